@@ -10,19 +10,23 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from sharestat.engine.base.errors import ShareError
     from sharestat.engine.data.dataset import Dataset
-    from sharestat.engine.data.files import read, write
-    from sharestat.engine.data.steps.classical import centile, correlate, ttest
-    from sharestat.engine.data.steps.summaries import summarize, tabstat
+    from sharestat.engine.describe.classical import centile, correlate, ttest
+    from sharestat.engine.describe.summaries import summarize, tabstat
     from sharestat.engine.design.design import Design
     from sharestat.engine.design.plan import Stage
-    from sharestat.engine.design.plan_files import load_design, save_design
-    from sharestat.engine.design.replicate_weights import ReplicateWeights
-    from sharestat.engine.design.resampling import replicate, write_replicates
-    from sharestat.engine.errors import ShareError
-    from sharestat.engine.estimate.comparison import compare
+    from sharestat.engine.design.replicates.resampling import replicate, write_replicates
+    from sharestat.engine.design.replicates.supplied import ReplicateWeights
     from sharestat.engine.estimate.means import mean, ratio, total
-    from sharestat.engine.estimate.models.estimators import (
+    from sharestat.engine.estimate.poverty import poverty
+    from sharestat.engine.estimate.quantiles import quantile
+    from sharestat.engine.estimate.reliability import reliability_flags
+    from sharestat.engine.estimate.risks import risks
+    from sharestat.engine.estimate.standardised import standardised
+    from sharestat.engine.estimate.tables import proportion, tabulate
+    from sharestat.engine.io.files import read, write
+    from sharestat.engine.models.regression import (
         cloglog,
         glm,
         logistic,
@@ -35,26 +39,22 @@ if TYPE_CHECKING:
         probit,
         regress,
     )
-    from sharestat.engine.estimate.post.combinations import lincom, nlcom
-    from sharestat.engine.estimate.post.contrasts import contrast
-    from sharestat.engine.estimate.post.diagnostics import (
+    from sharestat.engine.plans.files import load_design, save_design
+    from sharestat.engine.postestimation.combinations import lincom, nlcom
+    from sharestat.engine.postestimation.comparison import compare
+    from sharestat.engine.postestimation.contrasts import contrast
+    from sharestat.engine.postestimation.diagnostics import (
         goodness_of_fit,
         information_criteria,
         variance_inflation,
     )
-    from sharestat.engine.estimate.post.effects import design_effects, group_sizes
-    from sharestat.engine.estimate.post.hypotheses import testparm, wald_test
-    from sharestat.engine.estimate.post.margins import margins
-    from sharestat.engine.estimate.post.predictions import predict
-    from sharestat.engine.estimate.post.proportion_intervals import proportion_intervals
-    from sharestat.engine.estimate.poverty import poverty
-    from sharestat.engine.estimate.quantiles import quantile
-    from sharestat.engine.estimate.reliability import reliability_flags
-    from sharestat.engine.estimate.risks import risks
-    from sharestat.engine.estimate.side_by_side import side_by_side
-    from sharestat.engine.estimate.standardised import standardised
-    from sharestat.engine.estimate.tables import proportion, tabulate
-    from sharestat.engine.result import Result
+    from sharestat.engine.postestimation.effects import design_effects, group_sizes
+    from sharestat.engine.postestimation.hypotheses import testparm, wald_test
+    from sharestat.engine.postestimation.margins import margins
+    from sharestat.engine.postestimation.predictions import predict
+    from sharestat.engine.postestimation.proportion_intervals import proportion_intervals
+    from sharestat.engine.report.model_table import side_by_side
+    from sharestat.engine.result.result import Result
     from sharestat.engine.sampling.allocation import allocate
     from sharestat.engine.sampling.batches import release
     from sharestat.engine.sampling.design import drawn_design
@@ -66,16 +66,16 @@ if TYPE_CHECKING:
     from sharestat.engine.sampling.sddf_rules import check_sddf
     from sharestat.engine.sampling.signoff import signoff
     from sharestat.engine.sampling.sizes import sampsize
-    from sharestat.engine.surveys.share import share_missing
-    from sharestat.engine.surveys.silc_arope import arope
-    from sharestat.engine.surveys.silc_design import silc_design
-    from sharestat.engine.surveys.silc_rules import silc_rules
+    from sharestat.engine.surveys.share.missing_codes import share_missing
+    from sharestat.engine.surveys.silc.arope import arope
+    from sharestat.engine.surveys.silc.design import silc_design
+    from sharestat.engine.surveys.silc.rules import silc_rules
     from sharestat.engine.weights.balance import balance
-    from sharestat.engine.weights.calibrate import calibrate
-    from sharestat.engine.weights.checks import margin_check, weight_summary
-    from sharestat.engine.weights.declared import declare_calibration
+    from sharestat.engine.weights.calibration.calibrate import calibrate
+    from sharestat.engine.weights.calibration.declared import declare_calibration
+    from sharestat.engine.weights.diagnostics import margin_check, weight_summary
+    from sharestat.engine.weights.margins.population import population_margins
     from sharestat.engine.weights.nonresponse import nonresponse
-    from sharestat.engine.weights.population import population_margins
     from sharestat.engine.weights.report import grid_outcomes, weighting_report
     from sharestat.engine.weights.trim import trim
 
@@ -95,36 +95,34 @@ __all__ = [
 
 _HOMES = {
     "data.dataset": "Dataset",
-    "data.files": "read write",
-    "data.steps.classical": "centile correlate ttest",
-    "data.steps.summaries": "summarize tabstat",
+    "io.files": "read write",
+    "describe.classical": "centile correlate ttest",
+    "describe.summaries": "summarize tabstat",
     "design.design": "Design",
     "design.plan": "Stage",
-    "design.plan_files": "load_design save_design",
-    "design.replicate_weights": "ReplicateWeights",
-    "design.resampling": "replicate write_replicates",
-    "errors": "ShareError",
-    "estimate.comparison": "compare",
+    "plans.files": "load_design save_design",
+    "design.replicates.supplied": "ReplicateWeights",
+    "design.replicates.resampling": "replicate write_replicates",
+    "base.errors": "ShareError",
+    "postestimation.comparison": "compare",
     "estimate.means": "mean ratio total",
-    "estimate.models.estimators": (
-        "cloglog glm logistic logit mlogit nbreg ologit oprobit poisson probit regress"
-    ),
-    "estimate.post.combinations": "lincom nlcom",
-    "estimate.post.contrasts": "contrast",
-    "estimate.post.diagnostics": "goodness_of_fit information_criteria variance_inflation",
-    "estimate.post.effects": "design_effects group_sizes",
-    "estimate.post.hypotheses": "testparm wald_test",
-    "estimate.post.margins": "margins",
-    "estimate.post.predictions": "predict",
-    "estimate.post.proportion_intervals": "proportion_intervals",
+    "models.regression": ("cloglog glm logistic logit mlogit nbreg ologit oprobit poisson probit regress"),
+    "postestimation.combinations": "lincom nlcom",
+    "postestimation.contrasts": "contrast",
+    "postestimation.diagnostics": "goodness_of_fit information_criteria variance_inflation",
+    "postestimation.effects": "design_effects group_sizes",
+    "postestimation.hypotheses": "testparm wald_test",
+    "postestimation.margins": "margins",
+    "postestimation.predictions": "predict",
+    "postestimation.proportion_intervals": "proportion_intervals",
     "estimate.poverty": "poverty",
     "estimate.quantiles": "quantile",
     "estimate.reliability": "reliability_flags",
     "estimate.risks": "risks",
-    "estimate.side_by_side": "side_by_side",
+    "report.model_table": "side_by_side",
     "estimate.standardised": "standardised",
     "estimate.tables": "proportion tabulate",
-    "result": "Result",
+    "result.result": "Result",
     "sampling.allocation": "allocate",
     "sampling.batches": "release",
     "sampling.design": "drawn_design",
@@ -136,16 +134,16 @@ _HOMES = {
     "sampling.sddf_rules": "check_sddf",
     "sampling.signoff": "signoff",
     "sampling.sizes": "sampsize",
-    "surveys.share": "share_missing",
-    "surveys.silc_arope": "arope",
-    "surveys.silc_design": "silc_design",
-    "surveys.silc_rules": "silc_rules",
+    "surveys.share.missing_codes": "share_missing",
+    "surveys.silc.arope": "arope",
+    "surveys.silc.design": "silc_design",
+    "surveys.silc.rules": "silc_rules",
     "weights.balance": "balance",
-    "weights.calibrate": "calibrate",
-    "weights.checks": "margin_check weight_summary",
-    "weights.declared": "declare_calibration",
+    "weights.calibration.calibrate": "calibrate",
+    "weights.diagnostics": "margin_check weight_summary",
+    "weights.calibration.declared": "declare_calibration",
     "weights.nonresponse": "nonresponse",
-    "weights.population": "population_margins",
+    "weights.margins.population": "population_margins",
     "weights.report": "grid_outcomes weighting_report",
     "weights.trim": "trim",
 }

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 if TYPE_CHECKING:
-    from sharestat.dsl.session import Session
+    from sharestat.dsl.runtime.session import Session
 
 EXAMPLES = Path(__file__).parent / "examples"
 _SCRIPT = click.argument("file", type=click.Path(exists=True, dir_okay=False, path_type=Path))
@@ -84,7 +84,7 @@ def validate(file: Path, json_path: Path | None, report_path: Path | None, r_pat
     """Run a script here and in R, and compare every result."""
     _distinct(file, json_path, report_path, r_path)
     with _clean_errors():
-        from sharestat.engine.files import write_text
+        from sharestat.engine.base.whole_files import write_text
         from sharestat.validation import summary
         from sharestat.validation.harness import Validation
         from sharestat.validation.rsession import NoRError, require_r
@@ -113,8 +113,8 @@ def validate(file: Path, json_path: Path | None, report_path: Path | None, r_pat
 def check(file: Path) -> None:
     """List every syntax error and unsupported command, without data or side effects."""
     with _clean_errors():
-        from sharestat.dsl.check import check_file
-        from sharestat.engine.errors import counted
+        from sharestat.dsl.tools.check import check_file
+        from sharestat.engine.base.errors import counted
 
         problems, notes = check_file(file)
         for note in notes:
@@ -132,8 +132,8 @@ def translate(file: Path, out: Path | None) -> None:
     """Rewrite a .do or .sps file as a .share script with the same results."""
     _distinct(file, out)
     with _clean_errors():
-        from sharestat.dsl.translate import translate_file
-        from sharestat.engine.files import write_text
+        from sharestat.dsl.tools.translate import translate_file
+        from sharestat.engine.base.whole_files import write_text
 
         script = translate_file(file)
         if out:
@@ -147,9 +147,9 @@ def translate(file: Path, out: Path | None) -> None:
 def init(folder: Path) -> None:
     """Write the example scripts into a folder. Files that exist are left alone."""
     with _clean_errors():
-        from sharestat.engine.data.files import write_data
-        from sharestat.engine.files import write_text
-        from sharestat.engine.surveys.synthetic import synthetic
+        from sharestat.engine.base.whole_files import write_text
+        from sharestat.engine.io.files import write_data
+        from sharestat.engine.surveys.examples import synthetic
 
         folder.mkdir(parents=True, exist_ok=True)
         for example in sorted(path for path in EXAMPLES.iterdir() if path.is_file()):
@@ -166,8 +166,8 @@ def init(folder: Path) -> None:
 
 def _ran(file: Path, arguments: tuple[str, ...], *, keep_inputs: bool, checksums: bool) -> Session:
     with _never_collected():
-        from sharestat.dsl.interpreter import run_file
-        from sharestat.dsl.session import Session
+        from sharestat.dsl.runtime.interpreter import run_file
+        from sharestat.dsl.runtime.session import Session
 
     _postpone_numpy_tools()
     session = Session(echo=True, keep_inputs=keep_inputs)
@@ -202,14 +202,14 @@ def _postpone_numpy_tools() -> None:
 def _write_results(
     session: Session, json_path: Path | None, report_path: Path | None, **details: Any
 ) -> None:
-    from sharestat.engine.files import write_text
+    from sharestat.engine.base.whole_files import write_text
 
     if json_path:
-        from sharestat.dsl.render.json_results import json_results
+        from sharestat.dsl.tools.json_results import json_results
 
         write_text(json_path, json_results(session.entries, **details), replace=True)
     if report_path:
-        from sharestat.dsl.render.report import html_report
+        from sharestat.dsl.tools.html_report import html_report
 
         write_text(report_path, html_report(session, **details), replace=True)
 
@@ -223,9 +223,9 @@ def _distinct(*paths: Path | None) -> None:
 @contextmanager
 def _clean_errors() -> Iterator[None]:
     """Turn any failure into a message and exit status 1."""
-    from sharestat.dsl.render.progress import progress_bar
-    from sharestat.engine.errors import ShareError
-    from sharestat.engine.progress import watched_by
+    from sharestat.dsl.tools.progress import progress_bar
+    from sharestat.engine.base.errors import ShareError
+    from sharestat.engine.base.progress import watched_by
 
     try:
         with watched_by(progress_bar):

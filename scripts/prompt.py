@@ -7,11 +7,11 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from sharestat.dsl.blocks import is_incomplete
-from sharestat.dsl.completion import completions
-from sharestat.dsl.interpreter import Exit, run_text
-from sharestat.dsl.session import Session
-from sharestat.engine.errors import ShareError
+from sharestat.dsl.runtime.interpreter import Exit, run_text
+from sharestat.dsl.runtime.session import Session
+from sharestat.dsl.syntax.blocks import is_incomplete
+from sharestat.dsl.tools.completion import completions
+from sharestat.engine.base.errors import ShareError
 
 
 def interact() -> bool:

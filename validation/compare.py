@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from sharestat.engine.arrays import Floats, divide
+from sharestat.engine.base.arrays import Floats, divide
+from sharestat.engine.base.errors import listing
 from sharestat.engine.data.column import level_text
-from sharestat.engine.errors import listing
-from sharestat.engine.result import Result
+from sharestat.engine.result.result import Result
 
 _LAST_DIGITS = 1e-15
 """The share of an estimate that a double barely holds. No standard error can be more exact than that."""

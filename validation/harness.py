@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from textwrap import indent
 
-from sharestat.engine.progress import track
-from sharestat.engine.result import Result
+from sharestat.engine.base.progress import track
+from sharestat.engine.result.result import Result
 from sharestat.validation.compare import Comparison, Verdict
 from sharestat.validation.registry import UncheckedError, tolerance_of, translate, translation_of
 from sharestat.validation.rscript import Code, RScript, call, comment

@@ -9,7 +9,7 @@ from importlib import import_module
 from pkgutil import iter_modules
 from typing import Any, TypeVar
 
-from sharestat.engine.result import Call
+from sharestat.engine.result.result import Call
 from sharestat.validation import translations
 from sharestat.validation.rscript import Code, RScript
 
@@ -62,7 +62,7 @@ def translate(r: RScript, call: Call) -> Code:
     """A call in R; on stacked imputations, the call on each and R's pooling."""
     design = call.arguments.get("design")
     if getattr(call.function, "pools", False) and design is not None and design.plan.imputations:
-        from sharestat.engine.impute.pooling import pooled
+        from sharestat.engine.design.estimator import pooled
 
         return translation_of(pooled).write(r, call=call)
     return translation_of(call.function).write(r, **call.arguments)

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from sharestat.engine.arrays import Array
+from sharestat.engine.base.arrays import Array
 from sharestat.engine.data.column import Column, level_text
 from sharestat.engine.data.dataset import Dataset
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from sharestat.engine.errors import ShareError
+from sharestat.engine.base.errors import ShareError
 from sharestat.validation.rscript import RScript
 
 INSTALL = (

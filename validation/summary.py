@@ -6,9 +6,9 @@ from dataclasses import asdict
 from math import isfinite
 from typing import Any
 
-from sharestat.dsl.render.text import wrapped
-from sharestat.dsl.session import Entry
-from sharestat.engine.errors import counted
+from sharestat.dsl.runtime.session import Entry
+from sharestat.engine.base.errors import counted
+from sharestat.engine.report.text import wrapped
 from sharestat.validation.compare import Verdict
 
 

@@ -1,1 +1,1 @@
-"""Command declarations and their handlers, one module per topic."""
+"""Command declarations and their handlers, in a folder for each heading of `help`."""

@@ -9,15 +9,15 @@ import numpy as np
 
 from sharestat.dsl.expressions.functions import call
 from sharestat.dsl.expressions.matrices import Matrix, combined, element, position
-from sharestat.dsl.expressions.stored import lookup
 from sharestat.dsl.expressions.tree import Expression
 from sharestat.dsl.expressions.values import Value, is_text
-from sharestat.dsl.source import Text
-from sharestat.engine.errors import ShareError, unknown
+from sharestat.dsl.runtime.stored_results import lookup
+from sharestat.dsl.syntax.source import Text
+from sharestat.engine.base.errors import ShareError, unknown
 
 if TYPE_CHECKING:
     from sharestat.dsl.expressions.evaluate import Scope
-    from sharestat.dsl.session import Session
+    from sharestat.dsl.runtime.session import Session
 
 
 def named_matrix(session: Session, name: Text) -> Matrix:

@@ -11,18 +11,18 @@ import numpy as np
 from sharestat.dsl.expressions.algebra import matrix_element, matrix_value
 from sharestat.dsl.expressions.functions import FUNCTIONS, call
 from sharestat.dsl.expressions.matrices import Matrix
-from sharestat.dsl.expressions.stored import coefficient, estimation_sample, stored
 from sharestat.dsl.expressions.tree import Expression
 from sharestat.dsl.expressions.values import Value, each_distinct, is_text, per_row, truth
-from sharestat.dsl.lists import variable_name
-from sharestat.engine.arrays import Bools, Ints
+from sharestat.dsl.runtime.stored_results import coefficient, estimation_sample, stored
+from sharestat.dsl.syntax.lists import variable_name
+from sharestat.engine.base.arrays import Bools, Ints
+from sharestat.engine.base.errors import counted
 from sharestat.engine.data.dataset import Dataset
 from sharestat.engine.data.groups import Groups
 from sharestat.engine.data.missing import LARGEST, ranked
-from sharestat.engine.errors import counted
 
 if TYPE_CHECKING:
-    from sharestat.dsl.session import Session
+    from sharestat.dsl.runtime.session import Session
 
 ARITHMETIC = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power}
 LOGIC = {"&": np.logical_and, "|": np.logical_or}

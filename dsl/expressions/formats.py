@@ -4,8 +4,8 @@ import re
 from datetime import datetime, timedelta
 from math import isnan
 
+from sharestat.engine.base.errors import ShareError
 from sharestat.engine.data.missing import tag_name, tags
-from sharestat.engine.errors import ShareError
 
 EPOCH = datetime(1960, 1, 1)
 MONTHS = (

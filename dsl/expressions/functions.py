@@ -14,7 +14,7 @@ from sharestat.dsl.expressions.signatures import Function
 from sharestat.dsl.expressions.strings import STRINGS
 from sharestat.dsl.expressions.tree import Expression
 from sharestat.dsl.expressions.values import Value, each_distinct, is_text
-from sharestat.engine.errors import ShareError, counted, unknown
+from sharestat.engine.base.errors import ShareError, counted, unknown
 
 if TYPE_CHECKING:
     from sharestat.dsl.expressions.evaluate import Scope

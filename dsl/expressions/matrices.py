@@ -10,9 +10,9 @@ import numpy as np
 
 from sharestat.dsl.expressions.signatures import Function, named, of_scalars
 from sharestat.dsl.expressions.values import Value, each_distinct
-from sharestat.engine.arrays import Floats
+from sharestat.engine.base.arrays import Floats
+from sharestat.engine.base.errors import ShareError, unknown
 from sharestat.engine.data.missing import plain
-from sharestat.engine.errors import ShareError, unknown
 
 if TYPE_CHECKING:
     from sharestat.dsl.expressions.evaluate import Scope
@@ -60,7 +60,7 @@ def name_position(names: Sequence[str], name: str) -> float:
     """Where a row or column name stands, from 1, or missing."""
     if name in names:
         return names.index(name) + 1.0
-    from sharestat.engine.estimate.post.names import key_of
+    from sharestat.engine.postestimation.names import key_of
 
     equation, term = key_of(name)
     keys = enumerate(map(key_of, names), 1)

@@ -17,8 +17,8 @@ import numpy as np
 from sharestat.dsl.expressions.formats import format_value, is_format
 from sharestat.dsl.expressions.signatures import Function, named, of_scalars
 from sharestat.dsl.expressions.values import Value, each_distinct, per_row
+from sharestat.engine.base.errors import ShareError
 from sharestat.engine.data.missing import LARGEST, name_tag, tagged
-from sharestat.engine.errors import ShareError
 
 if TYPE_CHECKING:
     from sharestat.dsl.expressions.evaluate import Scope

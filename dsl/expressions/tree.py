@@ -8,8 +8,8 @@ from math import isnan, nan
 from typing import Any, Literal
 
 from sharestat.dsl.expressions.dates import date_literal
-from sharestat.dsl.parsing import parse, span
-from sharestat.dsl.source import Text
+from sharestat.dsl.syntax.parsing import parse, span
+from sharestat.dsl.syntax.source import Text
 from sharestat.engine.data.missing import LARGEST, name_tag, tagged
 
 DEEPEST = 200

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING
 from sharestat.dsl.expressions.evaluate import scalar
 from sharestat.dsl.expressions.formats import general
 from sharestat.dsl.expressions.matrices import Matrix
-from sharestat.dsl.expressions.stored import lookup
 from sharestat.dsl.expressions.strings import real
 from sharestat.dsl.expressions.tree import parse_expression
-from sharestat.dsl.source import Text
+from sharestat.dsl.runtime.stored_results import lookup
+from sharestat.dsl.syntax.source import Text
 
 if TYPE_CHECKING:
-    from sharestat.dsl.session import Session
+    from sharestat.dsl.runtime.session import Session
 
 DEEPEST_MACRO = 50
 LONGEST_STATEMENT = 1_000_000

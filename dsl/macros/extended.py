@@ -10,19 +10,19 @@ from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from typing import TYPE_CHECKING
 
-from sharestat.dsl.display import displayed, parse_display
 from sharestat.dsl.expressions.algebra import named_matrix
+from sharestat.dsl.expressions.display import displayed, parse_display
 from sharestat.dsl.expressions.strings import real, whole_word
-from sharestat.dsl.lists import variable_name
 from sharestat.dsl.macros.store import quoted, words_of
-from sharestat.dsl.source import COMPOUND_STRING, Text
+from sharestat.dsl.syntax.lists import variable_name
+from sharestat.dsl.syntax.source import COMPOUND_STRING, Text
+from sharestat.engine.base.errors import ShareError
 from sharestat.engine.data.column import Column
 from sharestat.engine.data.missing import name_tag
-from sharestat.engine.data.steps.values import storage_type
-from sharestat.engine.errors import ShareError
+from sharestat.engine.data.values import storage_type
 
 if TYPE_CHECKING:
-    from sharestat.dsl.session import Session
+    from sharestat.dsl.runtime.session import Session
 
 Compute = Callable[..., object]
 _STRING = rf'({COMPOUND_STRING}|"[^"]*"|[^\s",]+)'

@@ -9,10 +9,10 @@ import numpy as np
 from sharestat.dsl.spss.names import Names, existing
 from sharestat.dsl.spss.rules.recoding import require_type
 from sharestat.dsl.spss.words import Value, Words, written
-from sharestat.engine.arrays import Floats
+from sharestat.engine.base.arrays import Floats
+from sharestat.engine.base.errors import ShareError
 from sharestat.engine.data.dataset import Dataset
 from sharestat.engine.data.groups import Groups
-from sharestat.engine.errors import ShareError
 
 
 @dataclass(frozen=True)

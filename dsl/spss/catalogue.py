@@ -10,10 +10,10 @@ from importlib import import_module
 from pkgutil import iter_modules
 from typing import Any, TypeVar
 
-from sharestat.dsl.source import Text
 from sharestat.dsl.spss import translations
 from sharestat.dsl.spss.words import fits
-from sharestat.engine.errors import nearest
+from sharestat.dsl.syntax.source import Text
+from sharestat.engine.base.errors import nearest
 
 F = TypeVar("F", bound=Callable[..., Iterable[Any] | None])
 _HEAD = re.compile(r"\s*([A-Za-z2][\w-]*)")

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 from sharestat.dsl.spss.names import MOST_NEW, Names
 from sharestat.dsl.spss.rules.formats import Format
 from sharestat.dsl.spss.words import Value, Values, Words, written, written_renames
-from sharestat.engine.errors import ShareError
+from sharestat.engine.base.errors import ShareError
 
 T = TypeVar("T")
 

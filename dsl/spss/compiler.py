@@ -7,16 +7,16 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from sharestat.dsl.blocks import DEEPEST_BLOCK
-from sharestat.dsl.session import located
-from sharestat.dsl.source import ScriptError, Source, Text
+from sharestat.dsl.runtime.session import located
 from sharestat.dsl.spss.catalogue import Entry, named
 from sharestat.dsl.spss.lines import Line
 from sharestat.dsl.spss.macros import Macros
 from sharestat.dsl.spss.names import safe
 from sharestat.dsl.spss.reading import Piece, pieces
 from sharestat.dsl.spss.words import QUOTED, Words, written
-from sharestat.engine.errors import ShareError
+from sharestat.dsl.syntax.blocks import DEEPEST_BLOCK
+from sharestat.dsl.syntax.source import ScriptError, Source, Text
+from sharestat.engine.base.errors import ShareError
 
 _ONE_PASS = re.compile(r"\blag\(|#|^variables (?:leave|vector)", re.MULTILINE)
 _COMPUTING = re.compile(r"^(?:compute|remap|tally|select|when|loop)\b", re.MULTILINE)

@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 from math import isfinite
 from typing import Any
 
-from sharestat.dsl.parsing import parse, span
-from sharestat.dsl.source import Text
 from sharestat.dsl.spss.names import safe
 from sharestat.dsl.spss.words import fits, unquoted, written
+from sharestat.dsl.syntax.parsing import parse, span
+from sharestat.dsl.syntax.source import Text
 
 _SPELLINGS = {
     "or": "|", "and": "&", "not": "!", "~": "!", "¬": "!", "=": "==", "eq": "==", "ne": "!=", "~=": "!=",

@@ -6,9 +6,9 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from sharestat.dsl.blocks import Statement
-from sharestat.dsl.source import ScriptError, Text
 from sharestat.dsl.spss.names import safe
+from sharestat.dsl.syntax.blocks import Statement
+from sharestat.dsl.syntax.source import ScriptError, Text
 
 WIDTH = 100
 _WORD = re.compile(r"[@#$]?\w[\w.@#$]*(?<!\.)")

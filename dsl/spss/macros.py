@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from itertools import count, takewhile
 from typing import Any
 
-from sharestat.dsl.source import Text
 from sharestat.dsl.spss.reading import Piece, pieces_of
 from sharestat.dsl.spss.words import QUOTED, fits, unquoted
-from sharestat.engine.errors import ShareError
+from sharestat.dsl.syntax.source import Text
+from sharestat.engine.base.errors import ShareError
 
 DEEPEST, MOST_TOKENS = 50, 500_000
 _END = "\n"

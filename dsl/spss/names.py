@@ -7,8 +7,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
-from sharestat.engine.data.formats.names import valid_names
-from sharestat.engine.errors import ShareError, unknown
+from sharestat.engine.base.errors import ShareError, unknown
+from sharestat.engine.io.names import valid_names
 
 MOST_NEW = 10_000
 

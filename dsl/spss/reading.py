@@ -6,8 +6,8 @@ import re
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass
 
-from sharestat.dsl.source import Source, Text
 from sharestat.dsl.spss.words import QUOTED
+from sharestat.dsl.syntax.source import Source, Text
 
 _COMMENT = re.compile(r"\s*(?:\*|(?:COMMENT|DOCUMENT)(?![\w.]))", re.IGNORECASE)
 _FREE_TEXT = re.compile(r"\s*(?:TITLE|SUBTITLE|FILE\s+LABEL)\b", re.IGNORECASE)

@@ -7,13 +7,13 @@ import sys
 from itertools import groupby
 from pathlib import Path
 
-from sharestat.dsl.command import parse_command
-from sharestat.dsl.interpreter import execute, parsed
+from sharestat.dsl.declarations.command_parser import parse_command
 from sharestat.dsl.macros.expand import Expander
-from sharestat.dsl.session import Session, located
-from sharestat.dsl.source import ScriptError, Source
+from sharestat.dsl.runtime.interpreter import execute, parsed
+from sharestat.dsl.runtime.session import Session, located
 from sharestat.dsl.spss.compiler import Compiler
 from sharestat.dsl.spss.lines import Line
+from sharestat.dsl.syntax.source import ScriptError, Source
 
 _PYTHON_FRAMES = 10_000
 _REMEDIES = {

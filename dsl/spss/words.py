@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from math import inf, isfinite
 from typing import NamedTuple
 
-from sharestat.dsl.parsing import parse, span
-from sharestat.dsl.source import ScriptError, Text
 from sharestat.dsl.spss.names import Names, safe
-from sharestat.engine.errors import nearest
+from sharestat.dsl.syntax.parsing import parse, span
+from sharestat.dsl.syntax.source import ScriptError, Text
+from sharestat.engine.base.errors import nearest
 
 QUOTED = r"""'(?:[^'\n]|'')*'|"(?:[^"\n]|"")*\""""
 _RESERVED = ("AND", "OR", "NOT", "EQ", "NE", "LT", "LE", "GT", "GE", "TO", "BY", "WITH")

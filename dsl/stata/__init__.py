@@ -1,1 +1,1 @@
-"""Stata's survey layer: what ``svyset`` stores, and the plan that it means."""
+"""Stata's own front ends to our commands (``svy``, ``mi``, add-ons), and the translation of do-files."""

@@ -1,1 +1,1 @@
-"""Columns with labels and kinds of missing value; readers and writers."""
+"""The dataset, and its columns with their labels and kinds of missing value."""

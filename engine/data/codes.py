@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sharestat.engine.arrays import Array, Floats, Ints
+from sharestat.engine.base.arrays import Array, Floats, Ints
 
 FEWEST_ROWS = 2_000
 """Below this, looking for runs costs more than it saves."""
@@ -134,3 +134,8 @@ def sorted_within(codes: Ints, size: int, values: Floats) -> tuple[Ints, Floats]
 def _few(size: int, codes: Ints) -> bool:
     """Whether a table with a place for every possible code is affordable."""
     return size <= 4 * len(codes) + 1024
+
+
+def counting(sizes: Ints) -> Ints:
+    """0, 1, ... up to each of the sizes in turn."""
+    return np.arange(sizes.sum()) - np.repeat(np.cumsum(sizes) - sizes, sizes)

@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from sharestat.engine.arrays import Array, Bools, Floats, Ints
+from sharestat.engine.base.arrays import Array, Bools, Floats, Ints
 from sharestat.engine.data.codes import FEWEST_ROWS, along_runs, run_starts, sorted_codes
 from sharestat.engine.data.codes import compact as compact
 from sharestat.engine.data.missing import tag_name, tagged, tags

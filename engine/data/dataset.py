@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sharestat.engine.arrays import Bools, Floats, Ints
+from sharestat.engine.base.arrays import Bools, Floats, Ints
+from sharestat.engine.base.errors import ShareError, listing, unknown
 from sharestat.engine.data.column import Column, Level, Meta
 from sharestat.engine.data.deferred import selected
-from sharestat.engine.errors import ShareError, listing, unknown
 
 HIDDEN = "§"
 """A column whose name starts with this follows its rows about, but is never listed or saved.

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from sharestat.engine.arrays import Array, Ints
+from sharestat.engine.base.arrays import Array, Ints
 from sharestat.engine.data.column import Column, Meta, read_only
 
 _SMALLEST_PART = 16

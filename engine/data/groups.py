@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sharestat.engine.arrays import Bools, Floats, Ints
+from sharestat.engine.base.arrays import Bools, Floats, Ints
 from sharestat.engine.data.codes import along_runs, compact, run_starts, stable_order, sums_by
 from sharestat.engine.data.codes import first_rows as first_rows
 from sharestat.engine.data.column import Level

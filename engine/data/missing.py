@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from sharestat.engine.arrays import Floats, Ints
+from sharestat.engine.base.arrays import Floats, Ints
 
 _QUIET_NAN = np.uint64(0x7FF8_0000_0000_0000)
 _TAG_BITS = np.uint64(0xFFFF_FFFF)

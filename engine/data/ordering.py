@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sharestat.engine.arrays import Ints
+from sharestat.engine.base.arrays import Ints
 from sharestat.engine.data.codes import stable_order
 from sharestat.engine.data.dataset import Dataset
 from sharestat.engine.data.groups import Groups

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from sharestat.engine.arrays import Bools, Floats
+from sharestat.engine.base.arrays import Bools, Floats
 from sharestat.engine.data.column import Column, Level
 from sharestat.engine.data.missing import name_tag, tag_name, tagged, tags
 

@@ -10,14 +10,14 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 import pandas as pd
 
-from sharestat.engine.arrays import Bools, Floats, Matrix
+from sharestat.engine.base.arrays import Bools, Floats, Matrix
+from sharestat.engine.base.errors import ShareError, counted, listing
 from sharestat.engine.data.dataset import HIDDEN, Dataset, names_of
 from sharestat.engine.design.conventions import NATIVE, Conventions
 from sharestat.engine.design.plan import Plan, Stage
-from sharestat.engine.design.replicates import ReplicatePlan, Replicates
-from sharestat.engine.design.scores import Projection
+from sharestat.engine.design.replicates.protocols import ReplicatePlan, Replicates
 from sharestat.engine.design.structure import StageCodes, stage_codes
-from sharestat.engine.errors import ShareError, counted, listing
+from sharestat.engine.design.variance.scores import Projection
 
 T = TypeVar("T")
 

@@ -6,14 +6,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Protocol
 
-from sharestat.engine.arrays import Floats
+from sharestat.engine.base.arrays import Floats
+from sharestat.engine.base.errors import ShareError, unknown
 from sharestat.engine.data.dataset import HIDDEN, Dataset
-from sharestat.engine.errors import ShareError, unknown
 
 if TYPE_CHECKING:
     from sharestat.engine.design.design import Design
-    from sharestat.engine.design.replicates import ReplicatePlan
-    from sharestat.engine.design.scores import Projection
+    from sharestat.engine.design.replicates.protocols import ReplicatePlan
+    from sharestat.engine.design.variance.scores import Projection
 
 SINGLE_UNIT_RULES = ("fail", "certainty", "centered", "scaled")
 

@@ -8,11 +8,11 @@ from functools import cached_property
 
 import numpy as np
 
-from sharestat.engine.arrays import Bools, Floats, Ints
+from sharestat.engine.base.arrays import Bools, Floats, Ints
+from sharestat.engine.base.errors import ShareError, counted, listing
 from sharestat.engine.data.codes import distinct, run_starts
 from sharestat.engine.data.groups import Groups
 from sharestat.engine.design.design import Design
-from sharestat.engine.errors import ShareError, counted, listing
 
 
 class EmptySampleError(ShareError):

@@ -8,12 +8,12 @@ from functools import cached_property
 
 import numpy as np
 
-from sharestat.engine.arrays import Bools, Floats, Ints
+from sharestat.engine.base.arrays import Bools, Floats, Ints
+from sharestat.engine.base.errors import ShareError, listing
 from sharestat.engine.data.codes import compact, first_rows, stable_order
 from sharestat.engine.data.dataset import Dataset
 from sharestat.engine.data.groups import nest
 from sharestat.engine.design.plan import Stage
-from sharestat.engine.errors import ShareError, listing
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,1 +1,1 @@
-"""Means, tables, quantiles, poverty indicators and models."""
+"""Means, tables, quantiles, and indicators of poverty and inequality."""

@@ -4,11 +4,11 @@ from itertools import combinations
 
 import numpy as np
 
-from sharestat.engine.arrays import Floats, Ints, divide
+from sharestat.engine.base.arrays import Floats, Ints, divide
+from sharestat.engine.base.errors import ShareError, unknown
+from sharestat.engine.base.intervals import t_interval, t_probability
 from sharestat.engine.data.column import Level, level_text
-from sharestat.engine.errors import ShareError, unknown
-from sharestat.engine.estimate.intervals import t_interval, t_probability
-from sharestat.engine.result import Layout, Result
+from sharestat.engine.result.result import Layout, Result
 
 VERSUS = "versus"
 ADJUSTMENTS = ("bonferroni", "holm")

@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sharestat.engine.arrays import Floats, divide
-from sharestat.engine.design.scores import Statistic
-from sharestat.engine.design.variance import Variance
-from sharestat.engine.errors import unknown
-from sharestat.engine.estimate.intervals import f_probability
-from sharestat.engine.estimate.report import why_fixed
+from sharestat.engine.base.arrays import Floats, divide
+from sharestat.engine.base.errors import unknown
+from sharestat.engine.base.intervals import f_probability
+from sharestat.engine.design.variance.scores import Statistic
+from sharestat.engine.design.variance.variance import Variance
+from sharestat.engine.estimate.reporting import why_fixed
 from sharestat.engine.estimate.shares import Table, count_statistic, on_cells, share_statistic
-from sharestat.engine.result import Layout, Result
+from sharestat.engine.result.result import Layout, Result
 
 MOST_CELLS = 2_500
 TESTS = {"pearson": "Pearson, Rao-Scott", "lr": "Likelihood ratio, Rao-Scott", "wald": "Adjusted Wald"}

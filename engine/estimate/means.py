@@ -4,15 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sharestat.engine.arrays import Floats, divide
+from sharestat.engine.base.arrays import Floats, divide
+from sharestat.engine.base.errors import ShareError, listing
 from sharestat.engine.data.dataset import names_of
 from sharestat.engine.design.design import Design
+from sharestat.engine.design.estimator import estimator
 from sharestat.engine.design.sample import Sample, select
-from sharestat.engine.design.scores import Block, Statistic
-from sharestat.engine.errors import ShareError, listing
-from sharestat.engine.estimate.report import Rows, report
-from sharestat.engine.recording import estimator
-from sharestat.engine.result import Result
+from sharestat.engine.design.variance.scores import Block, Statistic
+from sharestat.engine.estimate.reporting import Rows, report
+from sharestat.engine.result.result import Result
 
 Names = str | Sequence[str]
 

@@ -5,21 +5,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from sharestat.engine.arrays import Bools, Floats, Ints, divide
+from sharestat.engine.base.arrays import Bools, Floats, Ints, divide
+from sharestat.engine.base.errors import ShareError, counted, unknown
+from sharestat.engine.base.intervals import logit_interval, t_interval
 from sharestat.engine.data.dataset import names_of
 from sharestat.engine.data.groups import Groups
+from sharestat.engine.describe.distribution import Distribution, Ranking, rule_named
 from sharestat.engine.design.design import Design
+from sharestat.engine.design.estimator import estimator
 from sharestat.engine.design.sample import EmptySampleError, Sample, select
-from sharestat.engine.design.scores import Block, Statistic, matrix_of
-from sharestat.engine.errors import ShareError, counted, unknown
-from sharestat.engine.estimate.distribution import Distribution, Ranking, rule_named
-from sharestat.engine.estimate.indicators import INDICATORS, Indicators
-from sharestat.engine.estimate.intervals import logit_interval, t_interval
+from sharestat.engine.design.variance.scores import Block, Statistic, matrix_of
+from sharestat.engine.estimate.income_indicators import INDICATORS, Indicators
 from sharestat.engine.estimate.means import Names
 from sharestat.engine.estimate.quantiles import reason
-from sharestat.engine.estimate.report import NO_DEGREES, Rows, distribution_notes, negative_weights, report
-from sharestat.engine.recording import estimator
-from sharestat.engine.result import Result
+from sharestat.engine.estimate.reporting import NO_DEGREES, Rows, distribution_notes, negative_weights, report
+from sharestat.engine.result.result import Result
 
 _IN_PERCENT = ("rate", "gap", "gini")
 _UNDEFINED = {

@@ -5,17 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from sharestat.engine.arrays import Bools, Floats, divide
+from sharestat.engine.base.arrays import Bools, Floats, divide
+from sharestat.engine.base.errors import ShareError, listing
+from sharestat.engine.base.intervals import critical_value
 from sharestat.engine.data.dataset import names_of
+from sharestat.engine.describe.distribution import Distribution, Ranking, rule_named
 from sharestat.engine.design.design import Design
+from sharestat.engine.design.estimator import estimator
 from sharestat.engine.design.sample import select
-from sharestat.engine.errors import ShareError, listing
-from sharestat.engine.estimate.distribution import Distribution, Ranking, rule_named
-from sharestat.engine.estimate.intervals import critical_value
 from sharestat.engine.estimate.means import Names, ratio_statistic, required
-from sharestat.engine.estimate.report import Rows, distribution_notes, report
-from sharestat.engine.recording import estimator
-from sharestat.engine.result import Joint, Result
+from sharestat.engine.estimate.reporting import Rows, distribution_notes, report
+from sharestat.engine.result.result import Joint, Result
 
 
 @estimator

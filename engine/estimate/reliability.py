@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from sharestat.engine.arrays import Floats
+from sharestat.engine.base.arrays import Floats
+from sharestat.engine.base.errors import ShareError, unknown
 from sharestat.engine.data.dataset import names_of
-from sharestat.engine.errors import ShareError, unknown
-from sharestat.engine.result import Result
+from sharestat.engine.result.result import Result
 
 UNRELIABLE, CAUTION = 20, 50
 COUNTS = ("cell", "base")

@@ -7,18 +7,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from sharestat.engine.arrays import Floats
+from sharestat.engine.base.arrays import Floats
+from sharestat.engine.base.errors import ShareError, listing, unknown
 from sharestat.engine.data.dataset import names_of
 from sharestat.engine.data.groups import Groups
+from sharestat.engine.describe.cells import cell_sums, crossed
 from sharestat.engine.design.design import Design
+from sharestat.engine.design.estimator import estimator
 from sharestat.engine.design.sample import select
-from sharestat.engine.design.scores import Statistic, matrix_of
-from sharestat.engine.errors import ShareError, listing, unknown
-from sharestat.engine.estimate.models.wald import tested_layout, tested_rows
-from sharestat.engine.estimate.report import Rows, report
-from sharestat.engine.estimate.shares import cell_sums, crossed
-from sharestat.engine.recording import estimator
-from sharestat.engine.result import Result
+from sharestat.engine.design.variance.scores import Statistic, matrix_of
+from sharestat.engine.estimate.reporting import Rows, report
+from sharestat.engine.result.result import Result
+from sharestat.engine.result.wald import tested_layout, tested_rows
 
 MEASURES = {"oddsratio": "Odds ratio", "relrisk": "Relative risk", "riskdiff": "Risk difference"}
 _MEASURE_OF = ("oddsratio", "relrisk", "relrisk", "riskdiff", "riskdiff")

@@ -6,38 +6,15 @@ from functools import cached_property
 
 import numpy as np
 
-from sharestat.engine.arrays import Floats, Ints, divide
-from sharestat.engine.data.codes import sums_by
+from sharestat.engine.base.arrays import Floats, Ints, divide
+from sharestat.engine.base.errors import ShareError
 from sharestat.engine.data.groups import Groups
-from sharestat.engine.design.residuals import Scores
+from sharestat.engine.describe.cells import cell_sums, crossed
 from sharestat.engine.design.sample import Sample
-from sharestat.engine.design.scores import Block, Statistic, matrix_of, product
-from sharestat.engine.errors import ShareError
+from sharestat.engine.design.variance.residuals import Scores
+from sharestat.engine.design.variance.scores import Block, Statistic, matrix_of, product
 
-MOST_CELLS = 1_000_000
 _MOST_PAIRS = 25_000_000
-
-
-def crossed(factors: Sequence[Groups]) -> Block:
-    """The cell of each row in the full cross of ``factors``, the last one varying fastest."""
-    size = int(np.prod([float(factor.size) for factor in factors]))
-    if size > MOST_CELLS:
-        names = " × ".join(name for factor in factors for name in factor.names)
-        cause = f"a table of {names} would have {size:,} cells; the limit is {MOST_CELLS:,}"
-        raise ShareError(cause, "Group the values first, with `recode` or `egen cut`.")
-    codes = factors[0].codes.astype(np.intp)
-    for factor in factors[1:]:
-        codes *= factor.size
-        codes += factor.codes
-    for factor in factors:
-        codes[factor.codes == factor.size] = size
-    return Block(codes, size)
-
-
-def cell_sums(cells: Block, weights: Floats | None = None) -> Floats:
-    """The sum of the weights, or the number of rows, in each cell."""
-    assert cells.codes is not None
-    return sums_by(cells.codes, weights, cells.size + 1)[:-1]
 
 
 def count_statistic(blocks: Sequence[Block], counts: Floats) -> Statistic:

@@ -4,18 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from sharestat.engine.arrays import Bools, Floats, divide
+from sharestat.engine.base.arrays import Bools, Floats, divide
+from sharestat.engine.base.errors import ShareError, listing
 from sharestat.engine.data.column import Level
 from sharestat.engine.data.dataset import names_of
 from sharestat.engine.data.groups import Groups
 from sharestat.engine.design.design import Design
+from sharestat.engine.design.estimator import estimator
 from sharestat.engine.design.sample import Sample, select
-from sharestat.engine.design.scores import Statistic, matrix_of
-from sharestat.engine.errors import ShareError, listing
+from sharestat.engine.design.variance.scores import Statistic, matrix_of
 from sharestat.engine.estimate.means import Names, ratio_statistic, required
-from sharestat.engine.estimate.report import Rows, report
-from sharestat.engine.recording import estimator
-from sharestat.engine.result import Result
+from sharestat.engine.estimate.reporting import Rows, report
+from sharestat.engine.result.result import Result
 
 _MOST_LEVELS = 200
 

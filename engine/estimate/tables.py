@@ -4,26 +4,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from sharestat.engine.arrays import divide
+from sharestat.engine.base.arrays import divide
+from sharestat.engine.base.errors import ShareError, unknown
 from sharestat.engine.data.column import Level
 from sharestat.engine.data.dataset import names_of
 from sharestat.engine.data.groups import Groups
+from sharestat.engine.describe.cells import cell_sums, crossed
 from sharestat.engine.design.design import Design
+from sharestat.engine.design.estimator import estimator
 from sharestat.engine.design.sample import select
-from sharestat.engine.errors import ShareError, unknown
 from sharestat.engine.estimate.independence import with_tests
 from sharestat.engine.estimate.means import Names, required
-from sharestat.engine.estimate.report import Rows, report
-from sharestat.engine.estimate.shares import (
-    Table,
-    cell_sums,
-    count_statistic,
-    crossed,
-    on_cells,
-    share_statistic,
-)
-from sharestat.engine.recording import estimator
-from sharestat.engine.result import Result, concatenate
+from sharestat.engine.estimate.reporting import Rows, report
+from sharestat.engine.estimate.shares import Table, count_statistic, on_cells, share_statistic
+from sharestat.engine.result.result import Result, concatenate
 
 SHARES = ("cell", "row", "column", "count")
 

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sharestat.engine.arrays import Floats, divide
+from sharestat.engine.base.arrays import Floats, divide
+from sharestat.engine.base.errors import ShareError, counted, listing
 from sharestat.engine.data.column import Level
-from sharestat.engine.errors import ShareError, counted, listing
-from sharestat.engine.recording import recorded
-from sharestat.engine.result import Layout, Result
+from sharestat.engine.result.recording import recorded
+from sharestat.engine.result.result import Layout, Result
 
 STATISTICS = {"estimate": "Mean", "median": "Median", "p90": "90th pct."}
 CRITERIA = dict(zip(("rhat_mean", "rhat_median", "rhat_p90"), STATISTICS.values(), strict=True))

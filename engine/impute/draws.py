@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.random import Generator
 
-from sharestat.engine.arrays import Bools, Floats, Ints
+from sharestat.engine.base.arrays import Bools, Floats, Ints
 
 _CANDIDATES = 200
 """The most donors within a recipient's bounds that predictive mean matching looks through."""

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
-from sharestat.engine.arrays import Floats, Ints
-from sharestat.engine.errors import ShareError
+from sharestat.engine.base.arrays import Floats, Ints
+from sharestat.engine.base.errors import ShareError
 
 Likelihood = Callable[[Floats], tuple[float, Floats, Floats]]
 """From parameters to the log likelihood, its gradient and the information matrix."""

@@ -6,11 +6,11 @@ from enum import IntEnum
 
 import numpy as np
 
-from sharestat.engine.arrays import Bools, Floats
+from sharestat.engine.base.arrays import Bools, Floats
+from sharestat.engine.base.errors import ShareError, counted, listing
 from sharestat.engine.data.column import Column, Level, Meta, level_text
 from sharestat.engine.data.dataset import Dataset
 from sharestat.engine.data.missing import name_tag, tag_name, tags
-from sharestat.engine.errors import ShareError, counted, listing
 
 
 class Flag(IntEnum):

@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from sharestat.engine.arrays import Bools, Floats, Ints
+from sharestat.engine.base.arrays import Bools, Floats, Ints
+from sharestat.engine.base.errors import ShareError, counted, listing
+from sharestat.engine.base.progress import track
 from sharestat.engine.data.dataset import Dataset, names_of
 from sharestat.engine.data.groups import Groups
-from sharestat.engine.errors import ShareError, counted, listing
 from sharestat.engine.impute.draws import class_donors
 from sharestat.engine.impute.flags import (
     Flag,
@@ -24,8 +25,7 @@ from sharestat.engine.impute.flags import (
 )
 from sharestat.engine.impute.model import Reading, Rule
 from sharestat.engine.impute.output import Data, Imputed, Stack, seed_of
-from sharestat.engine.impute.steps import Equations
-from sharestat.engine.progress import track
+from sharestat.engine.impute.visits import Equations
 
 Names = str | Sequence[str]
 

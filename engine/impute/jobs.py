@@ -8,11 +8,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from sharestat.engine.arrays import Array, Bools, Floats, Ints
+from sharestat.engine.base.arrays import Array, Bools, Floats, Ints
+from sharestat.engine.base.errors import ShareError, counted, listing
 from sharestat.engine.data.column import compact
-from sharestat.engine.errors import ShareError, counted, listing
-from sharestat.engine.impute.steps import Step, Term, variables_of
 from sharestat.engine.impute.tasks import Table, Task
+from sharestat.engine.impute.visits import Term, Visit, variables_of
 
 MOST_TERMS = 2_000
 _MOST_NOTES = 8
@@ -48,7 +48,7 @@ class Job:
 
     key: int
     rows: Ints
-    steps: Sequence[Step]
+    steps: Sequence[Visit]
     values: dict[str, Array]
     mirrors: dict[str, str]
     """For a variable whose partner's value is read, the name of that."""
@@ -98,13 +98,13 @@ def divide(table: Table, minimum: Minimum) -> tuple[list[Job], list[str]]:
     )
 
 
-def _drawn(table: Table, step: Step) -> Bools:
+def _drawn(table: Table, step: Visit) -> Bools:
     """The rows for which the step may have to draw a value."""
     drawn = table.filled[step.name] & ~table.tasks[step.name].follows
     return drawn & ((table.values[step.gate] == 1) | table.filled[step.gate]) if step.gate else drawn
 
 
-def _donors(table: Table, step: Step, terms: Sequence[Term], filled: Bools | bool = True) -> Bools:
+def _donors(table: Table, step: Visit, terms: Sequence[Term], filled: Bools | bool = True) -> Bools:
     """The observed rows whose predictors are known, or are being imputed in the rows ``filled``."""
     rows = table.tasks[step.name].observed & table.eligible(step)
     for name in variables_of(terms) if step.method != "hotdeck" else ():
@@ -112,7 +112,7 @@ def _donors(table: Table, step: Step, terms: Sequence[Term], filled: Bools | boo
     return rows
 
 
-def _needed(table: Table, step: Step, terms: Sequence[Term], codes: Ints, size: int) -> Floats:
+def _needed(table: Table, step: Visit, terms: Sequence[Term], codes: Ints, size: int) -> Floats:
     """The donors that the model's coefficients need in each group."""
     width = np.ones(size)
     for term in terms if step.method != "hotdeck" else ():
@@ -125,7 +125,7 @@ def _needed(table: Table, step: Step, terms: Sequence[Term], codes: Ints, size: 
     return width + _SPARE * (step.method != "hotdeck")
 
 
-def _choose(table: Table, step: Step, minimum: Minimum) -> _Choice:
+def _choose(table: Table, step: Visit, minimum: Minimum) -> _Choice:
     """All predictors if the donors suffice; else the smaller set; else the donors of all groups."""
     groups, sets = table.groups, {False: step.terms, True: step.terms if step.fewer is None else step.fewer}
     donors = {fewer: _donors(table, step, terms) for fewer, terms in sets.items()}
@@ -151,7 +151,7 @@ def _choose(table: Table, step: Step, minimum: Minimum) -> _Choice:
     return _Choice(fewer, pooled, left, pooled_terms or (), donors, counts[False])
 
 
-def _pooled_terms(table: Table, step: Step, pooled: Bools, minimum: Minimum) -> tuple[Term, ...] | None:
+def _pooled_terms(table: Table, step: Visit, pooled: Bools, minimum: Minimum) -> tuple[Term, ...] | None:
     """The predictors that the donors of all groups together can support."""
     inside, own = table.groups.codes < table.groups.size, table.groups.spread(pooled, 0) > 0
     smaller = step.terms if step.fewer is None else step.fewer

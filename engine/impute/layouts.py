@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from sharestat.engine.base.errors import ShareError
 from sharestat.engine.data.column import Column, Meta
 from sharestat.engine.data.dataset import Dataset
 from sharestat.engine.data.groups import Groups
 from sharestat.engine.data.ordering import sort_rows
 from sharestat.engine.design.plan import Imputations
-from sharestat.engine.errors import ShareError
 from sharestat.engine.impute.flags import Flag
 
 STATA = Imputations(variable="_mi_m", ids=("_mi_id",))

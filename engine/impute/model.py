@@ -8,9 +8,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from sharestat.engine.arrays import Array, Floats
+from sharestat.engine.base.arrays import Array, Floats
+from sharestat.engine.base.errors import ShareError, unknown
 from sharestat.engine.data.dataset import names_of
-from sharestat.engine.errors import ShareError, unknown
 from sharestat.engine.impute.flags import Flag
 
 Rule: TypeAlias = float | str | Array | Callable[[Mapping[str, Array]], Any] | None

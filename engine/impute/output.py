@@ -9,17 +9,17 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from sharestat.engine.arrays import Array, Bools, Floats, Ints
+from sharestat.engine.base.arrays import Array, Bools, Floats, Ints
+from sharestat.engine.base.errors import ShareError
 from sharestat.engine.data.column import Column, Meta
 from sharestat.engine.data.dataset import Dataset, names_of
 from sharestat.engine.data.groups import Groups
 from sharestat.engine.design.design import Design
+from sharestat.engine.design.imputations import members
 from sharestat.engine.design.plan import Imputations, Plan
-from sharestat.engine.errors import ShareError
 from sharestat.engine.impute.convergence import Traces, gelman_rubin, trace_table
 from sharestat.engine.impute.flags import Flag, flag_column
-from sharestat.engine.impute.stacks import members
-from sharestat.engine.result import Layout, Result
+from sharestat.engine.result.result import Layout, Result
 
 MOST_IMPUTATIONS = 1_000
 ROW_IDS = ("mergeid", "mi_id")

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from sharestat.engine.arrays import Array, Floats, Ints
+from sharestat.engine.base.arrays import Array, Floats, Ints
 from sharestat.engine.data.groups import nest
 from sharestat.engine.impute.jobs import Job
 from sharestat.engine.impute.model import on_scale
-from sharestat.engine.impute.steps import Term, variables_of
+from sharestat.engine.impute.visits import Term, variables_of
 
 
 class State:

@@ -7,13 +7,13 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from sharestat.engine.arrays import Array, Bools, Floats, Ints
+from sharestat.engine.base.arrays import Array, Bools, Floats, Ints
+from sharestat.engine.base.errors import ShareError, counted, listing
 from sharestat.engine.data.column import level_text
 from sharestat.engine.data.dataset import HIDDEN, Dataset
 from sharestat.engine.data.groups import Groups
-from sharestat.engine.errors import ShareError, counted, listing
 from sharestat.engine.impute.flags import Flag, nonresponse, was_imputed, was_skipped
-from sharestat.engine.impute.steps import Equations, Step
+from sharestat.engine.impute.visits import Equations, Visit
 
 MOST_CATEGORIES = 50
 
@@ -72,7 +72,7 @@ class Table:
             else:
                 self._variable(step)
 
-    def eligible(self, step: Step) -> Bools:
+    def eligible(self, step: Visit) -> Bools:
         """The rows that are eligible, or may be once other variables are imputed."""
         if step.eligible is None:
             return np.ones(self.size, dtype=bool)
@@ -95,7 +95,7 @@ class Table:
             rows = rows | (self.filled[base] & (task.flag > Flag.OBSERVED))
         return rows if base == name else np.append(rows, False)[self.partner]
 
-    def _aggregate(self, step: Step) -> None:
+    def _aggregate(self, step: Visit) -> None:
         assert step.of is not None
         given, none = self.values[step.name], np.zeros(self.size, dtype=bool)
         changing = np.logical_or.reduce([none, *(self.filled[name] for name in step.of.names)])
@@ -107,7 +107,7 @@ class Table:
         self.tasks[step.name] = Task(wanted, none, none, flag, np.empty((0, 2, self.size)))
         self._put(step.name, values, gaps | (wanted & changing), wanted & changing)
 
-    def _ownership(self, step: Step, amount: Step) -> None:
+    def _ownership(self, step: Visit, amount: Visit) -> None:
         """Ownership is known wherever there is an amount or a bracket."""
         owns, asked = self.values[step.name].copy(), self.gaps[step.name]
         y, hidden = self.values[amount.name], step.name.startswith(HIDDEN)
@@ -126,7 +126,7 @@ class Table:
             step, owns, gaps, Task(gaps, ~np.isnan(owns), follows, flag, np.empty((0, 2, self.size)))
         )
 
-    def _variable(self, step: Step) -> None:
+    def _variable(self, step: Visit) -> None:
         y, gaps = self.values[step.name].copy(), self.gaps[step.name]
         observed, limits = ~np.isnan(y), []
         flag = np.full(self.size, Flag.IMPUTED_AMOUNT if step.gate else Flag.IMPUTED_MISSING_VALUE)
@@ -151,7 +151,7 @@ class Table:
         task = Task(gaps, observed, follows, flag, np.reshape(limits, (-1, 2, self.size)))
         self._assign(step, y, gaps & np.isnan(y), task)
 
-    def _assign(self, step: Step, values: Floats, gaps: Bools, task: Task) -> None:
+    def _assign(self, step: Visit, values: Floats, gaps: Bools, task: Task) -> None:
         """Keep the task to the rows that may change, and to one partner where a value is shared."""
         eligible, wanted = self.eligible(step), task.wanted & self.recipient
         flag = np.where(task.follows & ~wanted[self.partner], Flag.NOT_THE_DESIGNATED_RESPONDENT, task.flag)
@@ -159,7 +159,7 @@ class Table:
         self.tasks[step.name] = Task(wanted, task.observed & ~task.follows, task.follows, flag, task.limits)
         self._put(step.name, values, gaps & eligible, wanted & eligible)
 
-    def _follows(self, step: Step, known: Floats) -> Bools:
+    def _follows(self, step: Visit, known: Floats) -> Bools:
         """In each couple, the partner who told less about a shared variable."""
         if not step.model.shared:
             return np.zeros(self.size, dtype=bool)
@@ -184,7 +184,7 @@ def partners(data: Dataset, couple: Sequence[str]) -> Ints:
     return np.where(paired, couples.spread(couples.sum(rows), 0) - rows, -1).astype(np.intp)
 
 
-def _brackets(table: Table, step: Step) -> tuple[Floats, Floats]:
+def _brackets(table: Table, step: Visit) -> tuple[Floats, Floats]:
     """Bounds and flags from unfolding brackets: 1 is below the first threshold, 2 about it, 3 above it..."""
     if not step.brackets:
         return np.full((2, table.size), np.nan), np.empty(0)
@@ -219,7 +219,7 @@ def _thresholds(y: Floats, groups: Groups, percent: float) -> Floats:
     return np.where(lost > 0, ordered[places], np.nan)
 
 
-def _check(step: Step, y: Floats) -> None:
+def _check(step: Visit, y: Floats) -> None:
     """Refuse observed values that the model cannot have produced."""
     name, method = step.name, step.method
     if step.scale == "log" and (y <= 0).any():

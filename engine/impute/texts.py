@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from sharestat.engine.arrays import Array
+from sharestat.engine.base.arrays import Array
+from sharestat.engine.base.errors import ShareError
 from sharestat.engine.data.column import Column, Meta
 from sharestat.engine.data.dataset import names_of
 from sharestat.engine.data.missing import name_tag, tagged
 from sharestat.engine.design.design import Design
-from sharestat.engine.errors import ShareError
 from sharestat.engine.impute.flags import nonresponse
 from sharestat.engine.impute.model import Model, Recorder
 from sharestat.engine.impute.output import Stack
-from sharestat.engine.impute.steps import CODED_TEXT, PARTNER
+from sharestat.engine.impute.visits import CODED_TEXT, PARTNER
 
 _UNORDERED = ("logit", "probit", "mlogit", "hotdeck")
 _RULES = ("lower", "upper", "eligible", "of")

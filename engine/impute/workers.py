@@ -3,8 +3,8 @@
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
-from sharestat.engine.errors import ShareError
-from sharestat.engine.progress import track
+from sharestat.engine.base.errors import ShareError
+from sharestat.engine.base.progress import track
 
 T = TypeVar("T")
 

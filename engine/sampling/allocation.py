@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sharestat.engine.arrays import Floats, Ints, divide
+from sharestat.engine.base.arrays import Floats, Ints, divide
+from sharestat.engine.base.errors import ShareError, counted, unknown
 from sharestat.engine.data.dataset import names_of
 from sharestat.engine.data.groups import Groups
-from sharestat.engine.errors import ShareError, counted, unknown
-from sharestat.engine.recording import call_of
-from sharestat.engine.result import Layout, Result, labels_of
+from sharestat.engine.result.recording import call_of
+from sharestat.engine.result.result import Layout, Result, labels_of
 from sharestat.engine.sampling.inputs import (
     Amount,
     Data,

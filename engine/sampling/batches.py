@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sharestat.engine.arrays import Floats, Ints
+from sharestat.engine.base.arrays import Floats, Ints
+from sharestat.engine.base.errors import ShareError, listing
 from sharestat.engine.data.dataset import Dataset
 from sharestat.engine.data.groups import Groups
-from sharestat.engine.errors import ShareError, listing
 from sharestat.engine.sampling import stages
 from sharestat.engine.sampling.inputs import Data, dataset, within
 from sharestat.engine.sampling.rounding import largest_remainders

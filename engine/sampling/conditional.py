@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sharestat.engine.arrays import Floats, Ints
-from sharestat.engine.errors import ShareError
+from sharestat.engine.base.arrays import Floats, Ints
+from sharestat.engine.base.errors import ShareError
 
 _TOLERANCE = 1e-11
 _ROUNDS = 500

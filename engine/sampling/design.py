@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sharestat.engine.arrays import Bools, Floats, Ints
+from sharestat.engine.base.arrays import Bools, Floats, Ints
+from sharestat.engine.base.errors import ShareError
 from sharestat.engine.data.column import Column, Meta
 from sharestat.engine.data.dataset import Dataset
 from sharestat.engine.data.groups import Groups, first_rows, nest
 from sharestat.engine.design.design import Design
 from sharestat.engine.design.plan import Stage
-from sharestat.engine.errors import ShareError
 from sharestat.engine.sampling import stages
 from sharestat.engine.sampling.inputs import Data, dataset
 

@@ -5,11 +5,11 @@ from dataclasses import asdict
 
 import numpy as np
 
-from sharestat.engine.arrays import Bools, Floats, Ints
+from sharestat.engine.base.arrays import Bools, Floats, Ints
+from sharestat.engine.base.errors import ShareError
 from sharestat.engine.data.column import Column, Meta
 from sharestat.engine.data.dataset import Dataset, names_of
-from sharestat.engine.errors import ShareError
-from sharestat.engine.result import Result
+from sharestat.engine.result.result import Result
 from sharestat.engine.sampling import stages
 from sharestat.engine.sampling.allocation import Allocation, Seed, table_of
 from sharestat.engine.sampling.batches import deal
@@ -17,8 +17,8 @@ from sharestat.engine.sampling.frames import HITS, Frame
 from sharestat.engine.sampling.inputs import (
     Amount,
     Data,
+    DataWithSummary,
     Names,
-    Step,
     chosen_rows,
     dataset,
     rank_within,
@@ -54,7 +54,7 @@ def draw(
     flag: str | None = None,
     where: object = None,
     seed: Seed = None,
-) -> Step:
+) -> DataWithSummary:
     """One stage, within the units of any earlier draws. It keeps the selected rows and writes ``prob1``,
     ``prob2``, and so on, whose product is a row's inclusion probability.
 
@@ -95,7 +95,7 @@ def draw(
     record["branches"] = [int(branch) for branch in branches if branch]
     if not domain.all() and (waiting := int((stages.progress(drawn)[0] == 0).sum())):
         summary = summary.noting(f"{waiting:,} rows outside this domain are kept for another draw.")
-    return Step(stages.with_records(drawn, [*stages.records(whole), record]), summary)
+    return DataWithSummary(stages.with_records(drawn, [*stages.records(whole), record]), summary)
 
 
 def _selection(frame: Frame, rng: np.random.Generator) -> Selection:

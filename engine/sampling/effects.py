@@ -4,16 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from sharestat.engine.arrays import Bools, Floats, divide
+from sharestat.engine.base.arrays import Bools, Floats, divide
+from sharestat.engine.base.errors import ShareError, listing
 from sharestat.engine.data.dataset import names_of
 from sharestat.engine.data.groups import first_rows, nest
 from sharestat.engine.design.conventions import NATIVE
 from sharestat.engine.design.design import Design
 from sharestat.engine.design.sample import Sample, select
-from sharestat.engine.errors import ShareError, listing
 from sharestat.engine.estimate.means import Names, mean, required
-from sharestat.engine.recording import recorded
-from sharestat.engine.result import Layout, Result, concatenate, labels_of
+from sharestat.engine.result.recording import recorded
+from sharestat.engine.result.result import Layout, Result, concatenate, labels_of
 
 BENCHMARK = "(benchmark)"
 _SHOWN = ("n", "deff_p", "b_star", "rho", "deff_c", "deff", "n_eff", "deff_design")

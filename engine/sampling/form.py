@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from sharestat.engine.errors import ShareError
-from sharestat.engine.files import write_text
+from sharestat.engine.base.errors import ShareError
+from sharestat.engine.base.whole_files import write_text
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,11 @@ from functools import cached_property
 
 import numpy as np
 
-from sharestat.engine.arrays import Bools, Floats, Ints
+from sharestat.engine.base.arrays import Bools, Floats, Ints
+from sharestat.engine.base.errors import ShareError
 from sharestat.engine.data.column import Column
 from sharestat.engine.data.dataset import HIDDEN, Dataset
 from sharestat.engine.data.groups import Groups
-from sharestat.engine.errors import ShareError
 from sharestat.engine.sampling import stages
 from sharestat.engine.sampling.allocation import bounds, exact_sizes, table_of
 from sharestat.engine.sampling.inputs import Strata, require_complete, stable_order, within

@@ -5,25 +5,25 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sharestat.engine.arrays import Bools, Floats, divide
+from sharestat.engine.base.arrays import Bools, Floats, divide
+from sharestat.engine.base.errors import ShareError, counted, listing
 from sharestat.engine.data.column import Column, Meta
 from sharestat.engine.data.dataset import Dataset, names_of
 from sharestat.engine.data.groups import Groups
-from sharestat.engine.errors import ShareError, counted, listing
-from sharestat.engine.recording import recorded
-from sharestat.engine.result import Layout, Result, labels_of
+from sharestat.engine.result.recording import recorded
+from sharestat.engine.result.result import Layout, Result, labels_of
+from sharestat.engine.sampling.ess_standards import PWEIGHT_UNIT
 from sharestat.engine.sampling.inputs import (
     Amount,
     Data,
+    DataWithSummary,
     Names,
-    Step,
     Strata,
     chosen_rows,
     dataset,
     require_complete,
     within,
 )
-from sharestat.engine.surveys.ess import PWEIGHT_UNIT
 
 _LABELS = {
     "generate": "Inclusion probability",
@@ -89,7 +89,7 @@ def inclprob(
     pweight: str | None = None,
     anweight: str | None = None,
     where: object = None,
-) -> Step:
+) -> DataWithSummary:
     """``π = 1 − Π (1 − p)`` over every way in; with ``additive``, ``Σ p``.
 
     Each of ``samples`` names variables whose product is a row's probability p in that sample. A row also
@@ -125,7 +125,7 @@ def inclprob(
         if name:
             frame.require_new(name)
             frame = frame.assign({name: Column(computed[role], Meta(_LABELS[role]))})
-    return Step(frame, probability_table(frame, formula, rows))
+    return DataWithSummary(frame, probability_table(frame, formula, rows))
 
 
 @recorded

@@ -8,11 +8,11 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from sharestat.engine.arrays import Bools, Floats, Ints
+from sharestat.engine.base.arrays import Bools, Floats, Ints
+from sharestat.engine.base.errors import ShareError, counted, listing
 from sharestat.engine.data.dataset import Dataset
 from sharestat.engine.data.groups import Groups
-from sharestat.engine.errors import ShareError, counted, listing
-from sharestat.engine.result import Result
+from sharestat.engine.result.result import Result
 
 Names: TypeAlias = str | Sequence[str]
 Amount: TypeAlias = float | str
@@ -21,7 +21,7 @@ _SHOWN = 5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Step:
+class DataWithSummary:
     """Changed data, with a table of what was done."""
 
     data: Dataset
@@ -35,12 +35,12 @@ class Step:
         return self.data.to_pandas()
 
 
-Data: TypeAlias = pd.DataFrame | Dataset | Step
+Data: TypeAlias = pd.DataFrame | Dataset | DataWithSummary
 
 
 def dataset(data: Data) -> Dataset:
     """The data, which must have rows."""
-    found = data.data if isinstance(data, Step) else Dataset.of(data)
+    found = data.data if isinstance(data, DataWithSummary) else Dataset.of(data)
     if not len(found):
         raise ShareError("there are no rows to work on", "Load data with `use` or `sysuse` first.")
     return found

@@ -6,8 +6,8 @@ from typing import Literal
 
 import numpy as np
 
-from sharestat.engine.arrays import Floats, Ints
-from sharestat.engine.progress import track
+from sharestat.engine.base.arrays import Floats, Ints
+from sharestat.engine.base.progress import track
 from sharestat.engine.sampling import conditional, selection, sequential
 from sharestat.engine.sampling.cube import cube
 

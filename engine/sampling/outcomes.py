@@ -5,15 +5,15 @@ from typing import Literal
 
 import numpy as np
 
-from sharestat.engine.arrays import Bools, Floats, Ints, divide
+from sharestat.engine.base.arrays import Bools, Floats, Ints, divide
+from sharestat.engine.base.errors import ShareError, counted, listing, unknown
 from sharestat.engine.data.column import Column, Level, level_text
 from sharestat.engine.data.dataset import names_of
 from sharestat.engine.data.groups import Groups
-from sharestat.engine.errors import ShareError, counted, listing, unknown
-from sharestat.engine.recording import recorded
-from sharestat.engine.result import Layout, Result, labels_of
+from sharestat.engine.result.recording import recorded
+from sharestat.engine.result.result import Layout, Result, labels_of
+from sharestat.engine.sampling.ess_standards import OUTCOME_CODES
 from sharestat.engine.sampling.inputs import Data, Names, chosen_rows, dataset, require_complete, within
-from sharestat.engine.surveys.ess import OUTCOME_CODES
 
 CLASSES = ("interview", "partial", "refusal", "noncontact", "other", "unknown", "ineligible")
 SCHEMES = ("ess", "aapor")

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from sharestat.engine.errors import ShareError, unknown
+from sharestat.engine.base.errors import ShareError, unknown
 from sharestat.engine.sampling.allocation import Allocation
 from sharestat.engine.sampling.inputs import Amount
 from sharestat.engine.sampling.methods import METHODS

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sharestat.engine.arrays import Floats, Ints
+from sharestat.engine.base.arrays import Floats, Ints
 
 _TINY = 1e-9
 

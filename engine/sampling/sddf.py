@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from sharestat.engine.arrays import Bools, Floats
+from sharestat.engine.base.arrays import Bools, Floats
+from sharestat.engine.base.errors import ShareError, counted, unknown
 from sharestat.engine.data.column import Column, Meta
 from sharestat.engine.data.dataset import Dataset, names_of
 from sharestat.engine.data.groups import Groups
-from sharestat.engine.errors import ShareError, counted, unknown
 from sharestat.engine.sampling import stages
 from sharestat.engine.sampling.design import variance_tiers
 from sharestat.engine.sampling.inputs import Data, Names, dataset, rank_within, require_complete

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sharestat.engine.arrays import Bools, Floats
+from sharestat.engine.base.arrays import Bools, Floats
+from sharestat.engine.base.errors import ShareError, listing
 from sharestat.engine.data.column import level_text
 from sharestat.engine.data.dataset import Dataset, names_of
 from sharestat.engine.data.groups import Groups
-from sharestat.engine.errors import ShareError, listing
-from sharestat.engine.recording import recorded
-from sharestat.engine.result import Layout, Result
+from sharestat.engine.result.recording import recorded
+from sharestat.engine.result.result import Layout, Result
 from sharestat.engine.sampling.inputs import Data, Names, dataset
 from sharestat.engine.sampling.sddf import LABELS
 

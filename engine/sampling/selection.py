@@ -6,7 +6,7 @@ each time that a unit is hit.
 
 import numpy as np
 
-from sharestat.engine.arrays import Floats, Ints, divide
+from sharestat.engine.base.arrays import Floats, Ints, divide
 from sharestat.engine.sampling.inputs import rank_within, stable_order
 
 

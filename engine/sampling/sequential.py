@@ -5,7 +5,7 @@ Each takes probabilities strictly between 0 and 1 that sum to n, and gives the p
 
 import numpy as np
 
-from sharestat.engine.arrays import Floats, Ints
+from sharestat.engine.base.arrays import Floats, Ints
 
 _PROPOSALS = 32
 

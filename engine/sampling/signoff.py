@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 
-from sharestat.engine.errors import ShareError, listing
-from sharestat.engine.result import Result
+from sharestat.engine.base.errors import ShareError, listing
+from sharestat.engine.result.result import Result
+from sharestat.engine.sampling import ess_standards as ess
 from sharestat.engine.sampling import stages
 from sharestat.engine.sampling.form import Form, Requirement, Section
 from sharestat.engine.sampling.inputs import Data, dataset, within
 from sharestat.engine.sampling.methods import METHODS
-from sharestat.engine.surveys import ess
 
 _NOT_GIVEN = "(not given)"
 _TARGET = "All persons aged 15 and over who live in private households"

@@ -5,11 +5,11 @@ from math import ceil
 
 import numpy as np
 
-from sharestat.engine.errors import ShareError
-from sharestat.engine.recording import recorded
-from sharestat.engine.result import Layout, Result
+from sharestat.engine.base.errors import ShareError
+from sharestat.engine.result.recording import recorded
+from sharestat.engine.result.result import Layout, Result
+from sharestat.engine.sampling.ess_standards import DEFAULT_RHO
 from sharestat.engine.sampling.inputs import within
-from sharestat.engine.surveys.ess import DEFAULT_RHO
 
 MEANINGS = {
     "deff_p": "Design effect of unequal probabilities",

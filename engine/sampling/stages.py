@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from sharestat.engine.arrays import Bools, Floats, Ints
+from sharestat.engine.base.arrays import Bools, Floats, Ints
+from sharestat.engine.base.errors import ShareError
 from sharestat.engine.data.dataset import Dataset
 from sharestat.engine.data.groups import Groups
-from sharestat.engine.errors import ShareError
 
 LABELS = {
     "prob": "probability, given the stages before",

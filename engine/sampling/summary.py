@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sharestat.engine.arrays import Floats, Ints
+from sharestat.engine.base.arrays import Floats, Ints
+from sharestat.engine.base.errors import counted
 from sharestat.engine.data.groups import Groups
-from sharestat.engine.errors import counted
-from sharestat.engine.recording import recorded
-from sharestat.engine.result import Layout, Result, labels_of
+from sharestat.engine.result.recording import recorded
+from sharestat.engine.result.result import Layout, Result, labels_of
 from sharestat.engine.sampling.frames import PARENT, Frame
 from sharestat.engine.sampling.methods import METHODS
 

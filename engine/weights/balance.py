@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sharestat.engine.arrays import Bools, Ints, divide
+from sharestat.engine.base.arrays import Bools, Ints, divide
+from sharestat.engine.base.errors import ShareError, counted, listing
 from sharestat.engine.data.column import level_text
 from sharestat.engine.data.dataset import Dataset, names_of
 from sharestat.engine.data.groups import Groups
-from sharestat.engine.errors import ShareError, counted, listing
-from sharestat.engine.recording import recorded
-from sharestat.engine.result import Layout, Result, labels_of
+from sharestat.engine.result.recording import recorded
+from sharestat.engine.result.result import Layout, Result, labels_of
 
 Names = str | Sequence[str]
 _HEADINGS = {"term": "Wave", "seen": "Seen", "retained": "Seen in each so far", "estimate": "Retained, %"}

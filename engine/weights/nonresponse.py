@@ -7,25 +7,31 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sharestat.engine.arrays import Bools, Floats, Ints, Matrix, divide
+from sharestat.engine.base.arrays import Bools, Floats, Ints, Matrix, divide
+from sharestat.engine.base.errors import ShareError, counted, listing, unknown
 from sharestat.engine.data.column import Column, Meta
 from sharestat.engine.data.dataset import Dataset, names_of
 from sharestat.engine.data.groups import Groups
 from sharestat.engine.design.design import Design
-from sharestat.engine.errors import ShareError, counted, listing, unknown
-from sharestat.engine.weights.cells import Cells, cells_of
-from sharestat.engine.weights.equations import Findings, System, systems_of
-from sharestat.engine.weights.settings import Settings
-from sharestat.engine.weights.solver import gram, independent, inverse
-from sharestat.engine.weights.step import Step, groups_in, inputs_of, rows_asked, starting_weights
-from sharestat.engine.weights.terms import Term, terms_of, variables_of
+from sharestat.engine.weights.calibration.cells import Cells, cells_of
+from sharestat.engine.weights.calibration.equations import Findings, System, systems_of
+from sharestat.engine.weights.calibration.settings import Settings
+from sharestat.engine.weights.calibration.solver import gram, independent, inverse
+from sharestat.engine.weights.calibration.terms import Term, terms_of, variables_of
+from sharestat.engine.weights.weighting_step import (
+    WeightingStep,
+    groups_in,
+    inputs_of,
+    rows_asked,
+    starting_weights,
+)
 
 METHODS = ("classes", "propensity")
 _LEAST_PROPENSITY = 1e-6
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Nonresponse(Step):
+class Nonresponse(WeightingStep):
     responded: str
     terms: tuple[Term, ...]
     method: str

@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sharestat.engine.arrays import Floats, divide
+from sharestat.engine.base.arrays import Floats, divide
+from sharestat.engine.base.errors import ShareError, counted
 from sharestat.engine.data.dataset import HIDDEN
 from sharestat.engine.data.groups import Groups
 from sharestat.engine.design.design import Design
-from sharestat.engine.errors import ShareError, counted
-from sharestat.engine.recording import recorded
-from sharestat.engine.result import Layout, Result, labels_of
-from sharestat.engine.weights.calibrate import weight_limits
-from sharestat.engine.weights.calibration import Calibration, last_calibration
+from sharestat.engine.result.recording import recorded
+from sharestat.engine.result.result import Layout, Result, labels_of
+from sharestat.engine.weights.calibration.calibrate import weight_limits
+from sharestat.engine.weights.calibration.step import Calibration, last_calibration
 from sharestat.engine.weights.nonresponse import Nonresponse
-from sharestat.engine.weights.step import Step, steps_of
+from sharestat.engine.weights.weighting_step import WeightingStep, steps_of
 
 HEADINGS = {
     "scale": "Scale", "lower": "Lower bound", "upper": "Upper bound", "feasible": "Pairs feasible",
@@ -169,7 +169,7 @@ def _response_report(step: Nonresponse, design: Design) -> Result:
 
 def _result(
     title: str,
-    step: Step,
+    step: WeightingStep,
     design: Design,
     spread: Spread,
     values: dict[str, Floats],

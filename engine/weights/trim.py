@@ -5,15 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from sharestat.engine.base.errors import ShareError
 from sharestat.engine.data.dataset import Dataset, names_of
 from sharestat.engine.data.groups import Groups
 from sharestat.engine.design.design import Design
-from sharestat.engine.errors import ShareError
-from sharestat.engine.weights.calibrate import calibrated
-from sharestat.engine.weights.calibration import last_calibration
-from sharestat.engine.weights.settings import Settings, bound_pairs, checked_limits
-from sharestat.engine.weights.step import groups_in, starting_weights
-from sharestat.engine.weights.terms import Term
+from sharestat.engine.weights.calibration.calibrate import calibrated
+from sharestat.engine.weights.calibration.settings import Settings, bound_pairs, checked_limits
+from sharestat.engine.weights.calibration.step import last_calibration
+from sharestat.engine.weights.calibration.terms import Term
+from sharestat.engine.weights.weighting_step import groups_in, starting_weights
 
 
 def trim(

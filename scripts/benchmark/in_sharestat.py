@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 
 from sharestat.engine import Design, Result, mean, tabulate
-from sharestat.engine.design.resampling import replicate
-from sharestat.engine.estimate.models.estimators import logit
+from sharestat.engine.design.replicates.resampling import replicate
 from sharestat.engine.estimate.quantiles import quantile
 from sharestat.engine.impute import Model, impute
-from sharestat.engine.weights.calibrate import calibrate
+from sharestat.engine.models.regression import logit
+from sharestat.engine.weights.calibration.calibrate import calibrate
 from sharestat.scripts.benchmark.columns import INCOMPLETE, PREDICTORS, TERMS
 from sharestat.scripts.benchmark.timing import Answer, Work, serve
 

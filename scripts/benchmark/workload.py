@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from sharestat.engine.arrays import Floats, Ints
-from sharestat.engine.data.files import write
+from sharestat.engine.base.arrays import Floats, Ints
+from sharestat.engine.io.files import write
 from sharestat.scripts.benchmark.columns import INCOMPLETE, TERMS
 
 COUNTRIES = (

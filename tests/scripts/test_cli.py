@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 from click.testing import CliRunner
 
-from sharestat.engine.design.variance import Variance
+from sharestat.engine.design.variance.variance import Variance
 from sharestat.scripts.cli import main
 
 SCRIPT = """\

@@ -6,8 +6,9 @@ from pathlib import Path
 import pytest
 
 from sharestat import engine
-from sharestat.dsl.declare import declarations
-from sharestat.dsl.reference import help_text, reference_page
+from sharestat.dsl.declarations.declare import declarations
+from sharestat.dsl.declarations.help_pages import help_text
+from sharestat.dsl.tools.reference import reference_page
 from sharestat.scripts.cli import EXAMPLES
 
 ROOT = Path(__file__).parents[2]
@@ -50,7 +51,7 @@ def test_each_commands_example_runs(run, declaration):
 
 
 def test_the_reference_is_current():
-    remedy = "Run: python -m sharestat.dsl.reference > docs/reference.md"
+    remedy = "Run: python -m sharestat.dsl.tools.reference > docs/reference.md"
     assert PAGES["reference.md"].read_text() == reference_page(), remedy
 
 

@@ -5,11 +5,11 @@ import pandas as pd
 import pytest
 
 from sharestat.engine import Design, ShareError, mean, proportion, ratio, tabulate, total
-from sharestat.engine.design.resampling import replicate
-from sharestat.engine.estimate.comparison import compare
+from sharestat.engine.design.replicates.resampling import replicate
 from sharestat.engine.estimate.poverty import poverty
 from sharestat.engine.estimate.quantiles import quantile
 from sharestat.engine.estimate.reliability import reliability_flags
+from sharestat.engine.postestimation.comparison import compare
 
 
 @pytest.fixture

@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import pytest
 
-from sharestat.engine.data.steps.summaries import summarize
+from sharestat.engine.describe.summaries import summarize
 from sharestat.engine.design.plan import Imputations
 from sharestat.validation.harness import validate
 

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sharestat.engine.estimate.intervals import critical_value
+from sharestat.engine.base.intervals import critical_value
 from sharestat.engine.impute import Model, impute
-from sharestat.engine.impute.rubin import combine
+from sharestat.engine.result.rubin import combine
 
 REPLICATIONS, FOR_MICE = (int(os.environ.get("REPLICATIONS", usual)) for usual in ("300", "40"))
 N, M = 300, 5

@@ -9,8 +9,8 @@ import pytest
 from sharestat.engine import Dataset, Design, Stage
 from sharestat.engine.design.conventions import ORDINARY, SPSS, STATA
 from sharestat.engine.design.plan import Plan
-from sharestat.engine.design.resampling import replicate
-from sharestat.engine.estimate.models.estimators import (
+from sharestat.engine.design.replicates.resampling import replicate
+from sharestat.engine.models.regression import (
     glm,
     logistic,
     logit,
@@ -21,10 +21,10 @@ from sharestat.engine.estimate.models.estimators import (
     probit,
     regress,
 )
-from sharestat.engine.estimate.post.combinations import nlcom
-from sharestat.engine.estimate.post.hypotheses import testparm
-from sharestat.engine.estimate.post.margins import margins
-from sharestat.engine.weights.calibrate import calibrate
+from sharestat.engine.postestimation.combinations import nlcom
+from sharestat.engine.postestimation.hypotheses import testparm
+from sharestat.engine.postestimation.margins import margins
+from sharestat.engine.weights.calibration.calibrate import calibrate
 from sharestat.validation.rscript import RScript
 from sharestat.validation.rsession import RSession
 

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from sharestat.engine import Design, mean, proportion, ratio, tabulate, total
-from sharestat.engine.impute.pooling import pooled_wald
-from sharestat.engine.impute.stacks import declare_imputations
+from sharestat.engine.impute.declaration import declare_imputations
+from sharestat.engine.result.rubin import pooled_wald
 
 
 @pytest.fixture

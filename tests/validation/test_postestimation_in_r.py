@@ -7,16 +7,16 @@ import pytest
 from sharestat.engine import Dataset, Design, mean, proportion, ratio, tabulate, total
 from sharestat.engine.design.conventions import ORDINARY, STATA
 from sharestat.engine.design.plan import Plan
-from sharestat.engine.design.resampling import replicate
-from sharestat.engine.estimate.models.estimators import glm, logistic, logit, mlogit, ologit, poisson, regress
-from sharestat.engine.estimate.post.combinations import lincom, nlcom
-from sharestat.engine.estimate.post.contrasts import contrast
-from sharestat.engine.estimate.post.effects import design_effects, standard_deviations, variation
-from sharestat.engine.estimate.post.hypotheses import testparm, wald_test
-from sharestat.engine.estimate.post.margins import margins
+from sharestat.engine.design.replicates.resampling import replicate
 from sharestat.engine.estimate.risks import risks
-from sharestat.engine.impute.stacks import declare_imputations
-from sharestat.engine.weights.calibrate import calibrate
+from sharestat.engine.impute.declaration import declare_imputations
+from sharestat.engine.models.regression import glm, logistic, logit, mlogit, ologit, poisson, regress
+from sharestat.engine.postestimation.combinations import lincom, nlcom
+from sharestat.engine.postestimation.contrasts import contrast
+from sharestat.engine.postestimation.effects import design_effects, standard_deviations, variation
+from sharestat.engine.postestimation.hypotheses import testparm, wald_test
+from sharestat.engine.postestimation.margins import margins
+from sharestat.engine.weights.calibration.calibrate import calibrate
 
 KINDS = ["linearised", "fpc", "stata", "jackknife", "calibrated", "imputed", "ordinary"]
 

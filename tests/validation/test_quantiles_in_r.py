@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 from sharestat.engine import Design, Stage
+from sharestat.engine.describe.distribution import RULES
 from sharestat.engine.design.conventions import SPSS, STATA
-from sharestat.engine.design.resampling import replicate
-from sharestat.engine.estimate.distribution import RULES
+from sharestat.engine.design.replicates.resampling import replicate
 from sharestat.engine.estimate.poverty import poverty
 from sharestat.engine.estimate.quantiles import quantile
 from sharestat.validation.rsession import RSession

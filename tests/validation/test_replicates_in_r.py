@@ -7,8 +7,8 @@ import pytest
 
 from sharestat.engine import Design, mean, proportion, ratio, tabulate, total
 from sharestat.engine.design.conventions import STATA
-from sharestat.engine.design.replicate_weights import ReplicateWeights
-from sharestat.engine.design.resampling import Resampling, replicate, write_replicates
+from sharestat.engine.design.replicates.resampling import Resampling, replicate, write_replicates
+from sharestat.engine.design.replicates.supplied import ReplicateWeights
 from sharestat.validation import validate
 
 CLUSTERED = {"weight": "w", "strata": "stratum", "cluster": "psu"}

@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 from sharestat.engine import Design, mean, total
-from sharestat.engine.design import noise
-from sharestat.engine.impute.rubin import combine
-from sharestat.engine.weights.calibrate import calibrate
+from sharestat.engine.design.variance import noise
+from sharestat.engine.result.rubin import combine
+from sharestat.engine.weights.calibration.calibrate import calibrate
 
 PLAN = "csplan, weight(w) strata(stratum) cluster(psu)\n"
 MARGINS = "country,sex,of,total\nAT,1,,5000\nAT,2,,6000\nBE,1,,9000\nBE,2,,8000\nAT,,gap,0\nBE,,gap,0\n"

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from sharestat.engine.arrays import Bools
+from sharestat.engine.base.arrays import Bools
 from sharestat.engine.data.dataset import Dataset
-from sharestat.engine.data.steps.case_weighted import columns_of, descriptives
+from sharestat.engine.describe.case_weighted import columns_of, descriptives
 from sharestat.validation.registry import translates
 from sharestat.validation.rscript import Code, RScript, call
 

@@ -3,9 +3,9 @@
 from typing import Any
 
 from sharestat.engine.data.column import Level, level_text
-from sharestat.engine.estimate.comparison import DESIGN, Designs, compare, estimate_under, variants_of
 from sharestat.engine.estimate.differences import VERSUS, level_named
-from sharestat.engine.result import Result
+from sharestat.engine.postestimation.comparison import DESIGN, Designs, compare, estimate_under, variants_of
+from sharestat.engine.result.result import Result
 from sharestat.validation.registry import ITERATIVE, translate, translates
 from sharestat.validation.rscript import Code, RScript, call
 from sharestat.validation.translations.joints import joint_code

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from sharestat.engine.design.design import Design
-from sharestat.engine.estimate.describe import describe_strata
+from sharestat.engine.estimate.strata import describe_strata
 from sharestat.validation.registry import translates
 from sharestat.validation.rscript import Code, RScript, call
 from sharestat.validation.translations.designs import plan_code

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from sharestat.engine.data.dataset import Dataset, names_of
-from sharestat.engine.data.steps import classical, summaries
-from sharestat.engine.data.steps.summaries import Names
-from sharestat.engine.data.steps.weighting import Weights
+from sharestat.engine.describe import classical, summaries
+from sharestat.engine.describe.summaries import Names
+from sharestat.engine.describe.weighting import Weights
 from sharestat.validation.registry import translates
 from sharestat.validation.rscript import Code, RScript, call
 

@@ -6,9 +6,9 @@ from sharestat.engine.data.dataset import names_of
 from sharestat.engine.design.design import Design
 from sharestat.engine.estimate import means, tables
 from sharestat.engine.estimate.means import Names
-from sharestat.engine.estimate.post.proportion_intervals import proportion_intervals
 from sharestat.engine.estimate.standardised import standardised
-from sharestat.engine.result import Result
+from sharestat.engine.postestimation.proportion_intervals import proportion_intervals
+from sharestat.engine.result.result import Result
 from sharestat.validation.registry import translate, translates
 from sharestat.validation.rscript import Code, RScript, call
 from sharestat.validation.translations.designs import sample_code

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from typing import Any
 
-from sharestat.engine.arrays import Bools
+from sharestat.engine.base.arrays import Bools
 from sharestat.engine.data.dataset import Dataset
-from sharestat.engine.estimate.frequencies import frequencies
+from sharestat.engine.describe.frequencies import frequencies
 from sharestat.validation.registry import translates
 from sharestat.validation.rscript import Code, RScript, call
 

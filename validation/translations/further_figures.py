@@ -3,8 +3,8 @@
 from typing import Any
 
 from sharestat.engine.data.dataset import names_of
-from sharestat.engine.estimate.post import model_figures, table_figures
-from sharestat.engine.result import Result
+from sharestat.engine.postestimation import model_figures, table_figures
+from sharestat.engine.result.result import Result
 from sharestat.validation.registry import ITERATIVE, translate, translates
 from sharestat.validation.rscript import Code, RScript, call
 from sharestat.validation.translations.joints import joint_code

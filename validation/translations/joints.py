@@ -5,8 +5,8 @@ from typing import Any
 
 from sharestat.engine.data.column import level_text
 from sharestat.engine.data.dataset import names_of
-from sharestat.engine.estimate.post.names import as_estimated, joint_of
-from sharestat.engine.result import Result
+from sharestat.engine.postestimation.names import as_estimated, joint_of
+from sharestat.engine.result.result import Result
 from sharestat.validation.registry import UncheckedError, translate
 from sharestat.validation.rscript import Code, RScript, call
 from sharestat.validation.translations.designs import sample_code

@@ -5,9 +5,9 @@ from functools import partial
 from typing import Any
 
 from sharestat.engine.design.design import Design
-from sharestat.engine.estimate.models import estimators
-from sharestat.engine.estimate.models.specification import Specification
-from sharestat.engine.estimate.models.terms import Base, Part, Term
+from sharestat.engine.models import regression as estimators
+from sharestat.engine.models.specification import Specification
+from sharestat.engine.terms.grammar import Base, Part, Term
 from sharestat.validation.registry import ITERATIVE, translates
 from sharestat.validation.rscript import Code, RScript, call
 from sharestat.validation.translations.designs import plan_code

@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-from sharestat.engine.impute.matching import bases_of
-from sharestat.engine.impute.pooling import pooled
-from sharestat.engine.impute.stacks import each_imputation
-from sharestat.engine.result import Call, Result
+from sharestat.engine.design.estimator import pooled
+from sharestat.engine.design.imputations import each_imputation
+from sharestat.engine.result.matching import bases_of
+from sharestat.engine.result.result import Call, Result
 from sharestat.validation import rscript
 from sharestat.validation.registry import translate, translates
 from sharestat.validation.rscript import Code, RScript

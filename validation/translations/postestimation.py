@@ -6,13 +6,13 @@ from typing import Any
 from sharestat.engine.data.dataset import names_of
 from sharestat.engine.design.design import Design
 from sharestat.engine.estimate import risks
-from sharestat.engine.estimate.post import combinations, contrasts, diagnostics, effects, hypotheses, margins
-from sharestat.engine.estimate.post.formulas import Formula
-from sharestat.engine.estimate.post.names import Names, fit_of
-from sharestat.engine.estimate.post.predictions import required_fit
-from sharestat.engine.estimate.post.steps import follows_stata
-from sharestat.engine.recording import call_of
-from sharestat.engine.result import Result
+from sharestat.engine.postestimation import combinations, contrasts, diagnostics, effects, hypotheses, margins
+from sharestat.engine.postestimation.formulas import Formula
+from sharestat.engine.postestimation.inference import follows_stata
+from sharestat.engine.postestimation.names import Names, fit_of
+from sharestat.engine.postestimation.predictions import required_fit
+from sharestat.engine.result.recording import call_of
+from sharestat.engine.result.result import Result
 from sharestat.validation.registry import ITERATIVE, translate, translates
 from sharestat.validation.rscript import Code, RScript, call, literal
 from sharestat.validation.translations.designs import sample_code

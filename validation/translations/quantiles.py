@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from typing import Any
 
 from sharestat.engine.data.dataset import names_of
+from sharestat.engine.describe.distribution import rule_named
 from sharestat.engine.design.design import Design
-from sharestat.engine.estimate.distribution import rule_named
 from sharestat.engine.estimate.means import Names
 from sharestat.engine.estimate.poverty import chosen_indicators, poverty
 from sharestat.engine.estimate.quantiles import probabilities, quantile, quantile_terms
-from sharestat.engine.result import Result
+from sharestat.engine.result.result import Result
 from sharestat.validation.registry import translates, translation_of
 from sharestat.validation.rscript import Code, RScript, call
 from sharestat.validation.translations.designs import sample_code

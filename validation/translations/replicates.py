@@ -4,11 +4,11 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from sharestat.engine.arrays import Ints
+from sharestat.engine.base.arrays import Ints
 from sharestat.engine.design.design import Design
-from sharestat.engine.design.replicate_schemes import Bootstrap, HalfSamples, Scheme
-from sharestat.engine.design.replicate_weights import ReplicateWeights
-from sharestat.engine.design.resampling import UNIT, Resampling
+from sharestat.engine.design.replicates.resampling import UNIT, Resampling
+from sharestat.engine.design.replicates.schemes import Bootstrap, HalfSamples, Scheme
+from sharestat.engine.design.replicates.supplied import ReplicateWeights
 from sharestat.validation.registry import UncheckedError, translates
 from sharestat.validation.rscript import Code, RScript, call
 

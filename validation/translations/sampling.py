@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from sharestat.engine.arrays import Bools
+from sharestat.engine.base.arrays import Bools
 from sharestat.engine.data.column import level_text
 from sharestat.engine.data.dataset import Dataset, names_of
 from sharestat.engine.design.design import Design

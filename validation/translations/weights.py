@@ -8,12 +8,12 @@ import numpy as np
 from sharestat.engine.data.column import Column, Level
 from sharestat.engine.data.dataset import Dataset
 from sharestat.engine.design.design import Design
-from sharestat.engine.weights.calibration import Calibration
-from sharestat.engine.weights.equations import group_keys
+from sharestat.engine.weights.calibration.equations import group_keys
+from sharestat.engine.weights.calibration.step import Calibration
+from sharestat.engine.weights.calibration.terms import Term
 from sharestat.engine.weights.nonresponse import Nonresponse
 from sharestat.engine.weights.report import weighting_report
-from sharestat.engine.weights.step import Step, steps_of
-from sharestat.engine.weights.terms import Term
+from sharestat.engine.weights.weighting_step import WeightingStep, steps_of
 from sharestat.validation.registry import ITERATIVE, UncheckedError, translates
 from sharestat.validation.rscript import Code, RScript, call
 
@@ -24,7 +24,7 @@ GRID_BUDGET = 3e10
 
 @translates(Calibration, tolerance=ITERATIVE)
 @translates(Nonresponse, tolerance=ITERATIVE)
-def adjustment(r: RScript, step: Step, design: Design) -> Code:
+def adjustment(r: RScript, step: WeightingStep, design: Design) -> Code:
     if step is design.plan.adjustments[-1]:
         _require_unchanged(step, design.data, design.data[str(design.plan.weight)])
     return call("adjusted", Code("design"), step_code(r, step), origin=r.column(design.data[step.origin]))
@@ -40,7 +40,7 @@ def report(r: RScript, design: Design) -> Code:
     )
 
 
-def step_code(r: RScript, step: Step) -> Code:
+def step_code(r: RScript, step: WeightingStep) -> Code:
     """The name of R's own version of a step, on the rows as they were then."""
     r.use(*LIBRARIES)
     start = r.column(step.before)
@@ -115,7 +115,7 @@ def _calibration_options(r: RScript, step: Calibration) -> dict[str, Any]:
     return options
 
 
-def _require_unchanged(step: Step, data: Dataset, weights: Column) -> None:
+def _require_unchanged(step: WeightingStep, data: Dataset, weights: Column) -> None:
     if weights is not step.after and not np.array_equal(
         step.follow(data, step.after.values), weights.values, equal_nan=True
     ):

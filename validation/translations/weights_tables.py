@@ -9,10 +9,11 @@ import pandas as pd
 from sharestat.engine.data.column import level_text
 from sharestat.engine.data.dataset import Dataset, names_of
 from sharestat.engine.design.design import Design
-from sharestat.engine.weights import balance, checks, population
-from sharestat.engine.weights.areas import Area
-from sharestat.engine.weights.step import groups_in
-from sharestat.engine.weights.terms import variables_of
+from sharestat.engine.weights import balance, diagnostics
+from sharestat.engine.weights.calibration.terms import variables_of
+from sharestat.engine.weights.margins import population
+from sharestat.engine.weights.margins.areas import Area
+from sharestat.engine.weights.weighting_step import groups_in
 from sharestat.validation.registry import translates
 from sharestat.validation.rscript import Code, RScript, call
 from sharestat.validation.translations.designs import plan_code
@@ -73,7 +74,7 @@ def balanced(
     )
 
 
-@translates(checks.weight_summary)
+@translates(diagnostics.weight_summary)
 def summary(r: RScript, design: Design, by: Any, before: str | None) -> Code:
     within = groups_in(design, names_of(by))
     return call(
@@ -84,8 +85,8 @@ def summary(r: RScript, design: Design, by: Any, before: str | None) -> Code:
     )
 
 
-@translates(checks.compare_margins)
-def compared(r: RScript, design: Design, marks: checks.Benchmarks, before: str | None) -> Code:
+@translates(diagnostics.compare_margins)
+def compared(r: RScript, design: Design, marks: diagnostics.Benchmarks, before: str | None) -> Code:
     within, terms = groups_in(design, marks.by), []
     for term in marks.terms:
         table = None

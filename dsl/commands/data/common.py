@@ -7,22 +7,22 @@ from typing import Any
 
 import numpy as np
 
-from sharestat.dsl.command import Command
-from sharestat.dsl.declare import Option
+from sharestat.dsl.declarations.argument_kinds import VARLIST, Kind, optional
+from sharestat.dsl.declarations.command import Command
+from sharestat.dsl.declarations.declare import Option
 from sharestat.dsl.expressions.evaluate import Scope
 from sharestat.dsl.expressions.formats import format_value
 from sharestat.dsl.expressions.tree import Expression
-from sharestat.dsl.kinds import VARLIST, Kind, optional
-from sharestat.dsl.lists import new_names, valid_name
-from sharestat.dsl.parsing import span
-from sharestat.dsl.session import Session
-from sharestat.dsl.source import Text
-from sharestat.engine.arrays import Array, Bools, Floats
+from sharestat.dsl.runtime.session import Session
+from sharestat.dsl.syntax.lists import new_names, valid_name
+from sharestat.dsl.syntax.parsing import span
+from sharestat.dsl.syntax.source import Text
+from sharestat.engine.base.arrays import Array, Bools, Floats
+from sharestat.engine.base.errors import ShareError, counted, listing
 from sharestat.engine.data.column import Column, Level
 from sharestat.engine.data.dataset import Dataset
 from sharestat.engine.data.groups import Groups
-from sharestat.engine.data.steps.weighting import Weights
-from sharestat.engine.errors import ShareError, counted, listing
+from sharestat.engine.describe.weighting import Weights
 
 SOME_VARIABLES = optional(VARLIST)
 NEW_NAMES = Kind("newvars", new_names)

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from sharestat.dsl.command import Command
 from sharestat.dsl.commands.data.common import (
     NEW_NAMES,
     SOME_VARIABLES,
@@ -16,17 +15,27 @@ from sharestat.dsl.commands.data.common import (
     number_text,
     require_new,
 )
-from sharestat.dsl.declare import Option, command
-from sharestat.dsl.kinds import FORMAT, INTEGER, NAME, NEW_VARIABLE, VARIABLE, VARLIST, WORDS, Kind
-from sharestat.dsl.render.text import wrapped
-from sharestat.dsl.session import Session
+from sharestat.dsl.declarations.argument_kinds import (
+    FORMAT,
+    INTEGER,
+    NAME,
+    NEW_VARIABLE,
+    VARIABLE,
+    VARLIST,
+    WORDS,
+    Kind,
+)
+from sharestat.dsl.declarations.command import Command
+from sharestat.dsl.declarations.declare import Option, command
+from sharestat.dsl.runtime.session import Session
+from sharestat.engine.base.errors import ShareError, counted, listing
 from sharestat.engine.data.column import Column, Meta
-from sharestat.engine.data.steps import converting
-from sharestat.engine.data.steps.arranging import moved
-from sharestat.engine.data.steps.converting import number_in
-from sharestat.engine.data.steps.labels import define_labels, label_sets
-from sharestat.engine.data.steps.values import differs, each_level, storage_type
-from sharestat.engine.errors import ShareError, counted, listing
+from sharestat.engine.data.labels import define_labels, label_sets
+from sharestat.engine.data.values import differs, each_level, storage_type
+from sharestat.engine.report.text import wrapped
+from sharestat.engine.transform import converting
+from sharestat.engine.transform.arranging import moved
+from sharestat.engine.transform.converting import number_in
 
 _NEW = Option("Generate", "The new variable.", NEW_VARIABLE, required=True)
 _TARGETS = [

@@ -4,20 +4,20 @@ from typing import Any
 
 import numpy as np
 
-from sharestat.dsl.command import Command
 from sharestat.dsl.commands.data.common import SOME_VARIABLES, chosen, grouped, keep_rows, stacking
-from sharestat.dsl.commands.data.listing import LOOK, cells_of, rows_grid
-from sharestat.dsl.declare import Option, command
-from sharestat.dsl.kinds import NEW_VARIABLE, VARLIST
-from sharestat.dsl.render.grid import Grid
-from sharestat.dsl.render.text import table, wrapped
-from sharestat.dsl.session import Session
+from sharestat.dsl.commands.describing.listing import LOOK, cells_of, rows_grid
+from sharestat.dsl.declarations.argument_kinds import NEW_VARIABLE, VARLIST
+from sharestat.dsl.declarations.command import Command
+from sharestat.dsl.declarations.declare import Option, command
+from sharestat.dsl.runtime.session import Session
+from sharestat.engine.base.errors import ShareError, counted
 from sharestat.engine.data.groups import Groups
 from sharestat.engine.data.ordering import sort_rows
-from sharestat.engine.data.steps.arranging import group_order
-from sharestat.engine.data.steps.derived import marks_first
-from sharestat.engine.data.steps.joining import require_unique
-from sharestat.engine.errors import ShareError, counted
+from sharestat.engine.report.grid import Grid
+from sharestat.engine.report.text import table, wrapped
+from sharestat.engine.transform.arranging import group_order
+from sharestat.engine.transform.derived import marks_first
+from sharestat.engine.transform.joining import require_unique
 
 _SHAPE: dict[str, Any] = {"arguments": SOME_VARIABLES, "clauses": "if in"}
 

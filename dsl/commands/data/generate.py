@@ -4,24 +4,24 @@ from dataclasses import replace as changed
 
 import numpy as np
 
-from sharestat.dsl.command import Command
 from sharestat.dsl.commands.data.common import NewVariable, add_variable, chosen, evaluated
 from sharestat.dsl.commands.data.sequential import looks_at_itself, replace_in_order
-from sharestat.dsl.declare import Option, command
+from sharestat.dsl.declarations.argument_kinds import EXPRESSION, VARIABLE, Kind
+from sharestat.dsl.declarations.command import Command
+from sharestat.dsl.declarations.declare import Option, command
 from sharestat.dsl.expressions.evaluate import Scope, scalar
 from sharestat.dsl.expressions.tree import Expression, parse_expression
-from sharestat.dsl.kinds import EXPRESSION, VARIABLE, Kind
-from sharestat.dsl.lists import variable_name
-from sharestat.dsl.parsing import parse, span
-from sharestat.dsl.session import Session
-from sharestat.dsl.source import Text
-from sharestat.engine.arrays import Array
+from sharestat.dsl.runtime.session import Session
+from sharestat.dsl.syntax.lists import variable_name
+from sharestat.dsl.syntax.parsing import parse, span
+from sharestat.dsl.syntax.source import Text
+from sharestat.engine.base.arrays import Array
+from sharestat.engine.base.errors import ShareError, counted
 from sharestat.engine.data.column import Column, Meta
 from sharestat.engine.data.groups import Groups
-from sharestat.engine.data.steps.arranging import moved
-from sharestat.engine.data.steps.labels import label_sets
-from sharestat.engine.data.steps.values import blank, differs, stored_as
-from sharestat.engine.errors import ShareError, counted
+from sharestat.engine.data.labels import label_sets
+from sharestat.engine.data.values import blank, differs, stored_as
+from sharestat.engine.transform.arranging import moved
 
 
 def _assignment(text: Text) -> tuple[NewVariable, Expression]:

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from sharestat.dsl.command import Command
 from sharestat.dsl.commands.data.common import (
     NewVariable,
     add_variable,
@@ -15,21 +14,29 @@ from sharestat.dsl.commands.data.common import (
     weights_of,
 )
 from sharestat.dsl.commands.data.generate import ASSIGNMENT, new_column
-from sharestat.dsl.declare import Option, command
+from sharestat.dsl.declarations.argument_kinds import (
+    EXPRESSION,
+    INTEGER,
+    NAME,
+    NEW_VARIABLE,
+    NUMLIST,
+    VARIABLE,
+)
+from sharestat.dsl.declarations.command import Command
+from sharestat.dsl.declarations.declare import Option, command
 from sharestat.dsl.expressions.tree import Expression
-from sharestat.dsl.kinds import EXPRESSION, INTEGER, NAME, NEW_VARIABLE, NUMLIST, VARIABLE
-from sharestat.dsl.lists import variable_name
-from sharestat.dsl.session import Session
-from sharestat.engine.arrays import Floats
+from sharestat.dsl.runtime.session import Session
+from sharestat.dsl.syntax.lists import variable_name
+from sharestat.engine.base.arrays import Floats
+from sharestat.engine.base.errors import ShareError, counted
 from sharestat.engine.data.column import Column, Meta, level_text
 from sharestat.engine.data.groups import Groups
-from sharestat.engine.data.steps import derived
-from sharestat.engine.data.steps.arranging import positions
-from sharestat.engine.data.steps.statistics import Statistics
-from sharestat.engine.data.steps.summaries import Rows
-from sharestat.engine.data.steps.values import blank
-from sharestat.engine.data.steps.weighting import Weights
-from sharestat.engine.errors import ShareError, counted
+from sharestat.engine.data.values import blank
+from sharestat.engine.describe.statistics import Statistics
+from sharestat.engine.describe.summaries import Rows
+from sharestat.engine.describe.weighting import Weights
+from sharestat.engine.transform import derived
+from sharestat.engine.transform.arranging import positions
 
 _NUMBER = Option("Nquantiles", "The number of classes; 2 by default.", INTEGER)
 _ALTDEF = Option("ALTdef", "Interpolate at rank (n + 1)p; not with weights.")

@@ -3,16 +3,16 @@
 from collections.abc import Sequence
 from dataclasses import replace as changed
 
-from sharestat.dsl.command import Command
-from sharestat.dsl.declare import Option, command
-from sharestat.dsl.kinds import STRING, WORDS, Kind, number, optional
-from sharestat.dsl.lists import Varlist, valid_name, variable_name
-from sharestat.dsl.parsing import parse, span
-from sharestat.dsl.session import Session
-from sharestat.dsl.source import Text
+from sharestat.dsl.declarations.argument_kinds import STRING, WORDS, Kind, number, optional
+from sharestat.dsl.declarations.command import Command
+from sharestat.dsl.declarations.declare import Option, command
+from sharestat.dsl.runtime.session import Session
+from sharestat.dsl.syntax.lists import Varlist, valid_name, variable_name
+from sharestat.dsl.syntax.parsing import parse, span
+from sharestat.dsl.syntax.source import Text
+from sharestat.engine.base.errors import ShareError, unknown
 from sharestat.engine.data.column import Level, level_text
-from sharestat.engine.data.missing import name_tag
-from sharestat.engine.data.steps.labels import (
+from sharestat.engine.data.labels import (
     Labels,
     attach_labels,
     define_labels,
@@ -20,7 +20,7 @@ from sharestat.engine.data.steps.labels import (
     label_sets,
     relabelled,
 )
-from sharestat.engine.errors import ShareError, unknown
+from sharestat.engine.data.missing import name_tag
 
 
 def _label_text(text: Text) -> str:

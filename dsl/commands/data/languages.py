@@ -2,13 +2,13 @@
 
 from dataclasses import replace
 
-from sharestat.dsl.command import Command
-from sharestat.dsl.declare import Option, command
-from sharestat.dsl.kinds import NAME, optional
-from sharestat.dsl.session import Session
+from sharestat.dsl.declarations.argument_kinds import NAME, optional
+from sharestat.dsl.declarations.command import Command
+from sharestat.dsl.declarations.declare import Option, command
+from sharestat.dsl.runtime.session import Session
+from sharestat.engine.base.errors import ShareError, unknown
 from sharestat.engine.data.dataset import Dataset
-from sharestat.engine.data.steps.labels import label_sets, relabelled
-from sharestat.engine.errors import ShareError, unknown
+from sharestat.engine.data.labels import label_sets, relabelled
 
 _LIST, _CURRENT = "_dta[_lang_list]", "_dta[_lang_c]"
 

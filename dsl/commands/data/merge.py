@@ -5,24 +5,24 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sharestat.dsl.command import Command
 from sharestat.dsl.commands.data.common import SOME_VARIABLES, change_rows, grouped, stacking
 from sharestat.dsl.commands.data.using import read_using, reconciled
-from sharestat.dsl.declare import Option, command
-from sharestat.dsl.kinds import FILE, FILES, NAME, Kind, choice
-from sharestat.dsl.lists import Varlist
-from sharestat.dsl.render.grid import Grid
-from sharestat.dsl.render.text import table
-from sharestat.dsl.session import Session
-from sharestat.dsl.source import Text
-from sharestat.engine.arrays import Ints
+from sharestat.dsl.declarations.argument_kinds import FILE, FILES, NAME, Kind, choice
+from sharestat.dsl.declarations.command import Command
+from sharestat.dsl.declarations.declare import Option, command
+from sharestat.dsl.runtime.session import Session
+from sharestat.dsl.syntax.lists import Varlist
+from sharestat.dsl.syntax.source import Text
+from sharestat.engine.base.arrays import Ints
+from sharestat.engine.base.errors import ShareError, counted, listing
 from sharestat.engine.data.column import Column, Level, Meta
 from sharestat.engine.data.dataset import HIDDEN, Dataset
 from sharestat.engine.data.groups import Groups
-from sharestat.engine.data.steps import joining
-from sharestat.engine.data.steps.arranging import positions
-from sharestat.engine.data.steps.labels import define_labels
-from sharestat.engine.errors import ShareError, counted, listing
+from sharestat.engine.data.labels import define_labels
+from sharestat.engine.report.grid import Grid
+from sharestat.engine.report.text import table
+from sharestat.engine.transform import joining
+from sharestat.engine.transform.arranging import positions
 
 _ROW = HIDDEN + "row"
 _OUTCOMES: dict[Level, str] = {

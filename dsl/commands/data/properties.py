@@ -5,19 +5,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from sharestat.dsl.command import Command
 from sharestat.dsl.commands.data.common import SOME_VARIABLES, STORAGE_TYPE
-from sharestat.dsl.declare import Option, command
-from sharestat.dsl.kinds import FORMAT, TEXT, Kind, optional
-from sharestat.dsl.lists import Varlist, variable_name
-from sharestat.dsl.render.grid import Grid
-from sharestat.dsl.render.text import table
-from sharestat.dsl.session import Session
-from sharestat.dsl.source import Text
+from sharestat.dsl.declarations.argument_kinds import FORMAT, TEXT, Kind, optional
+from sharestat.dsl.declarations.command import Command
+from sharestat.dsl.declarations.declare import Option, command
+from sharestat.dsl.runtime.session import Session
+from sharestat.dsl.syntax.lists import Varlist, variable_name
+from sharestat.dsl.syntax.source import Text
+from sharestat.engine.base.errors import ShareError, counted
 from sharestat.engine.data.dataset import HIDDEN
-from sharestat.engine.data.steps.labels import relabelled
-from sharestat.engine.data.steps.values import differs, stored_as
-from sharestat.engine.errors import ShareError, counted
+from sharestat.engine.data.labels import relabelled
+from sharestat.engine.data.values import differs, stored_as
+from sharestat.engine.report.grid import Grid
+from sharestat.engine.report.text import table
 
 
 def _formatting(text: Text) -> tuple[Varlist, str]:

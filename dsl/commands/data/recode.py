@@ -7,21 +7,21 @@ from typing import Any
 import numpy as np
 from lark import Token
 
-from sharestat.dsl.command import Command
 from sharestat.dsl.commands.data.common import NEW_NAMES, chosen, require_new
-from sharestat.dsl.declare import Option, command
-from sharestat.dsl.kinds import NAME, VARLIST, Kind, number
-from sharestat.dsl.lists import Varlist, numlist
-from sharestat.dsl.parsing import parse, span
-from sharestat.dsl.session import Session
-from sharestat.dsl.source import Text
+from sharestat.dsl.declarations.argument_kinds import NAME, VARLIST, Kind, number
+from sharestat.dsl.declarations.command import Command
+from sharestat.dsl.declarations.declare import Option, command
+from sharestat.dsl.runtime.session import Session
+from sharestat.dsl.syntax.lists import Varlist, numlist
+from sharestat.dsl.syntax.parsing import parse, span
+from sharestat.dsl.syntax.source import Text
+from sharestat.engine.base.errors import ShareError, counted
 from sharestat.engine.data.column import Column, Level, Meta, level_text
+from sharestat.engine.data.labels import define_labels, free_label_name, label_sets
 from sharestat.engine.data.missing import name_tag, ranked, tagged
-from sharestat.engine.data.steps import recoding
-from sharestat.engine.data.steps.labels import define_labels, free_label_name, label_sets
-from sharestat.engine.data.steps.recoding import Rule
-from sharestat.engine.data.steps.values import differs
-from sharestat.engine.errors import ShareError, counted
+from sharestat.engine.data.values import differs
+from sharestat.engine.transform import recoding
+from sharestat.engine.transform.recoding import Rule
 
 _RESTS = {"m": "missing", "n": "nonmissing", "e": "else", "*": "else"}
 

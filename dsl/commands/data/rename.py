@@ -5,16 +5,16 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import count
 
-from sharestat.dsl.command import Command
 from sharestat.dsl.commands.data.common import rename_variables
-from sharestat.dsl.declare import Option, command
-from sharestat.dsl.kinds import INTEGER, STRING, WORDS, Kind, optional
-from sharestat.dsl.lists import Varlist, new_names, valid_name
-from sharestat.dsl.parsing import parse, span
-from sharestat.dsl.session import Session
-from sharestat.dsl.source import Text
+from sharestat.dsl.declarations.argument_kinds import INTEGER, STRING, WORDS, Kind, optional
+from sharestat.dsl.declarations.command import Command
+from sharestat.dsl.declarations.declare import Option, command
+from sharestat.dsl.runtime.session import Session
+from sharestat.dsl.syntax.lists import Varlist, new_names, valid_name
+from sharestat.dsl.syntax.parsing import parse, span
+from sharestat.dsl.syntax.source import Text
+from sharestat.engine.base.errors import ShareError, counted
 from sharestat.engine.data.dataset import Dataset
-from sharestat.engine.errors import ShareError, counted
 
 _WILDCARD = re.compile(r"\(#+\)|[*?#.=]")
 _CASES: dict[str, Callable[[str], str]] = {"lower": str.lower, "upper": str.upper, "proper": str.title}

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from sharestat.dsl.command import Command
 from sharestat.dsl.commands.data.common import (
     change_unit,
     chosen,
@@ -16,24 +15,25 @@ from sharestat.dsl.commands.data.common import (
     stacking,
     weights_of,
 )
-from sharestat.dsl.commands.data.summaries import statistic_named
-from sharestat.dsl.declare import Option, command
-from sharestat.dsl.kinds import FORMAT, NAME, VARLIST, Kind, optional
-from sharestat.dsl.lists import Varlist, numlist, valid_name, variable_name
-from sharestat.dsl.parsing import parse, span
-from sharestat.dsl.render.grid import Grid
-from sharestat.dsl.render.text import table
-from sharestat.dsl.session import Session
-from sharestat.dsl.source import Text
-from sharestat.engine.arrays import Bools
+from sharestat.dsl.commands.describing.summaries import statistic_named
+from sharestat.dsl.declarations.argument_kinds import FORMAT, NAME, VARLIST, Kind, optional
+from sharestat.dsl.declarations.command import Command
+from sharestat.dsl.declarations.declare import Option, command
+from sharestat.dsl.runtime.session import Session
+from sharestat.dsl.syntax.lists import Varlist, numlist, valid_name, variable_name
+from sharestat.dsl.syntax.parsing import parse, span
+from sharestat.dsl.syntax.source import Text
+from sharestat.engine.base.arrays import Bools
+from sharestat.engine.base.errors import ShareError, counted, listing
 from sharestat.engine.data.column import Column, Level, Meta
 from sharestat.engine.data.dataset import Dataset
 from sharestat.engine.data.groups import Groups
-from sharestat.engine.data.steps import aggregating, reshaping
-from sharestat.engine.data.steps.aggregating import PICKS, Aggregate
-from sharestat.engine.data.steps.reshaping import Shape
-from sharestat.engine.data.steps.weighting import Weights
-from sharestat.engine.errors import ShareError, counted, listing
+from sharestat.engine.describe.weighting import Weights
+from sharestat.engine.report.grid import Grid
+from sharestat.engine.report.text import table
+from sharestat.engine.transform import aggregating, reshaping
+from sharestat.engine.transform.aggregating import PICKS, Aggregate
+from sharestat.engine.transform.reshaping import Shape
 
 
 def _collapse_list(text: Text) -> list[tuple[str | None, str, Varlist]]:

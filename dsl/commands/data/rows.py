@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from sharestat.dsl.command import Command
 from sharestat.dsl.commands.data.common import BY as BY_OPTION
 from sharestat.dsl.commands.data.common import (
     SOME_VARIABLES,
@@ -17,19 +16,29 @@ from sharestat.dsl.commands.data.common import (
     numbers,
     stacking,
 )
-from sharestat.dsl.declare import Option, command
+from sharestat.dsl.declarations.argument_kinds import (
+    INTEGER,
+    NEW_VARIABLE,
+    NUMBER,
+    VARIABLE,
+    VARLIST,
+    Kind,
+    choice,
+    optional,
+)
+from sharestat.dsl.declarations.command import Command
+from sharestat.dsl.declarations.declare import Option, command
 from sharestat.dsl.expressions.evaluate import Scope, scalar
 from sharestat.dsl.expressions.tree import Expression, parse_expression
-from sharestat.dsl.kinds import INTEGER, NEW_VARIABLE, NUMBER, VARIABLE, VARLIST, Kind, choice, optional
-from sharestat.dsl.lists import Varlist
-from sharestat.dsl.session import Session
-from sharestat.dsl.source import Text
+from sharestat.dsl.runtime.session import Session
+from sharestat.dsl.syntax.lists import Varlist
+from sharestat.dsl.syntax.source import Text
+from sharestat.engine.base.errors import ShareError, counted, listing
 from sharestat.engine.data.column import Column, compact
 from sharestat.engine.data.dataset import Dataset
 from sharestat.engine.data.groups import Groups
 from sharestat.engine.data.ordering import sort_rows
-from sharestat.engine.data.steps import arranging
-from sharestat.engine.errors import ShareError, counted, listing
+from sharestat.engine.transform import arranging
 
 
 def _is_about_rows(cmd: Command) -> bool:

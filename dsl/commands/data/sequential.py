@@ -14,15 +14,15 @@ from typing import Any
 
 import numpy as np
 
-from sharestat.dsl.command import Command
+from sharestat.dsl.declarations.command import Command
 from sharestat.dsl.expressions.evaluate import Scope
 from sharestat.dsl.expressions.tree import Expression
 from sharestat.dsl.expressions.values import Value, per_row, truth
-from sharestat.dsl.lists import variable_name
-from sharestat.dsl.session import Session
-from sharestat.engine.arrays import Array, Ints
+from sharestat.dsl.runtime.session import Session
+from sharestat.dsl.syntax.lists import variable_name
+from sharestat.engine.base.arrays import Array, Ints
 from sharestat.engine.data.groups import Groups
-from sharestat.engine.data.steps.values import blank
+from sharestat.engine.data.values import blank
 
 ROWS_PER_WAVE = 30
 """With fewer rows than this in the average wave, a loop over rows is faster."""

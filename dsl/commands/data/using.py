@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from sharestat.dsl.commands.data.common import stacking
-from sharestat.dsl.lists import Varlist
-from sharestat.dsl.session import Session
+from sharestat.dsl.runtime.session import Session
+from sharestat.dsl.syntax.lists import Varlist
 from sharestat.engine.data.dataset import Dataset
-from sharestat.engine.data.files import read_data, with_suffix
-from sharestat.engine.data.steps.reconciling import reconcile
+from sharestat.engine.io.files import read_data, with_suffix
+from sharestat.engine.transform.reconciling import reconcile
 
 
 def read_file(session: Session, path: Path) -> Dataset:

@@ -1,10 +1,10 @@
 """Printing text and the values of expressions."""
 
-from sharestat.dsl.command import Command
-from sharestat.dsl.declare import command
-from sharestat.dsl.display import displayed, parse_display
-from sharestat.dsl.kinds import Kind
-from sharestat.dsl.session import Session
+from sharestat.dsl.declarations.argument_kinds import Kind
+from sharestat.dsl.declarations.command import Command
+from sharestat.dsl.declarations.declare import command
+from sharestat.dsl.expressions.display import displayed, parse_display
+from sharestat.dsl.runtime.session import Session
 
 
 @command(

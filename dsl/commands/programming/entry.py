@@ -8,19 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from sharestat.dsl.command import Command
-from sharestat.dsl.declare import Option, command
+from sharestat.dsl.declarations.argument_kinds import FILE, INTEGER, NAME, Kind, optional
+from sharestat.dsl.declarations.command import Command
+from sharestat.dsl.declarations.declare import Option, command
 from sharestat.dsl.expressions.evaluate import scalar
 from sharestat.dsl.expressions.strings import real
 from sharestat.dsl.expressions.tree import Expression, parse_expression
-from sharestat.dsl.kinds import FILE, INTEGER, NAME, Kind, optional
-from sharestat.dsl.lists import new_names, valid_name
 from sharestat.dsl.macros.expand import Expander
-from sharestat.dsl.session import Session
-from sharestat.dsl.source import Text
+from sharestat.dsl.runtime.session import Session
+from sharestat.dsl.syntax.lists import new_names, valid_name
+from sharestat.dsl.syntax.source import Text
+from sharestat.engine.base.errors import ShareError, counted, unknown
 from sharestat.engine.data.dataset import Dataset
 from sharestat.engine.data.missing import name_tag
-from sharestat.engine.errors import ShareError, counted, unknown
 
 _TYPED = re.compile(
     r"\s*(?:(byte|int|long|float|double|str\d+|strL)\b\s*)?(?:\(([^()]*)\)|(\w+(?:\s*-\s*\w+)?))"
@@ -176,7 +176,7 @@ def post(session: Session, cmd: Command) -> None:
 
 @command("postclose", "Programming", "Write a postfile.", _EXAMPLE, arguments=NAME)
 def postclose(session: Session, cmd: Command) -> None:
-    from sharestat.engine.data.files import write_data
+    from sharestat.engine.io.files import write_data
 
     posted = session.state(Posts).named(cmd.arguments)
     data = Dataset.of(_columns(posted.names, posted.rows, len(posted.rows)))

@@ -4,19 +4,19 @@ import re
 
 import numpy as np
 
-from sharestat.dsl.command import Command
-from sharestat.dsl.declare import Option, command
+from sharestat.dsl.declarations.argument_kinds import NAME, STRING, VARIABLE, Kind, abbreviates
+from sharestat.dsl.declarations.command import Command
+from sharestat.dsl.declarations.declare import Option, command
 from sharestat.dsl.expressions.formats import is_format
 from sharestat.dsl.expressions.strings import real
-from sharestat.dsl.kinds import NAME, STRING, VARIABLE, Kind, abbreviates
-from sharestat.dsl.lists import Varlist, new_names
 from sharestat.dsl.macros.expand import macro_text
-from sharestat.dsl.render.text import wrapped
-from sharestat.dsl.session import Session
-from sharestat.dsl.source import Text
-from sharestat.engine.data.decoding import existing
-from sharestat.engine.data.steps.values import storage_type
-from sharestat.engine.errors import ShareError, unknown
+from sharestat.dsl.runtime.session import Session
+from sharestat.dsl.syntax.lists import Varlist, new_names
+from sharestat.dsl.syntax.source import Text
+from sharestat.engine.base.errors import ShareError, unknown
+from sharestat.engine.data.values import storage_type
+from sharestat.engine.io.decoding import existing
+from sharestat.engine.report.text import wrapped
 
 _KINDS = ("Variable", "File", "Number", "NAMEs", "Existence", "FOrmat", "MATrix", "SCAlar")
 _QUALITIES = ("new", "NUMeric", "STRing", "INTeger", "byte", "long", "float", "double", "date")

@@ -5,18 +5,18 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-from sharestat.dsl.command import Command
 from sharestat.dsl.commands.programming.flow import holds
-from sharestat.dsl.declare import Option, command
+from sharestat.dsl.declarations.argument_kinds import EXPRESSION, Kind, abbreviates
+from sharestat.dsl.declarations.command import Command
+from sharestat.dsl.declarations.declare import Option, command
 from sharestat.dsl.expressions.tree import parse_expression
-from sharestat.dsl.interpreter import Flow, run_block
-from sharestat.dsl.kinds import EXPRESSION, Kind, abbreviates
-from sharestat.dsl.lists import Varlist, new_names, numlist
 from sharestat.dsl.macros.expand import Expander, macro_text
 from sharestat.dsl.macros.store import words_of
-from sharestat.dsl.session import Session
-from sharestat.dsl.source import Text
-from sharestat.engine.errors import ShareError
+from sharestat.dsl.runtime.interpreter import Flow, run_block
+from sharestat.dsl.runtime.session import Session
+from sharestat.dsl.syntax.lists import Varlist, new_names, numlist
+from sharestat.dsl.syntax.source import Text
+from sharestat.engine.base.errors import ShareError
 
 _LISTS = ("LOCal", "GLObal", "VARlist", "NEWlist", "NUMlist")
 

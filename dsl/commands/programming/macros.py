@@ -5,18 +5,19 @@ from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from typing import Any
 
-from sharestat.dsl.command import Command, parse_options
-from sharestat.dsl.declare import Option, command
+from sharestat.dsl.declarations.argument_kinds import STRING, TEXT, WORDS, Kind, optional
+from sharestat.dsl.declarations.command import Command
+from sharestat.dsl.declarations.command_parser import parse_options
+from sharestat.dsl.declarations.declare import Option, command
 from sharestat.dsl.expressions.evaluate import scalar
 from sharestat.dsl.expressions.formats import general
 from sharestat.dsl.expressions.tree import Expression, parse_expression
-from sharestat.dsl.kinds import STRING, TEXT, WORDS, Kind, optional
-from sharestat.dsl.lists import Varlist, numlist
 from sharestat.dsl.macros.expand import Expander, macro_text
 from sharestat.dsl.macros.extended import Extended, parse_extended
-from sharestat.dsl.session import Session
-from sharestat.dsl.source import Text
-from sharestat.engine.errors import unknown
+from sharestat.dsl.runtime.session import Session
+from sharestat.dsl.syntax.lists import Varlist, numlist
+from sharestat.dsl.syntax.source import Text
+from sharestat.engine.base.errors import unknown
 
 _PARSE = Option("Parse", "The characters that separate tokens; a space by default.", STRING)
 

@@ -6,23 +6,32 @@ from typing import Any
 
 import numpy as np
 
-from sharestat.dsl.command import Command
 from sharestat.dsl.commands.programming.macros import assignment, chosen
-from sharestat.dsl.declare import Option, command
+from sharestat.dsl.declarations.argument_kinds import (
+    FORMAT,
+    NAME,
+    STRING,
+    TEXT,
+    VARIABLE,
+    VARLIST,
+    WORDS,
+    Kind,
+)
+from sharestat.dsl.declarations.command import Command
+from sharestat.dsl.declarations.declare import Option, command
 from sharestat.dsl.expressions.algebra import named_matrix
 from sharestat.dsl.expressions.evaluate import first_row
 from sharestat.dsl.expressions.formats import format_value
 from sharestat.dsl.expressions.matrices import Matrix, position
 from sharestat.dsl.expressions.tree import Expression, parse_expression
-from sharestat.dsl.kinds import FORMAT, NAME, STRING, TEXT, VARIABLE, VARLIST, WORDS, Kind
-from sharestat.dsl.lists import valid_name
 from sharestat.dsl.macros.store import words_of
-from sharestat.dsl.render.grid import Grid
-from sharestat.dsl.render.text import table
-from sharestat.dsl.session import Session
-from sharestat.dsl.source import Text
+from sharestat.dsl.runtime.session import Session
+from sharestat.dsl.syntax.lists import valid_name
+from sharestat.dsl.syntax.source import Text
+from sharestat.engine.base.errors import ShareError, counted, unknown
 from sharestat.engine.data.column import level_text
-from sharestat.engine.errors import ShareError, counted, unknown
+from sharestat.engine.report.grid import Grid
+from sharestat.engine.report.text import table
 
 _EXAMPLE = "matrix A = (1, 2 \\ 3, 4)\n"
 

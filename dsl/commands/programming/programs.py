@@ -9,15 +9,15 @@ from functools import partial
 from pathlib import Path
 from tempfile import mkdtemp
 
-from sharestat.dsl.blocks import Statement
-from sharestat.dsl.command import Command
 from sharestat.dsl.commands.programming.macros import chosen
-from sharestat.dsl.declare import Declaration, Option, command
-from sharestat.dsl.interpreter import Exit, own_frame, read_script, run_block, run_source, script_path
-from sharestat.dsl.kinds import NAME, TEXT, WORDS, Kind, optional
-from sharestat.dsl.session import Session
-from sharestat.dsl.source import Text
-from sharestat.engine.errors import ShareError
+from sharestat.dsl.declarations.argument_kinds import NAME, TEXT, WORDS, Kind, optional
+from sharestat.dsl.declarations.command import Command
+from sharestat.dsl.declarations.declare import Declaration, Option, command
+from sharestat.dsl.runtime.interpreter import Exit, own_frame, read_script, run_block, run_source, script_path
+from sharestat.dsl.runtime.session import Session
+from sharestat.dsl.syntax.blocks import Statement
+from sharestat.dsl.syntax.source import Text
+from sharestat.engine.base.errors import ShareError
 
 
 @dataclass(frozen=True)

@@ -3,18 +3,18 @@
 import re
 from typing import Any
 
-from sharestat.dsl.command import Command
 from sharestat.dsl.commands.programming.macros import DEFINITION, SCALAR_DEFINITION
-from sharestat.dsl.declare import Option, command
+from sharestat.dsl.declarations.argument_kinds import Kind
+from sharestat.dsl.declarations.command import Command
+from sharestat.dsl.declarations.declare import Option, command
 from sharestat.dsl.expressions.evaluate import first_row, scalar
 from sharestat.dsl.expressions.formats import general
 from sharestat.dsl.expressions.matrices import Matrix
-from sharestat.dsl.expressions.stored import lookup, stored_results
 from sharestat.dsl.expressions.tree import Expression, parse_expression
-from sharestat.dsl.kinds import Kind
-from sharestat.dsl.session import Session
-from sharestat.dsl.source import Text
-from sharestat.engine.errors import ShareError
+from sharestat.dsl.runtime.session import Session
+from sharestat.dsl.runtime.stored_results import lookup, stored_results
+from sharestat.dsl.syntax.source import Text
+from sharestat.engine.base.errors import ShareError
 
 
 def _matrix_definition(text: Text) -> tuple[str, Expression]:

@@ -7,22 +7,31 @@ from typing import Any
 
 import numpy as np
 
-from sharestat.dsl.command import Command
 from sharestat.dsl.commands.programming.macros import chosen
-from sharestat.dsl.declare import Option, command
-from sharestat.dsl.expressions.estimates import Posted
+from sharestat.dsl.declarations.argument_kinds import (
+    FILE,
+    FORMAT,
+    INTEGER,
+    NAME,
+    NUMLIST,
+    STRING,
+    WORDS,
+    optional,
+)
+from sharestat.dsl.declarations.command import Command
+from sharestat.dsl.declarations.declare import Option, command
 from sharestat.dsl.expressions.formats import format_value
 from sharestat.dsl.expressions.matrices import Matrix
-from sharestat.dsl.expressions.stored import lookup
-from sharestat.dsl.expressions.tabulated import is_table, posted_table
-from sharestat.dsl.interpreter import results_of
-from sharestat.dsl.kinds import FILE, FORMAT, INTEGER, NAME, NUMLIST, STRING, WORDS, optional
-from sharestat.dsl.render.grid import Grid
-from sharestat.dsl.render.numbers import number
-from sharestat.dsl.render.text import render, table
-from sharestat.dsl.session import Session, StoredEstimates
-from sharestat.engine.errors import ShareError, unknown
-from sharestat.engine.result import Result
+from sharestat.dsl.runtime.interpreter import results_of
+from sharestat.dsl.runtime.posted_estimates import Posted
+from sharestat.dsl.runtime.posted_tables import is_table, posted_table
+from sharestat.dsl.runtime.session import Session, StoredEstimates
+from sharestat.dsl.runtime.stored_results import lookup
+from sharestat.engine.base.errors import ShareError, unknown
+from sharestat.engine.report.grid import Grid
+from sharestat.engine.report.numbers import number
+from sharestat.engine.report.text import render, table
+from sharestat.engine.result.result import Result
 
 
 @command(

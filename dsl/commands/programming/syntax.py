@@ -6,12 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from sharestat.dsl.command import Command, parse_standard
 from sharestat.dsl.commands.programming.programs import temporary_name
-from sharestat.dsl.declare import Declaration, Option, command
-from sharestat.dsl.expressions.evaluate import Scope
-from sharestat.dsl.expressions.tree import parse_expression
-from sharestat.dsl.kinds import (
+from sharestat.dsl.declarations.argument_kinds import (
     INTEGER,
     NAME,
     NUMBER,
@@ -23,11 +19,16 @@ from sharestat.dsl.kinds import (
     Kind,
     optional,
 )
-from sharestat.dsl.lists import new_names, valid_name
+from sharestat.dsl.declarations.command import Command
+from sharestat.dsl.declarations.command_parser import parse_standard
+from sharestat.dsl.declarations.declare import Declaration, Option, command
+from sharestat.dsl.expressions.evaluate import Scope
+from sharestat.dsl.expressions.tree import parse_expression
 from sharestat.dsl.macros.expand import macro_text
-from sharestat.dsl.session import Session
-from sharestat.dsl.source import Text
-from sharestat.engine.errors import ShareError, counted
+from sharestat.dsl.runtime.session import Session
+from sharestat.dsl.syntax.lists import new_names, valid_name
+from sharestat.dsl.syntax.source import Text
+from sharestat.engine.base.errors import ShareError, counted
 
 _ELEMENT = re.compile(r"\s*(?:([\[\],*])|(=\s*/?\s*exp|\w+)(/)?(?:\(([^()]*)\))?)")
 _NAMES = Kind("names", lambda text: [valid_name(word) for word in text.words()])

@@ -4,14 +4,14 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
-from sharestat.dsl.command import Command
-from sharestat.dsl.declare import Option
-from sharestat.dsl.kinds import VARIABLE, VARLIST, Kind, choice, number
-from sharestat.dsl.session import Session
-from sharestat.dsl.source import Text
-from sharestat.engine.arrays import Bools
-from sharestat.engine.errors import ShareError
-from sharestat.engine.result import Result
+from sharestat.dsl.declarations.argument_kinds import VARIABLE, VARLIST, Kind, choice, number
+from sharestat.dsl.declarations.command import Command
+from sharestat.dsl.declarations.declare import Option
+from sharestat.dsl.runtime.session import Session
+from sharestat.dsl.syntax.source import Text
+from sharestat.engine.base.arrays import Bools
+from sharestat.engine.base.errors import ShareError
+from sharestat.engine.result.result import Result
 
 TOPIC = "Sampling"
 _RULE = choice("PROPortional", "EQual", "NEYman", "OPTimal", "cost")

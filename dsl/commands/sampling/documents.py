@@ -5,10 +5,8 @@ from dataclasses import replace as changed
 from pathlib import Path
 from typing import Any
 
-from sharestat.dsl.command import Command
 from sharestat.dsl.commands.sampling.common import BY, TOPIC, Fieldwork, condition
-from sharestat.dsl.declare import Option, command
-from sharestat.dsl.kinds import (
+from sharestat.dsl.declarations.argument_kinds import (
     FILE,
     NUMBER,
     NUMLIST,
@@ -21,12 +19,14 @@ from sharestat.dsl.kinds import (
     number,
     optional,
 )
-from sharestat.dsl.render.grid import Grid
-from sharestat.dsl.render.text import table
-from sharestat.dsl.session import Session
-from sharestat.engine.data.files import read_data, write_data
-from sharestat.engine.errors import ShareError, counted
-from sharestat.engine.result import Result
+from sharestat.dsl.declarations.command import Command
+from sharestat.dsl.declarations.declare import Option, command
+from sharestat.dsl.runtime.session import Session
+from sharestat.engine.base.errors import ShareError, counted
+from sharestat.engine.io.files import read_data, write_data
+from sharestat.engine.report.grid import Grid
+from sharestat.engine.report.text import table
+from sharestat.engine.result.result import Result
 from sharestat.engine.sampling import outcomes as rates
 from sharestat.engine.sampling.sddf import LAYOUTS
 from sharestat.engine.sampling.sddf import sddf as design_file

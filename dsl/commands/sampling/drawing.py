@@ -3,8 +3,7 @@
 import re
 from typing import Any
 
-from sharestat.dsl.command import Command
-from sharestat.dsl.commands.plans import describe_design
+from sharestat.dsl.commands.design.csplan import describe_design
 from sharestat.dsl.commands.sampling.common import (
     ALLOCATION,
     ALLOCATION_OPTIONS,
@@ -14,12 +13,23 @@ from sharestat.dsl.commands.sampling.common import (
     Fieldwork,
     condition,
 )
-from sharestat.dsl.declare import Option, command
-from sharestat.dsl.kinds import NAME, NEW_VARIABLE, NUMBER, NUMLIST, VARIABLE, VARLIST, Kind, choice, optional
-from sharestat.dsl.session import Declared, Session
-from sharestat.dsl.source import Text
-from sharestat.engine.errors import counted
-from sharestat.engine.result import Result
+from sharestat.dsl.declarations.argument_kinds import (
+    NAME,
+    NEW_VARIABLE,
+    NUMBER,
+    NUMLIST,
+    VARIABLE,
+    VARLIST,
+    Kind,
+    choice,
+    optional,
+)
+from sharestat.dsl.declarations.command import Command
+from sharestat.dsl.declarations.declare import Option, command
+from sharestat.dsl.runtime.session import Declared, Session
+from sharestat.dsl.syntax.source import Text
+from sharestat.engine.base.errors import counted
+from sharestat.engine.result.result import Result
 from sharestat.engine.sampling import batches, inclusion, stages
 from sharestat.engine.sampling.design import drawn_design
 from sharestat.engine.sampling.draw import draw as draw_stage

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from sharestat.dsl.command import Command
 from sharestat.dsl.commands.sampling.common import (
     ALLOCATION,
     ALLOCATION_OPTIONS,
@@ -13,12 +12,13 @@ from sharestat.dsl.commands.sampling.common import (
     Fieldwork,
     condition,
 )
-from sharestat.dsl.declare import Option, command
-from sharestat.dsl.kinds import NEW_VARIABLE, NUMBER, NUMLIST, VARIABLE, VARLIST
-from sharestat.dsl.session import Session
+from sharestat.dsl.declarations.argument_kinds import NEW_VARIABLE, NUMBER, NUMLIST, VARIABLE, VARLIST
+from sharestat.dsl.declarations.command import Command
+from sharestat.dsl.declarations.declare import Option, command
+from sharestat.dsl.runtime.session import Session
 from sharestat.engine.data.column import Column, Meta
 from sharestat.engine.data.groups import Groups
-from sharestat.engine.result import Result
+from sharestat.engine.result.result import Result
 from sharestat.engine.sampling import allocation, effects, sizes
 
 

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from sharestat.dsl.command import Command
 from sharestat.dsl.commands.weights.calibrate import (
     BY,
     FLAG,
@@ -14,17 +13,18 @@ from sharestat.dsl.commands.weights.calibrate import (
     adopted,
     weighting_design,
 )
-from sharestat.dsl.declare import Option, command
-from sharestat.dsl.kinds import FILES, INTEGER, NUMBER, VARIABLE, choice, optional
-from sharestat.dsl.session import Session
-from sharestat.engine.errors import ShareError
-from sharestat.engine.result import Result
+from sharestat.dsl.declarations.argument_kinds import FILES, INTEGER, NUMBER, VARIABLE, choice, optional
+from sharestat.dsl.declarations.command import Command
+from sharestat.dsl.declarations.declare import Option, command
+from sharestat.dsl.runtime.session import Session
+from sharestat.engine.base.errors import ShareError
+from sharestat.engine.result.result import Result
 from sharestat.engine.weights import nonresponse as response
 from sharestat.engine.weights import trim as trimming
-from sharestat.engine.weights.calibration import Calibration
-from sharestat.engine.weights.checks import margin_check, weight_summary
-from sharestat.engine.weights.settings import LIMIT_UNITS
-from sharestat.engine.weights.step import steps_of
+from sharestat.engine.weights.calibration.settings import LIMIT_UNITS
+from sharestat.engine.weights.calibration.step import Calibration
+from sharestat.engine.weights.diagnostics import margin_check, weight_summary
+from sharestat.engine.weights.weighting_step import steps_of
 
 
 @command(

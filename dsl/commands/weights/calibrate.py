@@ -3,23 +3,32 @@
 import re
 from typing import Any
 
-from sharestat.dsl.command import Command
-from sharestat.dsl.commands.files import DECIMAL, ENCODING, SHEET
-from sharestat.dsl.declare import Option, command
-from sharestat.dsl.kinds import FILES, INTEGER, NEW_VARIABLE, NUMLIST, VARIABLE, VARLIST, Kind, choice
-from sharestat.dsl.lists import Varlist, numlist, variable_name
-from sharestat.dsl.render.text import wrapped
-from sharestat.dsl.session import Session
-from sharestat.dsl.source import Text
-from sharestat.dsl.stored_imputations import warn_if_stacked
+from sharestat.dsl.commands.files.use_and_save import DECIMAL, ENCODING, SHEET
+from sharestat.dsl.declarations.argument_kinds import (
+    FILES,
+    INTEGER,
+    NEW_VARIABLE,
+    NUMLIST,
+    VARIABLE,
+    VARLIST,
+    Kind,
+    choice,
+)
+from sharestat.dsl.declarations.command import Command
+from sharestat.dsl.declarations.declare import Option, command
+from sharestat.dsl.runtime.session import Session
+from sharestat.dsl.runtime.stored_imputations import warn_if_stacked
+from sharestat.dsl.syntax.lists import Varlist, numlist, variable_name
+from sharestat.dsl.syntax.source import Text
 from sharestat.engine.design.design import Design
 from sharestat.engine.design.plan import Plan
-from sharestat.engine.result import Result
-from sharestat.engine.weights import calibrate as engine
-from sharestat.engine.weights.declared import declare_calibration
+from sharestat.engine.report.text import wrapped
+from sharestat.engine.result.result import Result
+from sharestat.engine.weights.calibration import calibrate as engine
+from sharestat.engine.weights.calibration.declared import declare_calibration
+from sharestat.engine.weights.calibration.terms import CONSTANT
 from sharestat.engine.weights.report import weighting_report
-from sharestat.engine.weights.step import steps_of
-from sharestat.engine.weights.terms import CONSTANT
+from sharestat.engine.weights.weighting_step import steps_of
 
 _PART = r"(?:[ci]\.)?[\w*?~-]+"
 _TERM = re.compile(rf"\s*({_PART}(?:\s*##?\s*{_PART})*)(?=\s|$)")

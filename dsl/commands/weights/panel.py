@@ -1,13 +1,11 @@
-"""Population margins, balanced samples and SHARE's missing codes."""
+"""Population margins and balanced samples."""
 
 import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from sharestat.dsl.command import Command
-from sharestat.dsl.declare import Option, command
-from sharestat.dsl.kinds import (
+from sharestat.dsl.declarations.argument_kinds import (
     FILE,
     FILES,
     INTEGER,
@@ -20,19 +18,19 @@ from sharestat.dsl.kinds import (
     choice,
     optional,
 )
-from sharestat.dsl.lists import valid_name
-from sharestat.dsl.render.text import wrapped
-from sharestat.dsl.session import Session
-from sharestat.dsl.source import Text
+from sharestat.dsl.declarations.command import Command
+from sharestat.dsl.declarations.declare import Option, command
+from sharestat.dsl.runtime.session import Session
+from sharestat.dsl.syntax.lists import valid_name
+from sharestat.dsl.syntax.source import Text
+from sharestat.engine.base.errors import ShareError
 from sharestat.engine.data.column import Column, Level, Meta
-from sharestat.engine.data.files import with_suffix, write_data
-from sharestat.engine.errors import ShareError, counted, listing
-from sharestat.engine.result import Result
-from sharestat.engine.surveys.share import decode_missing
+from sharestat.engine.io.files import with_suffix, write_data
+from sharestat.engine.result.result import Result
 from sharestat.engine.weights import balance as balancing
-from sharestat.engine.weights.levels import number_in
-from sharestat.engine.weights.margins import margins_table
-from sharestat.engine.weights.population import population_margins
+from sharestat.engine.weights.margins.levels import number_in
+from sharestat.engine.weights.margins.population import population_margins
+from sharestat.engine.weights.margins.tables import margins_table
 
 _PAIR = re.compile(r'\s*("[^"]*"|[^\s=",]+)\s*=\s*("[^"]*"|[^\s=",]+)[\s,]*')
 
@@ -149,24 +147,3 @@ def balance(
         meta = Meta(result.title, {0.0: "No", 1.0: "Yes"})
         session.data = session.data.assign({generate: Column(result.per_row["balanced"], meta)})
     return result
-
-
-@command(
-    "sharemissing",
-    "Surveys",
-    "Turn SHARE's missing codes into labelled missing values.",
-    "sharemissing",
-    arguments=optional(VARLIST),
-    options=[Option("force", "Convert small codes in variables that have true negative values too.")],
-)
-def sharemissing(session: Session, cmd: Command, *, force: bool = False) -> None:
-    """Don't know (-1, -9999991) becomes .a, refusal (-2, -9999992) .b, and -3, -4, -5, -7 and -9 become
-    .c to .g; -91 to -99 become .h to .p. Each keeps its label. The default is every variable.
-    """
-    session.data, changed, notes = decode_missing(session.data, cmd.arguments or (), force=force)
-    where = listing(f"{name} {number:,}" for name, number in changed.items())
-    session.say(
-        wrapped(f"({counted(sum(changed.values()), 'code')} made missing{': ' if where else ''}{where})")
-    )
-    for note in notes:
-        session.note(note)

@@ -25,11 +25,11 @@ from sharestat.dsl.spss.rules.functions import (
     function_named,
 )
 from sharestat.dsl.spss.rules.steps import Term, Variable
+from sharestat.engine.base.errors import ShareError, nearest
 from sharestat.engine.data.column import Column, Meta
 from sharestat.engine.data.dataset import Dataset
-from sharestat.engine.data.formats.spss_layout import with_format
 from sharestat.engine.data.user_missing import undeclare_missing
-from sharestat.engine.errors import ShareError, nearest
+from sharestat.engine.io.spss.layout import with_format
 
 _COMPARING = ("==", "!=", "<", "<=", ">", ">=", "any", "range")
 

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from sharestat.dsl.spss.rules.formats import DAY, FIRST_DAY
-from sharestat.engine.arrays import Array, Floats
-from sharestat.engine.errors import unknown
+from sharestat.engine.base.arrays import Array, Floats
+from sharestat.engine.base.errors import unknown
 
 _TO_1970 = date(1970, 1, 1).toordinal() - FIRST_DAY
 _SECONDS = {"weeks": 7 * DAY, "days": DAY, "hours": 3600.0, "minutes": 60.0, "seconds": 1.0}

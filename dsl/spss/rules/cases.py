@@ -10,16 +10,16 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from sharestat.dsl.session import Session
-from sharestat.engine.arrays import Bools, Ints
+from sharestat.dsl.runtime.session import Session
+from sharestat.engine.base.arrays import Bools, Ints
+from sharestat.engine.base.errors import ShareError, counted
 from sharestat.engine.data.column import Column, Level
 from sharestat.engine.data.dataset import HIDDEN, Dataset
-from sharestat.engine.data.formats.spss_layout import WEIGHT
 from sharestat.engine.data.groups import Groups
 from sharestat.engine.data.user_missing import coded_values, undeclare_missing
 from sharestat.engine.design.sample import EmptySampleError
-from sharestat.engine.errors import ShareError, counted
-from sharestat.engine.result import Result
+from sharestat.engine.io.spss.layout import WEIGHT
+from sharestat.engine.result.result import Result
 
 FILTER, SPLIT, ROW = HIDDEN + "filter", HIDDEN + "split", HIDDEN + "case"
 _SETTINGS = (FILTER, WEIGHT, SPLIT)

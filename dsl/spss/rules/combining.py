@@ -9,12 +9,12 @@ import numpy as np
 
 from sharestat.dsl.spss.names import existing, lookup
 from sharestat.dsl.spss.rules.cases import groups_of
-from sharestat.engine.arrays import Ints
+from sharestat.engine.base.arrays import Ints
+from sharestat.engine.base.errors import ShareError
 from sharestat.engine.data.column import Column
 from sharestat.engine.data.dataset import Dataset
-from sharestat.engine.data.steps.joining import require_unique
 from sharestat.engine.data.user_missing import declare_missing, undeclare_missing
-from sharestat.engine.errors import ShareError
+from sharestat.engine.transform.joining import require_unique
 
 Keys = Sequence[tuple[str, bool]]
 """Variables, and whether each is in descending order."""

@@ -17,10 +17,10 @@ from sharestat.dsl.spss.names import require_new
 from sharestat.dsl.spss.rules.binding import blank_column
 from sharestat.dsl.spss.rules.formats import Format, clipped
 from sharestat.dsl.spss.words import QUOTED, Words, unquoted
+from sharestat.engine.base.errors import ShareError, counted
 from sharestat.engine.data.column import Column
 from sharestat.engine.data.dataset import Dataset
-from sharestat.engine.data.formats.spss_layout import with_format
-from sharestat.engine.errors import ShareError, counted
+from sharestat.engine.io.spss.layout import with_format
 
 _FREE = re.compile(rf"\s*(?:({QUOTED})|([^\s,]+)|(?=,))\s*,?")
 

@@ -8,7 +8,7 @@ from datetime import date
 from decimal import ROUND_HALF_UP, Context, Decimal
 from math import isfinite, isnan, nan
 
-from sharestat.engine.errors import ShareError
+from sharestat.engine.base.errors import ShareError
 
 DAY = 86_400.0
 FIRST_DAY = date(1582, 10, 14).toordinal()

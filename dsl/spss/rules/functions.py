@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from sharestat.dsl.spss.rules import calendar
-from sharestat.engine.arrays import Array, Floats
+from sharestat.engine.base.arrays import Array, Floats
 
 _FUZZ = 2.0 ** (6 - 53)
 """RND and TRUNC forgive an error in the last six bits."""

@@ -19,7 +19,7 @@ from sharestat.dsl.spss.rules.passes import (
     applied,
     endless,
 )
-from sharestat.dsl.spss.rules.steps import Step, Term, Variable, every_term
+from sharestat.dsl.spss.rules.steps import Term, Transformation, Variable, every_term
 
 Reader = Callable[[int], Any]
 """A term's value in a row."""
@@ -27,7 +27,7 @@ Action = Callable[[int], int | None]
 """A step in a row. It gives the case's state, where None also means running."""
 
 
-def history_in_order(steps: Sequence[Step], watched: Sequence[Variable], size: int) -> History:
+def history_in_order(steps: Sequence[Transformation], watched: Sequence[Variable], size: int) -> History:
     needed = set(watched)
     while more := {v for term in every_term(_pruned(steps, needed)) for v in term.variables} - needed:
         needed |= more
@@ -44,7 +44,7 @@ def history_in_order(steps: Sequence[Step], watched: Sequence[Variable], size: i
     return History(kept, {v: np.array(cases.column(v), dtype=v.start.dtype) for v in watched})
 
 
-def _pruned(steps: Sequence[Step], needed: set[Variable]) -> list[Step]:
+def _pruned(steps: Sequence[Transformation], needed: set[Variable]) -> list[Transformation]:
     """The steps that write a needed variable, or decide which cases go on."""
     inner = (replace(step, bodies=[_pruned(body, needed) for body in step.bodies]) for step in steps)
     return [s for s in inner if s.form in ("select", "break") or any(s.bodies) or needed & set(s.targets)]
@@ -63,7 +63,7 @@ class _Cases:
             self._columns[variable] = variable.start.tolist()
         return self._columns[variable]
 
-    def block(self, steps: Sequence[Step]) -> Action:
+    def block(self, steps: Sequence[Transformation]) -> Action:
         actions = [self._action(step) for step in steps]
 
         def run(row: int) -> int:
@@ -74,7 +74,7 @@ class _Cases:
 
         return run
 
-    def _action(self, step: Step) -> Action:
+    def _action(self, step: Transformation) -> Action:
         terms, bodies = [self._reader(term) for term in step.terms], list(map(self.block, step.bodies))
         stores = [self._store(variable) for variable in step.targets]
 

@@ -13,10 +13,10 @@ from functools import cached_property
 
 import numpy as np
 
-from sharestat.dsl.spss.rules.steps import Step, Term, Variable, every_step, every_term
-from sharestat.engine.arrays import Array, Bools, Floats, Ints
+from sharestat.dsl.spss.rules.steps import Term, Transformation, Variable, every_step, every_term
+from sharestat.engine.base.arrays import Array, Bools, Floats, Ints
+from sharestat.engine.base.errors import ShareError
 from sharestat.engine.data.missing import plain
-from sharestat.engine.errors import ShareError
 
 MOST_PASSES, MOST_ROUNDS = 12, 100_000
 RUNNING, LEFT_LOOP, DROPPED = range(3)
@@ -76,7 +76,7 @@ def endless() -> ShareError:
     return ShareError(f"a LOOP runs more than {MOST_ROUNDS:,} times for one case", "Check its limits.")
 
 
-def run_steps(steps: Sequence[Step], size: int) -> History:
+def run_steps(steps: Sequence[Transformation], size: int) -> History:
     """The outcome of a block on so many cases."""
     terms = list(every_term(steps))
     written = {variable for step in every_step(steps) for variable in step.targets}
@@ -105,11 +105,11 @@ class _Pass:
             if variable.carried
         }
 
-    def outcome(self, steps: Sequence[Step]) -> History:
+    def outcome(self, steps: Sequence[Transformation]) -> History:
         self._run(steps, np.arange(self.size))
         return History(self.state != DROPPED, self.values)
 
-    def _run(self, steps: Sequence[Step], rows: Ints) -> None:
+    def _run(self, steps: Sequence[Transformation], rows: Ints) -> None:
         for step in steps:
             if not len(rows):
                 return
@@ -130,7 +130,7 @@ class _Pass:
                 self.state[rows[self._value(step.terms[0], rows) == 1]] = LEFT_LOOP
             rows = rows[self.state[rows] == RUNNING]
 
-    def _assign(self, step: Step, rows: Ints) -> None:
+    def _assign(self, step: Transformation, rows: Ints) -> None:
         value, *index = (self._value(term, rows) for term in step.terms)
         if not index:
             self._store(step.targets[0], rows, value)
@@ -143,7 +143,7 @@ class _Pass:
             self.values[variable] = variable.start.copy()
         self.values[variable][rows] = variable.fitted(values)
 
-    def _loop(self, step: Step, rows: Ints) -> None:
+    def _loop(self, step: Transformation, rows: Ints) -> None:
         index, last, stride = (self._value(term, rows) for term in step.terms[:3])
         entered = rows
         for variable in step.targets:

@@ -6,12 +6,10 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from sharestat.dsl.blocks import Statement
-from sharestat.dsl.command import Command
-from sharestat.dsl.interpreter import execute, parsed
+from sharestat.dsl.declarations.command import Command
 from sharestat.dsl.macros.expand import Expander
-from sharestat.dsl.session import Session, located
-from sharestat.dsl.source import Text
+from sharestat.dsl.runtime.interpreter import execute, parsed
+from sharestat.dsl.runtime.session import Session, located
 from sharestat.dsl.spss.clauses import Recoding
 from sharestat.dsl.spss.formulas import Formula
 from sharestat.dsl.spss.names import Names, require_new, safe
@@ -19,9 +17,11 @@ from sharestat.dsl.spss.rules.binding import Dictionary
 from sharestat.dsl.spss.rules.functions import across
 from sharestat.dsl.spss.rules.passes import run_steps
 from sharestat.dsl.spss.rules.recoding import matching, recoded, require_types
-from sharestat.dsl.spss.rules.steps import Step, Term
+from sharestat.dsl.spss.rules.steps import Term, Transformation
 from sharestat.dsl.spss.words import QUOTED, Value, written
-from sharestat.engine.errors import ShareError, counted
+from sharestat.dsl.syntax.blocks import Statement
+from sharestat.dsl.syntax.source import Text
+from sharestat.engine.base.errors import ShareError, counted
 
 MOST_COMMANDS = 100_000
 AFTERWARDS = ("variables label", "variables values", "cases filter", "cases weight", "cases split")
@@ -34,7 +34,7 @@ def transform(session: Session, cmd: Command) -> None:
     """Run one transformation, or a block of them."""
     if session.imputations:
         raise ShareError("SPSS's transformations do not know stacked imputations", "Use `generate`.")
-    program, steps = _Program(session), list[Step]()
+    program, steps = _Program(session), list[Transformation]()
     program.add(cmd, steps)
     data, known = session.data, program.known
     if not data.names and not len(data):
@@ -66,10 +66,10 @@ class _Program:
         self.afterwards: list[Command] = []
         self._meanings: dict[str, str] = {}
         self._loops = self._commands = 0
-        self._open: Step | None = None
+        self._open: Transformation | None = None
         """The branch that ``orwhen`` or ``otherwise`` would continue."""
 
-    def add(self, cmd: Command, steps: list[Step]) -> None:
+    def add(self, cmd: Command, steps: list[Transformation]) -> None:
         name = cmd.declaration.name
         with located(cmd.text):
             self._count()
@@ -87,8 +87,8 @@ class _Program:
         if self._commands > MOST_COMMANDS:
             raise ShareError(f"this block has more than {MOST_COMMANDS:,} commands", "Split it.")
 
-    def _block(self, body: Sequence[Statement] | None) -> list[Step]:
-        steps: list[Step] = []
+    def _block(self, body: Sequence[Statement] | None) -> list[Transformation]:
+        steps: list[Transformation] = []
         self._open = None
         for statement in body or ():
             with located(statement.text):
@@ -96,10 +96,10 @@ class _Program:
                 self.add(parsed(self.session, text, statement.body), steps)
         return steps
 
-    def _add_transform(self, cmd: Command) -> list[Step]:
+    def _add_transform(self, cmd: Command) -> list[Transformation]:
         return self._block(cmd.body)
 
-    def _add_compute(self, cmd: Command) -> list[Step]:
+    def _add_compute(self, cmd: Command) -> list[Transformation]:
         target, formula, condition = cmd.arguments
         if target.form == "system":
             raise target.text.error("this cannot be computed", "Give a variable's name.")
@@ -113,13 +113,17 @@ class _Program:
             kinds = ("numbers", "text")
             cause = f"{targets[0].name} holds {kinds[not value.is_string]}, not {kinds[value.is_string]}"
             raise target.text.error(cause, "Declare a new text variable first, as in: STRING name (A20).")
-        step = Step("assign", [value, *map(self.known.condition, target.operands)], targets)
-        return [Step("branch", [self.known.condition(condition)], bodies=[[step]]) if condition else step]
+        step = Transformation("assign", [value, *map(self.known.condition, target.operands)], targets)
+        return [
+            Transformation("branch", [self.known.condition(condition)], bodies=[[step]])
+            if condition
+            else step
+        ]
 
-    def _add_select_if(self, cmd: Command) -> list[Step]:
-        return [Step("select", [self.known.condition(cmd.arguments)])]
+    def _add_select_if(self, cmd: Command) -> list[Transformation]:
+        return [Transformation("select", [self.known.condition(cmd.arguments)])]
 
-    def _add_remap(self, cmd: Command) -> Iterator[Step]:
+    def _add_remap(self, cmd: Command) -> Iterator[Transformation]:
         recoding: Recoding = cmd.arguments
         sources = self.known.variables(recoding.sources)
         targets = [self.known.target(name) for name in recoding.targets.either(self.known.names)] or sources
@@ -127,14 +131,14 @@ class _Program:
             cause = f"{counted(len(sources), 'variable')} cannot be recoded into {len(targets)}"
             raise ShareError(cause, "Give as many after INTO as before the rules.", "into")
         for source, target in zip(sources, targets, strict=True):
-            yield Step("assign", [recoded(source, recoding.rules, target)], [target])
+            yield Transformation("assign", [recoded(source, recoding.rules, target)], [target])
 
-    def _add_tally(self, cmd: Command) -> list[Step]:
+    def _add_tally(self, cmd: Command) -> list[Transformation]:
         name, lists = cmd.arguments
         terms = [matching(v, values) for names, values in lists for v in self.known.variables(names)]
         if (target := self.known.target(name)).is_string or not terms:
             raise ShareError(f"{name} cannot hold this count", "Count variables into a numeric one.", name)
-        return [Step("assign", [Term.apply(across("sum", 0), *terms)], [target])]
+        return [Transformation("assign", [Term.apply(across("sum", 0), *terms)], [target])]
 
     def _add_variables_declare(self, cmd: Command) -> None:
         for names, form in cmd.arguments:
@@ -167,8 +171,8 @@ class _Program:
                 raise ShareError(f"the vector {name} mixes text and numbers", "Give one kind.", name)
             self.known.vectors[name.lower()] = elements
 
-    def _add_when(self, cmd: Command) -> list[Step]:
-        step = Step("branch", [self.known.condition(cmd.arguments)], bodies=[self._block(cmd.body)])
+    def _add_when(self, cmd: Command) -> list[Transformation]:
+        step = Transformation("branch", [self.known.condition(cmd.arguments)], bodies=[self._block(cmd.body)])
         self._open = step
         return [step]
 
@@ -181,7 +185,7 @@ class _Program:
 
     _add_otherwise = _add_orwhen
 
-    def _add_loop(self, cmd: Command) -> list[Step]:
+    def _add_loop(self, cmd: Command) -> list[Transformation]:
         limits: list[Formula | None]
         index, *limits = cmd.arguments
         target = index and self.known.target(safe(index.value))
@@ -191,14 +195,14 @@ class _Program:
         self._loops += 1
         body = self._block(cmd.body)
         self._loops -= 1
-        return [Step("loop", terms, [target], [body])]
+        return [Transformation("loop", terms, [target], [body])]
 
-    def _add_endloop(self, _cmd: Command) -> list[Step]:
+    def _add_endloop(self, _cmd: Command) -> list[Transformation]:
         if not self._loops:
             raise ShareError("this is outside any loop", "Remove it.")
-        return [Step("break", [Term.constant(1.0)])]
+        return [Transformation("break", [Term.constant(1.0)])]
 
-    def _add_repeat(self, cmd: Command) -> Iterator[Step]:
+    def _add_repeat(self, cmd: Command) -> Iterator[Transformation]:
         lists = {name.lower(): self._listed(content) for name, content in cmd.arguments.items()}
         if len(sizes := {len(words) for words in lists.values()}) > 1:
             cause = f"the lists have {' and '.join(map(str, sorted(sizes)))} items"

@@ -10,8 +10,8 @@ from sharestat.dsl.spss.rules.formats import Format
 from sharestat.dsl.spss.rules.functions import Function, absent
 from sharestat.dsl.spss.rules.steps import Term, Variable
 from sharestat.dsl.spss.words import StandIn, Value, Values, written
-from sharestat.engine.arrays import Array, Bools
-from sharestat.engine.errors import ShareError
+from sharestat.engine.base.arrays import Array, Bools
+from sharestat.engine.base.errors import ShareError
 
 
 def require_type(value: Value, name: str, is_string: bool) -> None:

@@ -9,11 +9,11 @@ import numpy as np
 
 from sharestat.dsl.spss.names import lookup
 from sharestat.dsl.spss.words import Words
+from sharestat.engine.base.errors import ShareError
 from sharestat.engine.data.column import Column
 from sharestat.engine.data.dataset import Dataset
-from sharestat.engine.errors import ShareError
-from sharestat.engine.estimate.post.predictions import predict, required_fit
-from sharestat.engine.result import Result
+from sharestat.engine.postestimation.predictions import predict, required_fit
+from sharestat.engine.result.result import Result
 
 ROLES = ("predicted", "residual", "zresidual", "category", "probabilities")
 

@@ -12,11 +12,11 @@ import numpy as np
 
 from sharestat.dsl.spss.rules.formats import DAY, clipped
 from sharestat.dsl.spss.rules.functions import Function
-from sharestat.engine.arrays import Array, Bools
+from sharestat.engine.base.arrays import Array, Bools
+from sharestat.engine.data.calendar import DATE, TIME, date_kind
 from sharestat.engine.data.column import Column, Level
-from sharestat.engine.data.formats.dates import DATE, TIME, date_kind
-from sharestat.engine.data.formats.spss_layout import EPOCH
 from sharestat.engine.data.user_missing import coded_values, declare_missing, undeclare_missing, within
+from sharestat.engine.io.spss.layout import EPOCH
 
 
 @dataclass(eq=False)
@@ -119,22 +119,22 @@ class Term:
 
 
 @dataclass(frozen=True, eq=False)
-class Step:
+class Transformation:
     """``assign``: the terms are the value and, for a vector, the index. ``select`` and ``break``: a
     condition. ``branch``: a condition for each body. ``loop``: start, end, step and condition."""
 
     form: str
     terms: list[Term]
     targets: Sequence[Variable] = ()
-    bodies: list[list[Step]] = field(default_factory=list)
+    bodies: list[list[Transformation]] = field(default_factory=list)
 
 
-def every_step(steps: Sequence[Step]) -> Iterator[Step]:
+def every_step(steps: Sequence[Transformation]) -> Iterator[Transformation]:
     for step in steps:
         yield step
         for body in step.bodies:
             yield from every_step(body)
 
 
-def every_term(steps: Sequence[Step]) -> Iterator[Term]:
+def every_term(steps: Sequence[Transformation]) -> Iterator[Term]:
     return (inner for step in every_step(steps) for term in step.terms for inner in term.walk())

@@ -10,7 +10,7 @@ from sharestat.dsl.spss.names import Names
 from sharestat.dsl.spss.translations.complex_samples import for_each
 from sharestat.dsl.spss.translations.models import saving
 from sharestat.dsl.spss.words import Words, written
-from sharestat.engine.errors import ShareError
+from sharestat.engine.base.errors import ShareError
 
 _SAVED = {"PRED": ("predicted", "PRE_"), "RESID": ("residual", "RES_"), "ZRESID": ("zresidual", "ZRE_")}
 _RELATIONS = {"EQ": "==", "=": "==", "NE": "!=", "LT": "<", "LE": "<=", "GT": ">", "GE": ">="}

@@ -12,7 +12,7 @@ from sharestat.dsl.spss.names import Names
 from sharestat.dsl.spss.translations.plans import Options, plan_file
 from sharestat.dsl.spss.translations.summaries import layers
 from sharestat.dsl.spss.words import Words, written
-from sharestat.engine.errors import ShareError
+from sharestat.engine.base.errors import ShareError
 
 
 @dataclass

@@ -11,7 +11,7 @@ from sharestat.dsl.spss.compiler import Compiler
 from sharestat.dsl.spss.lines import Line, statement
 from sharestat.dsl.spss.translations.summaries import by_options, together
 from sharestat.dsl.spss.words import Words
-from sharestat.engine.errors import ShareError
+from sharestat.engine.base.errors import ShareError
 
 _MOST_TABLES = 1_000
 _OF_SCALES = {name.upper(): name for name in ("mean", "median", "mode", "range", "sum", "variance", "semean")}

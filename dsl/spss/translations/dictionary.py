@@ -9,7 +9,7 @@ from sharestat.dsl.spss.compiler import Compiler
 from sharestat.dsl.spss.lines import statement
 from sharestat.dsl.spss.names import Names
 from sharestat.dsl.spss.words import Words, written, written_renames
-from sharestat.engine.errors import ShareError
+from sharestat.engine.base.errors import ShareError
 
 
 @translation("VARIABLE LABELS", "transformation")

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from sharestat.dsl.interpreter import read_script
+from sharestat.dsl.runtime.interpreter import read_script
 from sharestat.dsl.spss import clauses
 from sharestat.dsl.spss.catalogue import translation
 from sharestat.dsl.spss.compiler import Compiler
 from sharestat.dsl.spss.lines import statement
 from sharestat.dsl.spss.words import Words, written
-from sharestat.engine.errors import ShareError
+from sharestat.engine.base.errors import ShareError
 
 _DEEPEST_INCLUDE = 10
 _EDITS = "KEEP DROP RENAME"

@@ -13,7 +13,7 @@ from sharestat.dsl.spss.names import Names
 from sharestat.dsl.spss.translations.complex_samples import for_each
 from sharestat.dsl.spss.translations.plans import plan_file
 from sharestat.dsl.spss.words import Words, written
-from sharestat.engine.errors import ShareError
+from sharestat.engine.base.errors import ShareError
 
 _LINKS = {"LOGIT": "", "PROBIT": "probit", "CLOGLOG": "cloglog", "NLOGLOG": "loglog", "CAUCHIT": "cauchit"}
 _CONTRASTS = {"SIMPLE": "rb(last)", "DEVIATION": "g", "HELMERT": "h", "DIFFERENCE": "j", "REPEATED": "a"}

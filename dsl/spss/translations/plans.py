@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 
-from sharestat.dsl.commands.spss.plans import METHODS, OUTPUTS
 from sharestat.dsl.spss import clauses
 from sharestat.dsl.spss.amounts import Table, amount_in
 from sharestat.dsl.spss.catalogue import translation
+from sharestat.dsl.spss.commands.plans import METHODS, OUTPUTS
 from sharestat.dsl.spss.compiler import Compiler
 from sharestat.dsl.spss.lines import statement
 from sharestat.dsl.spss.words import Words, written
-from sharestat.engine.errors import ShareError
+from sharestat.engine.base.errors import ShareError
 
 Options = dict[str, object]
 

@@ -8,8 +8,8 @@ from sharestat.dsl.spss.compiler import Compiler
 from sharestat.dsl.spss.lines import Line, statement
 from sharestat.dsl.spss.names import Names
 from sharestat.dsl.spss.words import Words, written
-from sharestat.engine.data.steps.case_weighted import HEADINGS, USUAL
-from sharestat.engine.errors import ShareError
+from sharestat.engine.base.errors import ShareError
+from sharestat.engine.describe.case_weighted import HEADINGS, USUAL
 
 STATISTICS = {name.upper(): name for name in HEADINGS if name not in ("n", "sd", "min", "max")}
 STATISTICS |= {"COUNT": "n", "STDDEV": "sd", "MINIMUM": "min", "MAXIMUM": "max"}

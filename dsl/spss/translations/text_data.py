@@ -12,7 +12,7 @@ from sharestat.dsl.spss.rules.fields import Arrangement, Field, cases_of, read_f
 from sharestat.dsl.spss.rules.formats import Format
 from sharestat.dsl.spss.translations.files import fresh
 from sharestat.dsl.spss.words import Words, written
-from sharestat.engine.errors import ShareError
+from sharestat.engine.base.errors import ShareError
 
 
 def _reading(path: str, fields: list[Field], how: Arrangement, **options: object) -> str:

@@ -12,7 +12,7 @@ from sharestat.dsl.spss.rules.binding import unknown_function
 from sharestat.dsl.spss.rules.formats import Format
 from sharestat.dsl.spss.rules.functions import function_named
 from sharestat.dsl.spss.words import Words, written
-from sharestat.engine.errors import ShareError
+from sharestat.engine.base.errors import ShareError
 
 
 def _formulas(start: str, words: Words, compiler: Compiler) -> list[Any]:

@@ -9,14 +9,14 @@ from textwrap import dedent
 import numpy as np
 import pytest
 
-from sharestat.dsl.interpreter import run_source
-from sharestat.dsl.render.json_results import json_results
-from sharestat.dsl.session import Session
-from sharestat.dsl.source import Source
+from sharestat.dsl.runtime.interpreter import run_source
+from sharestat.dsl.runtime.session import Session
 from sharestat.dsl.spss import check_syntax, translate_syntax
+from sharestat.dsl.syntax.source import Source
+from sharestat.dsl.tools.json_results import json_results
 from sharestat.engine.data.dataset import Dataset
-from sharestat.engine.data.files import read_data, write_data
 from sharestat.engine.data.user_missing import undeclare_missing
+from sharestat.engine.io.files import read_data, write_data
 
 
 def _assert_same_data(ours, theirs, context=""):

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from sharestat.engine import Design, ShareError, mean
 from sharestat.engine.data.missing import tagged, tags
 from sharestat.engine.impute import Model, impute
-from sharestat.engine.surveys.synthetic import synthetic
+from sharestat.engine.surveys.examples import synthetic
 
 
 def sample(n=300, seed=0):

@@ -12,7 +12,7 @@ from sharestat.engine.sampling.sddf import sddf
 from sharestat.engine.sampling.sddf_rules import check_sddf
 from sharestat.engine.sampling.signoff import signoff
 from sharestat.engine.sampling.sizes import sampsize
-from sharestat.engine.surveys.synthetic import synthetic
+from sharestat.engine.surveys.examples import synthetic
 
 
 def test_appendix_c_of_the_2016_guidelines_by_appendix_bs_formula():

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sharestat.engine.errors import ShareError
+from sharestat.engine.base.errors import ShareError
 from sharestat.engine.sampling.inclusion import inclprob
 
 

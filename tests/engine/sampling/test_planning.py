@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sharestat.engine.errors import ShareError
+from sharestat.engine.base.errors import ShareError
 from sharestat.engine.sampling.allocation import allocate
 from sharestat.engine.sampling.rounding import controlled_rounding
 from sharestat.engine.sampling.sizes import sampsize

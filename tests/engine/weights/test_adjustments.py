@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sharestat.engine import Design, ShareError, total
-from sharestat.engine.surveys.synthetic import synthetic
-from sharestat.engine.weights.calibrate import calibrate
-from sharestat.engine.weights.checks import margin_check, weight_summary
+from sharestat.engine.surveys.examples import synthetic
+from sharestat.engine.weights.calibration.calibrate import calibrate
+from sharestat.engine.weights.diagnostics import margin_check, weight_summary
 from sharestat.engine.weights.nonresponse import nonresponse
 from sharestat.engine.weights.trim import trim
 

@@ -8,9 +8,9 @@ import pytest
 
 from sharestat.engine import Design, ShareError, mean, total
 from sharestat.engine.design.plan import Imputations
-from sharestat.engine.surveys.synthetic import synthetic
-from sharestat.engine.weights.calibrate import calibrate
-from sharestat.engine.weights.declared import declare_calibration, restore, storable
+from sharestat.engine.surveys.examples import synthetic
+from sharestat.engine.weights.calibration.calibrate import calibrate
+from sharestat.engine.weights.calibration.declared import declare_calibration, restore, storable
 from sharestat.engine.weights.report import weighting_report
 from sharestat.engine.weights.trim import trim
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from sharestat.engine import Design, mean
-from sharestat.engine.weights.calibrate import calibrate
+from sharestat.engine.weights.calibration.calibrate import calibrate
 
 SAMPLES, PSUS, HOMES = 400, 3000, 14
 

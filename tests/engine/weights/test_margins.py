@@ -5,8 +5,8 @@ import pytest
 
 from sharestat.engine import Dataset, ShareError
 from sharestat.engine.data.column import Column, Meta
-from sharestat.engine.weights.margins import read_margins
-from sharestat.engine.weights.terms import terms_of
+from sharestat.engine.weights.calibration.terms import terms_of
+from sharestat.engine.weights.margins.tables import read_margins
 
 DATA = Dataset.of(
     {

@@ -8,9 +8,9 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from sharestat.engine import Design, ShareError
-from sharestat.engine.surveys.synthetic import synthetic
-from sharestat.engine.weights.calibrate import calibrate
-from sharestat.engine.weights.population import population_margins
+from sharestat.engine.surveys.examples import synthetic
+from sharestat.engine.weights.calibration.calibrate import calibrate
+from sharestat.engine.weights.margins.population import population_margins
 
 YEARS = (2011, 2012)
 BANDS = [sum(range(1097, 1099)), 1099 + 1100]

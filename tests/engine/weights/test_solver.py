@@ -7,10 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sharestat.engine import Design, ShareError
-from sharestat.engine.weights.calibrate import calibrate
-from sharestat.engine.weights.distances import DISTANCES
+from sharestat.engine.weights.calibration.calibrate import calibrate
+from sharestat.engine.weights.calibration.distances import DISTANCES
+from sharestat.engine.weights.calibration.solver import Solver, gram, independent
 from sharestat.engine.weights.report import grid_outcomes, weighting_report
-from sharestat.engine.weights.solver import Solver, gram, independent
 
 
 def problem(seed):

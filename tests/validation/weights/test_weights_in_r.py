@@ -7,10 +7,10 @@ import pandas as pd
 import pytest
 
 from sharestat.engine import Design, Stage, mean, tabulate, total
-from sharestat.engine.weights import fitting
-from sharestat.engine.weights.calibrate import calibrate
-from sharestat.engine.weights.checks import margin_check, weight_summary
-from sharestat.engine.weights.declared import declare_calibration
+from sharestat.engine.weights.calibration import fitting
+from sharestat.engine.weights.calibration.calibrate import calibrate
+from sharestat.engine.weights.calibration.declared import declare_calibration
+from sharestat.engine.weights.diagnostics import margin_check, weight_summary
 from sharestat.engine.weights.nonresponse import nonresponse
 from sharestat.engine.weights.report import weighting_report
 from sharestat.engine.weights.trim import trim

@@ -7,14 +7,14 @@ import numpy as np
 
 from sharestat.dsl.commands.data.common import number_text
 from sharestat.dsl.commands.data.egen.job import Function, Job, Names, at_most_one, checked_percent
-from sharestat.dsl.kinds import VARIABLE, VARLIST, Kind
-from sharestat.dsl.lists import Varlist
-from sharestat.engine.arrays import Array, Bools, Floats
+from sharestat.dsl.declarations.argument_kinds import VARIABLE, VARLIST, Kind
+from sharestat.dsl.syntax.lists import Varlist
+from sharestat.engine.base.arrays import Array, Bools, Floats
+from sharestat.engine.base.errors import ShareError
 from sharestat.engine.data.column import Column, Level, level_text
 from sharestat.engine.data.missing import ranked
-from sharestat.engine.data.steps import derived
-from sharestat.engine.data.steps.values import differs, each_level
-from sharestat.engine.errors import ShareError
+from sharestat.engine.data.values import differs, each_level
+from sharestat.engine.transform import derived
 
 
 def _across(name: str) -> Function:

@@ -5,13 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from sharestat.dsl.command import Command
 from sharestat.dsl.commands.data.common import BY, NewVariable, add_variable, grouped
 from sharestat.dsl.commands.data.egen import across, down
 from sharestat.dsl.commands.data.egen.job import Function, Job
 from sharestat.dsl.commands.data.generate import new_column
-from sharestat.dsl.declare import Option, command
-from sharestat.dsl.kinds import (
+from sharestat.dsl.declarations.argument_kinds import (
     EXPRESSION,
     INTEGER,
     NAME,
@@ -23,13 +21,15 @@ from sharestat.dsl.kinds import (
     number,
     optional,
 )
-from sharestat.dsl.parsing import parse, span
-from sharestat.dsl.session import Session
-from sharestat.dsl.source import Text
+from sharestat.dsl.declarations.command import Command
+from sharestat.dsl.declarations.declare import Option, command
+from sharestat.dsl.runtime.session import Session
+from sharestat.dsl.syntax.parsing import parse, span
+from sharestat.dsl.syntax.source import Text
+from sharestat.engine.base.errors import ShareError, unknown
 from sharestat.engine.data.column import Meta
-from sharestat.engine.data.steps.labels import define_labels, free_label_name, label_sets
-from sharestat.engine.data.steps.values import blank
-from sharestat.engine.errors import ShareError, unknown
+from sharestat.engine.data.labels import define_labels, free_label_name, label_sets
+from sharestat.engine.data.values import blank
 
 FUNCTIONS = down.FUNCTIONS | across.FUNCTIONS
 _OLD_NAMES = {

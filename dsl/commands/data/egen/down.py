@@ -6,16 +6,16 @@ import numpy as np
 
 from sharestat.dsl.commands.data.common import evaluated, grouped
 from sharestat.dsl.commands.data.egen.job import Function, Job, Names, at_most_one, checked_percent
+from sharestat.dsl.declarations.argument_kinds import EXPRESSION, NUMLIST, VARIABLE, VARLIST
 from sharestat.dsl.expressions.tree import Expression
-from sharestat.dsl.kinds import EXPRESSION, NUMLIST, VARIABLE, VARLIST
-from sharestat.engine.arrays import Array, Bools, Floats, divide
+from sharestat.engine.base.arrays import Array, Bools, Floats, divide
+from sharestat.engine.base.errors import ShareError, counted
 from sharestat.engine.data.column import Column
 from sharestat.engine.data.groups import Groups
 from sharestat.engine.data.missing import plain, ranked, unranked
-from sharestat.engine.data.steps import derived
-from sharestat.engine.data.steps.statistics import Statistics
-from sharestat.engine.data.steps.weighting import Weights
-from sharestat.engine.errors import ShareError, counted
+from sharestat.engine.describe.statistics import Statistics
+from sharestat.engine.describe.weighting import Weights
+from sharestat.engine.transform import derived
 
 
 def _statistic(name: str) -> Function:

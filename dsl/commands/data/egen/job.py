@@ -4,14 +4,14 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 from sharestat.dsl.commands.data.common import numbers
+from sharestat.dsl.declarations.argument_kinds import Kind
 from sharestat.dsl.expressions.tree import Expression
-from sharestat.dsl.kinds import Kind
-from sharestat.dsl.session import Session
-from sharestat.engine.arrays import Array, Bools, Floats
+from sharestat.dsl.runtime.session import Session
+from sharestat.engine.base.arrays import Array, Bools, Floats
+from sharestat.engine.base.errors import ShareError
 from sharestat.engine.data.column import Level
 from sharestat.engine.data.groups import Groups
-from sharestat.engine.data.steps.statistics import Statistics
-from sharestat.engine.errors import ShareError
+from sharestat.engine.describe.statistics import Statistics
 
 Names = Sequence[str]
 

@@ -1,0 +1,285 @@
+"""count, summarize, tabstat and table."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sharestat.dsl.commands.data.common import SOME_VARIABLES, chosen, no_effect, stacking, weights_of
+from sharestat.dsl.declarations.argument_kinds import (
+    FORMAT,
+    INTEGER,
+    STRING,
+    VARLIST,
+    Kind,
+    abbreviates,
+    choice,
+    optional,
+)
+from sharestat.dsl.declarations.command import Command
+from sharestat.dsl.declarations.declare import Option, command
+from sharestat.dsl.runtime.session import Session
+from sharestat.dsl.syntax.lists import Varlist
+from sharestat.dsl.syntax.source import Text
+from sharestat.engine.base.errors import ShareError, unknown
+from sharestat.engine.describe import summaries
+from sharestat.engine.describe.statistics import STATISTICS, percent_of
+from sharestat.engine.result.result import Result
+
+DESCRIPTIVE: dict[str, Any] = {"clauses": "if in weight", "by": "each"}
+_RETURNED = {"n": "N", "estimate": "mean", "variance": "Var"}
+_SPELLINGS = {
+    "MEan": "mean", "COunt": "n", "N": "n", "SUm": "sum", "total": "sum", "MAx": "max", "MIn": "min",
+    "Range": "range", "Variance": "variance", "SEMean": "semean", "SKewness": "skewness",
+    "Kurtosis": "kurtosis", "MEDian": "p50", "SEBinomial": "sebinomial", "SEPoisson": "sepoisson",
+    "sumw": "sum_w",
+}  # fmt: skip
+_OF_ROWS = {"FREQuency": "frequency", "PERCent": "percent", "PROPortion": "proportion"}
+
+
+def unweighted_note(session: Session, cmd: Command, result: Result) -> Result:
+    """Say that a result does not use the design that `csplan` declared."""
+    if not session.declared or session.declared.needs_prefix:
+        return result
+    name = cmd.declaration.name
+    how = (
+        "uses the weights in brackets, not the declared design"
+        if cmd.weight
+        else "is unweighted: it ignores the declared design"
+    )
+    return result.noting(
+        f"{name} {how}. For estimates of the population, use `mean`, `quantile` or `regress`."
+    )
+
+
+def _selection(session: Session, cmd: Command, kinds: str) -> dict[str, Any]:
+    rows = chosen(session, cmd)
+    weight, imputation = weights_of(session, cmd, rows, kinds), next(iter(stacking(session)), None)
+    return {"where": None if rows.all() else rows, "weight": weight, "imputation": imputation}
+
+
+def shown(result: Result, form: object = None, *, transposed: bool = False) -> Result:
+    """With seven digits, or the decimals of a fixed format."""
+    fixed = isinstance(form, str) and form.rstrip("c").endswith("f")
+    decimals = int(str(form).replace(",", ".").partition(".")[2].rstrip("fc")) if fixed else None
+    return result.shown(
+        decimals=decimals, all_decimals=fixed, digits=None if fixed else 7, transposed=transposed
+    )
+
+
+@command("COUnt", "Describing data", "Count rows.", "count if age >= 80", clauses="if in", by="each")
+def count(session: Session, cmd: Command) -> Result:
+    """The count is left in r(N). It is of all rows of stacked imputations."""
+    result = summaries.count(session.data, where=session.rows(cmd))
+    session.returned = {"N": float(result.values["n"][0])}
+    return result.noting("This counts the rows of all imputations.") if session.imputations else result
+
+
+@command(
+    "SUmmarize|summarise",
+    "Describing data",
+    "Means, standard deviations and ranges, without the design.",
+    "summarize age, detail",
+    arguments=SOME_VARIABLES,
+    options=[
+        Option("Detail", "Add percentiles, skewness and kurtosis."),
+        Option("MEANonly", "Print nothing, and only leave the results in r()."),
+        Option("Format", "Show the decimals of the first variable's display format."),
+        no_effect("SEParator", INTEGER),
+    ],
+    **DESCRIPTIVE,
+)
+def summarize(
+    session: Session,
+    cmd: Command,
+    *,
+    detail: bool = False,
+    meanonly: bool = False,
+    format: bool = False,
+    separator: int = 0,
+) -> Result | None:
+    """It takes aweights, fweights and iweights. The last variable's results are left in r(N), r(sum_w),
+    r(mean), r(Var), r(sd), r(min), r(max) and r(sum), and with detail r(p1) to r(p99), r(skewness) and
+    r(kurtosis). Of stacked imputations it gives the average of each figure."""
+    del separator
+    if detail and meanonly:
+        raise ShareError("detail and meanonly exclude each other", "Give one of them.", "meanonly")
+    selection = _selection(session, cmd, "aweight fweight" + " iweight" * (not detail))
+    result = summaries.summarize(session.data, cmd.arguments, detail=detail, **selection)
+    session.returned = {_RETURNED.get(k, k): float(v[-1]) for k, v in result.values.items() if len(v)}
+    if meanonly:
+        return None
+    form = session.data[result.terms[0]].meta.format if format and len(result) else None
+    return unweighted_note(session, cmd, shown(result, form, transposed=detail))
+
+
+def statistic_named(word: Text) -> str:
+    """The engine's name for a statistic, from any of Stata's."""
+    name = word.value.lower()
+    for spelling, meaning in _SPELLINGS.items():
+        if abbreviates(name, spelling):
+            return meaning
+    if name in STATISTICS or percent_of(name):
+        return name
+    raise word.locate(unknown("statistic", word.value, [*STATISTICS, "count", "p25"]))
+
+
+def _statistics(text: Text) -> list[str]:
+    text = Text(text.value.replace(",", " "), text.source, text.offsets)
+    names = [["p25", "p50", "p75"] if word.value == "q" else [statistic_named(word)] for word in text.words()]
+    return list(dict.fromkeys(name for some in names for name in some))
+
+
+@command(
+    "tabstat",
+    "Describing data",
+    "A table of chosen statistics, without the design.",
+    "tabstat age, by(country) statistics(n mean sd p50)",
+    arguments=VARLIST,
+    options=[
+        Option("by", "A row for each group of these variables.", VARLIST),
+        Option("Statistics|STATS", "The statistics; the mean by default.", Kind("statistics", _statistics)),
+        Option("Columns", "What runs across the table.", choice("Variables", "Statistics", "stats")),
+        Option("Format", "The decimals to show, as in %9.2f.", optional(FORMAT)),
+        Option("CASEwise", "Use only rows that have all the variables."),
+        Option("NOTotal", "Leave out the row for all groups together."),
+        Option("Missing", "Take missing values of by() as groups."),
+        Option("save", "Leave the tables in r(StatTotal), r(Stat1), r(name1) and so on."),
+        no_effect("LOngstub"),
+        no_effect("NOSEParator"),
+        no_effect("LAbelwidth", INTEGER),
+        no_effect("VArwidth", INTEGER),
+    ],
+    **DESCRIPTIVE,
+)
+def tabstat(
+    session: Session,
+    cmd: Command,
+    *,
+    by: Sequence[str] = (),
+    statistics: Sequence[str] = ("mean",),
+    columns: str = "statistics",
+    format: str | bool = False,
+    casewise: bool = False,
+    nototal: bool = False,
+    missing: bool = False,
+    save: bool = False,
+    **_layout: object,
+) -> Result:
+    """The statistics are mean, count (or n), sum, min, max, range, sd, variance, cv, semean, skewness,
+    kurtosis, median, iqr, p1 to p99, and q for the three quartiles. It takes aweights and fweights."""
+    options: dict[str, Any] = {"by": by, "casewise": casewise, "missing": missing, "totals": not nototal}
+    selection = _selection(session, cmd, "aweight fweight")
+    result = summaries.tabstat(session.data, cmd.arguments, statistics=statistics, **options, **selection)
+    session.returned = _saved(result, cmd.arguments, statistics) if save else {}
+    form = session.data[cmd.arguments[0]].meta.format if format is True else format
+    return unweighted_note(session, cmd, shown(result, form, transposed=columns == "variables"))
+
+
+def _saved(result: Result, names: Sequence[str], statistics: Sequence[str]) -> dict[str, Any]:
+    def matrix(source: Result, start: int) -> pd.DataFrame:
+        cells = np.array([column[start : start + len(names)] for column in source.values.values()])
+        return pd.DataFrame(cells, ["N" if name == "n" else name for name in statistics], names)
+
+    saved: dict[str, Any] = {}
+    for number, start in enumerate(range(0, len(result), len(names)) if result.levels else (), 1):
+        saved[f"Stat{number}"] = matrix(result, start)
+        saved[f"name{number}"] = " ".join(
+            result.level_label(n, keys[start]) for n, keys in result.levels.items()
+        )
+    whole = result.totals if result.levels else result
+    return saved | ({"StatTotal": matrix(whole, 0)} if whole else {})
+
+
+Cells = list[tuple[str, Varlist | None]]
+
+
+def _of_rows(word: Text) -> str | None:
+    return next((name for spelling, name in _OF_ROWS.items() if abbreviates(word.value, spelling)), None)
+
+
+def _contents(text: Text) -> Cells:
+    """``freq mean age sd age``."""
+    cells: Cells = []
+    words = iter(text.words())
+    for word in words:
+        if name := _of_rows(word):
+            cells.append((name, None))
+        elif variable := next(words, None):
+            cells.append((statistic_named(word), Varlist.parse(variable)))
+        else:
+            raise word.error(f"{word} needs a variable", f"Write, for example, {word} age.")
+    return cells
+
+
+def _statistic(text: Text) -> Cells:
+    """``mean age income``."""
+    first, *rest = text.words()
+    if _of_rows(first) or not rest:
+        return _contents(text)
+    return [(statistic_named(first), Varlist.parse(text[len(first) :].strip()))]
+
+
+def _cells(cells: Cells, session: Session) -> list[tuple[str, str | None]]:
+    return [(s, name) for s, names in cells for name in (names.expand(session.data) if names else [None])]
+
+
+def _dimensions(text: Text) -> Varlist:
+    return Varlist.parse(Text(text.value.replace("(", " ").replace(")", " "), text.source, text.offsets))
+
+
+@command(
+    "table",
+    "Describing data",
+    "A table of statistics by one to four variables, without the design.",
+    "table country sex, statistic(mean age)",
+    arguments=Kind("varlist", _dimensions, VARLIST.resolve),
+    options=[
+        Option(
+            "STATistic", "What a cell holds.", Kind("statistic [varlist]", _statistic, _cells), repeats=True
+        ),
+        Option(
+            "Contents", "The same in the older syntax.", Kind("freq|statistic varname ...", _contents, _cells)
+        ),
+        Option("by", "Further variables for the rows.", VARLIST),
+        Option("NOTOTALs", "Leave out the totals."),
+        Option("row", "With contents(), add the totals."),
+        Option("COLumn", "With contents(), add the totals."),
+        Option("Missing", "Take missing values as levels."),
+        Option("NFORmat|Format", "The decimals to show, as in %9.2f.", FORMAT),
+        no_effect("CENter"),
+        no_effect("CELLwidth", STRING),
+        no_effect("STUBwidth", STRING),
+    ],
+    **DESCRIPTIVE,
+)
+def table(
+    session: Session,
+    cmd: Command,
+    *,
+    statistic: Sequence[Sequence[tuple[str, str | None]]] = (),
+    contents: Sequence[tuple[str, str | None]] = (),
+    by: Sequence[str] = (),
+    nototals: bool = False,
+    row: bool = False,
+    column: bool = False,
+    missing: bool = False,
+    nformat: str = "",
+    **_layout: object,
+) -> Result:
+    """A cell holds the frequency, percent or proportion of rows, or any statistic of `tabstat`. With
+    weights, a frequency is their sum. The second variable runs across."""
+    first, *others = cmd.arguments
+    names = list(dict.fromkeys([*by, *others[1:], first, *others[:1]]))
+    if len(names) > 4:
+        raise ShareError(f"the table has {len(names)} variables", "Name at most four, or use `collapse`.")
+    cells = list(dict.fromkeys(cell for some in (*statistic, contents) for cell in some)) or [
+        ("frequency", None)
+    ]
+    selection = _selection(session, cmd, "fweight aweight pweight iweight")
+    if selection["weight"] and selection["weight"].kind == "pweight" and any(s[:2] == "se" for s, _ in cells):
+        raise ShareError("table has no standard errors for pweights", "Use `csplan` and `mean, over()`.", "[")
+    totals = not nototals and (row or column or not contents)
+    result = summaries.table(session.data, names, cells=cells, missing=missing, totals=totals, **selection)
+    return unweighted_note(session, cmd, shown(result, nformat))

@@ -1,0 +1,1 @@
+"""Means, totals, quantiles and indicators, and what all estimation commands share."""

@@ -1,0 +1,69 @@
+"""What estimation commands have in common."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from sharestat.dsl.declarations.argument_kinds import NUMBER, VARLIST, Kind, choice, optional
+from sharestat.dsl.declarations.command import Command
+from sharestat.dsl.declarations.command_parser import parse_options
+from sharestat.dsl.declarations.declare import Option
+from sharestat.dsl.runtime.designs import VCE_OPTIONS
+from sharestat.dsl.runtime.session import Session
+from sharestat.dsl.syntax.source import Text
+from sharestat.engine.estimate.reliability import COUNTS, reliability_flags
+from sharestat.engine.result.result import Result
+
+_NOLABEL = Option("NOLABel", "Show codes in place of value labels.")
+
+
+class _Unlabelled(list[str]):
+    """The variables of ``over(varlist, nolabel)``."""
+
+
+def _parse_over(text: Text) -> tuple[Any, bool]:
+    names, *options = text.split(",", 1)
+    return VARLIST.parse(names), bool(options and parse_options(options[0], [_NOLABEL], "over"))
+
+
+def _resolve_over(parsed: tuple[Any, bool], session: Session) -> list[str]:
+    names = VARLIST.resolve(parsed[0], session)
+    return _Unlabelled(names) if parsed[1] else names
+
+
+ESTIMATION: dict[str, Any] = {"clauses": "if in weight", "by": "each", "estimation": True}
+OVER = Option(
+    "over", "Estimate in each group of these variables.", Kind("varlist", _parse_over, _resolve_over)
+)
+LEVEL = Option("Level", "The confidence level in percent; 95 by default.", NUMBER)
+DEFF = Option("deff", "Add design effects.")
+FLAGS = Option(
+    "FLAGs|reliability",
+    "Flag estimates on under 20, or 20 to 49, observations: of the cell, or of a proportion's base.",
+    optional(choice(*COUNTS)),
+)
+COMMON_OPTIONS = [LEVEL, FLAGS, *VCE_OPTIONS]
+"""The options that `estimate` handles, or hands on, for every estimator."""
+ESTIMATE_OPTIONS = [OVER, DEFF, *COMMON_OPTIONS]
+
+
+def estimate(
+    session: Session, cmd: Command, estimator: Callable[..., Result], *args: Any, **options: Any
+) -> Result:
+    """Run an engine estimator on the command's design."""
+    for option in VCE_OPTIONS:  # these shape the design
+        options.pop(option.keyword, None)
+    flags = options.pop(FLAGS.keyword, None)
+    result = estimator(session.design(cmd), *args, **options)
+    if isinstance(over := options.get("over"), _Unlabelled):
+        result = _without_labels(result, over)
+    return reliability_flags(result, count="cell" if flags is True else flags) if flags else result
+
+
+def _without_labels(result: Result, names: list[str]) -> Result:
+    return replace(
+        result,
+        labels={name: labels for name, labels in result.labels.items() if name not in names},
+        totals=result.totals and _without_labels(result.totals, names),
+        parts=tuple(_without_labels(part, names) for part in result.parts),
+    )

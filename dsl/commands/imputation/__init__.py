@@ -1,0 +1,1 @@
+"""Imputing, and working with stacked imputations."""

@@ -1,0 +1,1 @@
+"""Commands for one survey: SHARE or EU-SILC."""

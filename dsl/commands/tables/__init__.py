@@ -1,0 +1,1 @@
+"""One- and two-way tables."""

@@ -1,0 +1,1 @@
+"""The session, the interpreter, stored results and return codes."""

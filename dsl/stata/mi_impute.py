@@ -1,0 +1,164 @@
+"""Stata's mi impute, on the same chained equations as impute."""
+
+from dataclasses import replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from sharestat.dsl.commands.imputation.common import Bracket, keep, whole_design
+from sharestat.dsl.commands.imputation.impute import (
+    MODEL_OPTIONS,
+    Equation,
+    Specification,
+    models_of,
+    parse_specification,
+)
+from sharestat.dsl.commands.imputation.mi import imputations_of
+from sharestat.dsl.declarations.argument_kinds import INTEGER, VARLIST, Kind, choice
+from sharestat.dsl.declarations.command import Command
+from sharestat.dsl.declarations.declare import Option, command
+from sharestat.dsl.runtime.session import Session
+from sharestat.dsl.stata.mi import EXAMPLE, registered_names
+from sharestat.dsl.syntax.lists import Varlist
+from sharestat.dsl.syntax.source import Text
+from sharestat.engine.base.errors import ShareError
+from sharestat.engine.data.dataset import Dataset, names_of
+from sharestat.engine.impute import chained_equations
+from sharestat.engine.impute.layouts import STATA, as_original, restored
+from sharestat.engine.impute.model import Model
+from sharestat.engine.impute.output import Stack
+from sharestat.engine.impute.visits import Equations
+
+_SINGLE = choice("REGress", "pmm", "LOGit", "OLOGit", "MLOGit", "poisson")
+_OWN = ("knn", "eligible", "augment")
+
+
+def _parse_impute(text: Text) -> tuple[str, Specification]:
+    word = text[: len(text.value.replace("(", " ").split(" ")[0])]
+    rest = text[len(word) :].strip()
+    for spelling in ("CHAINed", "MONotone"):
+        if len(word) >= 3 and spelling.lower().startswith(word.value):
+            return spelling.lower(), parse_specification(rest)
+    if word.value in ("mvn", "truncreg", "intreg", "nbreg"):
+        remedy = "Use `mi impute chained` with regress or pmm; its options ll() and ul() set bounds."
+        raise word.error(f"mi impute {word} is not supported", remedy)
+    method, variable = _SINGLE.parse(word), rest[: len(rest.value.replace("=", " ").split(" ")[0])]
+    if not variable:
+        raise word.error(f"mi impute {word} needs a variable", f"Write: mi impute {word} y x1 x2, add(20)")
+    Varlist.parse(variable)
+    listed = rest[len(variable) :].strip()
+    listed = listed[listed.value.startswith("=") :].strip()
+    return "single", Specification([Equation(method, Bracket(word, None, {}), variable)], listed or None)
+
+
+@command(
+    "mi IMPute",
+    "Imputation",
+    "Stata's way to impute: chained, monotone, or one variable.",
+    EXAMPLE.strip(),
+    arguments=Kind("chained|monotone (model) varlist ... = predictors | model y predictors", _parse_impute),
+    clauses="if in",
+    options=[
+        Option("add", "Add so many imputations.", INTEGER),
+        Option("replace", "Impute again in the imputations that are there."),
+        Option("rseed", "Set the seed first.", INTEGER),
+        Option("BURNin", "The rounds of each chain; 10 by default.", INTEGER),
+        Option("by", "Impute each group on its own.", VARLIST),
+        Option("force", "Leave rows that lack a predictor as they are, rather than refuse."),
+        Option("ORDERASis", "Impute in the order given, not from the most to the least observed."),
+        Option("NOIMPuted", "Do not predict from the other imputed variables."),
+        *(option for option in MODEL_OPTIONS if option.name in _OWN),
+        Option("double|dots|NOIsily|NOLEGend|CHAINDots|NOUPdate|NOMONOtone", "Changes nothing here."),
+    ],
+)
+def mi_impute(session: Session, cmd: Command, *, add: int = 0, replace: bool = False, **options: Any) -> None:
+    """The models are regress, pmm, logit, ologit, mlogit and poisson, and take the options of `impute`.
+
+    As in Stata, only `.` is imputed. Random numbers differ from Stata's, so results agree only within
+    simulation error.
+    """
+    if not (add > 0 or (replace and session.imputations)) or add < 0:
+        raise ShareError(
+            "mi impute needs add(#), or replace once there are imputations", "Write add(20), say."
+        )
+    kind, specification = cmd.arguments[0], _with_own_options(cmd.arguments[0], cmd.arguments[1], options)
+    registered = registered_names(session)
+    if session.imputations is None:
+        session.data, session.imputations = as_original(session.data, registered), STATA
+    if "rseed" in options:
+        if options["rseed"] < 0:
+            raise ShareError("the seed is negative", "Give a whole number of 0 or more.", "rseed")
+        session.seed, session.random = options["rseed"], np.random.default_rng(options["rseed"])
+    imputed = [
+        name for model in models_of(session, cmd, specification)[0] for name in names_of(model.variables)
+    ]
+    if strangers := [name for name in imputed if name not in registered]:
+        remedy = f"Run: mi register imputed {' '.join(strangers)}"
+        raise ShareError(f"{strangers[0]} is not registered as imputed", remedy, strangers[0])
+    if replace:
+        session.data = restored(session.data, imputations_of(session), imputed)
+    stack = Stack.extended(whole_design(session), add) if add else None
+    if stack and replace:
+        session.data, stack = stack.after.data, None
+    models, names = models_of(session, cmd, specification)
+    outcome = chained_equations.impute(
+        stack or whole_design(session),
+        _in_order(session.data, models, kind, options),
+        names.terms(specification.predictors),
+        iterations=options.get("burnin", 10) if kind == "chained" else 1,
+        by=options.get("by", ()),
+        where=session.rows(cmd, session.groups(cmd)),
+        mindonors=0,
+        pool=False,
+        force="force" in options,
+        missing=(),
+        flags=False,
+        seed=session.random,
+    )
+    keep(session, outcome)
+
+
+def _with_own_options(kind: str, specification: Specification, options: dict[str, Any]) -> Specification:
+    """Options that a single model takes after the command's comma, and those meant for every model."""
+    for name in options.keys() & ({"burnin"} if kind != "chained" else set()):
+        raise ShareError(f"{name} applies only to mi impute chained", "Leave it out.", name)
+    for name in options.keys() & ({"knn", "eligible"} if kind != "single" else set()):
+        raise ShareError(f"{name} belongs to a model", "Put it in that model's parentheses.", name)
+    own: dict[str, Any] = {name: options[name] for name in ("knn", "noimputed") if name in options}
+    equations = [
+        replace(
+            eq,
+            bracket=Bracket(
+                eq.bracket.head, options.get("eligible", eq.bracket.condition), {**eq.bracket.options, **own}
+            ),
+        )
+        for eq in specification.equations
+    ]
+    return replace(specification, equations=equations)
+
+
+def _in_order(data: Dataset, models: list[Model], kind: str, options: dict[str, Any]) -> list[Model]:
+    """From the most to the least observed. In a monotone pattern, each is predicted by those before it."""
+    models = [_filled_outside(data, model) for model in models]
+    if "orderasis" not in options:
+        models.sort(key=lambda model: int(data[str(model.variables)].missing.sum()))
+    if kind != "monotone":
+        return models
+    names = [str(model.variables) for model in models]
+    for first, second in pairwise(names):
+        if (data[first].missing & ~data[second].missing).any():
+            cause = f"the missing values are not monotone: {first} is missing where {second} is not"
+            raise ShareError(cause, "Use `mi impute chained`.", "monotone")
+    return [replace(m, omit=[*m.omit, *names[i + 1 :]]) for i, m in enumerate(models)]
+
+
+def _filled_outside(data: Dataset, model: Model) -> Model:
+    """As in Stata, missing values outside a condition take the one value that is observed there."""
+    system, name = Equations(data, coupled=False), str(model.variables)
+    settled = model.otherwise is not None or data[name].is_string
+    if settled or (rule := system.reading(model.eligible, name)) is None:
+        return model
+    holds = rule({other: system.data[other].values for other in rule.names}, len(data)) != 0
+    outside = np.unique(data.numeric(name)[~holds & data.complete([name]) & system.data.complete(rule.names)])
+    return replace(model, otherwise=float(outside[0])) if len(outside) == 1 else model

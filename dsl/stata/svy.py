@@ -1,0 +1,169 @@
+"""Stata's ``svy:`` prefix, its older commands, and the description of a design."""
+
+import re
+from dataclasses import replace
+from typing import Any
+
+from sharestat.dsl.commands.estimates.appearance import DISPLAY_OPTIONS
+from sharestat.dsl.commands.estimates.estimation import OVER
+from sharestat.dsl.declarations.argument_kinds import INTEGER, NEW_VARIABLE, NUMBER, VARLIST, Kind, optional
+from sharestat.dsl.declarations.command import Command
+from sharestat.dsl.declarations.command_parser import parse_command, parse_options
+from sharestat.dsl.declarations.declare import Option, command
+from sharestat.dsl.runtime.designs import SUBPOP, Subpopulation
+from sharestat.dsl.runtime.interpreter import results_of
+from sharestat.dsl.runtime.session import Session
+from sharestat.dsl.runtime.svyset_settings import replicates_of, settings_of
+from sharestat.dsl.stata.svyset import VCE
+from sharestat.dsl.syntax.source import Text
+from sharestat.engine.base.errors import ShareError
+from sharestat.engine.estimate.strata import describe_strata, single_unit_rows
+from sharestat.engine.result.result import Result
+
+_HANDED_ON = [
+    Option("Level", "The level of the intervals, in percent.", NUMBER),
+    *(
+        Option(name, f"The same as the command's option {name.lower()}.")
+        for name in (
+            "or",
+            "IRr",
+            "RRr",
+            "EForm",
+            "PERcent",
+            "row",
+            "COLumn",
+            "CELl",
+            "COUnt",
+            "se",
+            "ci",
+            "obs",
+        )
+    ),
+    OVER,
+    *DISPLAY_OPTIONS,
+]
+_OLD_NAMES = {"prop": "proportion", "tab": "tabulate", "reg": "regress"}
+
+
+def _method(text: Text) -> str:
+    """The variance estimator, which Stata lets ``_b`` follow."""
+    first, *rest = text.words()
+    if [word.value for word in rest] not in ([], ["_b"]):
+        raise rest[0].error("svy takes no list of expressions", "Estimate first, and then use `nlcom`.")
+    return VCE.parse(first).replace("jknife", "jackknife")
+
+
+@command(
+    "svy",
+    "Design",
+    "Estimate by the declared design.",
+    "svy, subpop(if sex == 2): mean age",
+    arguments=optional(Kind("vcetype", _method)),
+    options=[
+        SUBPOP,
+        Option("vce", "The variance estimator, in place of svyset's.", Kind("vcetype", _method)),
+        Option("mse", "Centre replicates at the full sample's estimate."),
+        Option("fay", "Fay's factor, in place of svyset's.", NUMBER),
+        Option("dof", "Degrees of freedom, in place of the design's.", NUMBER),
+        Option("nodots|dots", "Accepted from Stata scripts; replicates print no dots.", optional(INTEGER)),
+        *_HANDED_ON,
+    ],
+    form="optional prefix",
+)
+def svy(
+    session: Session, cmd: Command, *, subpop: Any = (None, None), dof: float | None = None, **options: Any
+) -> list[Result]:
+    """After svyset, `if` takes rows out of the design, while subpop() keeps it whole. With no command, it
+    shows the last estimates again."""
+    if cmd.inner is None:
+        cmd = replace(cmd, inner=_last_command(session, cmd))
+    assert cmd.inner is not None
+    if cmd.unweighted:
+        raise ShareError("svy: and unweighted: exclude each other", "Use one of them.", "svy")
+    given = Subpopulation(subpop[0], subpop[1], dof)
+    changes = {name: str(options[name]) for name in ("vce", "mse", "fay") if name in options}
+    changes |= {"vce": cmd.arguments} if cmd.arguments else {}
+    if changes and session.declared:
+        if not session.declared.needs_prefix and changes != {"vce": "linearized"}:
+            raise ShareError("after csplan, svy: does not choose the variance", "Use `replicate`.", "svy")
+        given = replace(
+            given, changes={"replicates": replicates_of(session.data, settings_of(session.data) | changes)}
+        )
+    inner = cmd.inner
+    for option in (option for option in _HANDED_ON if option in cmd.options):
+        if not (own := [o for o in inner.declaration.options if o.name == option.name]):
+            if option in DISPLAY_OPTIONS and option.help.startswith("Accepted"):
+                continue
+            raise ShareError(
+                f"{inner.declaration.name} has no option {option.name}", "Leave it out.", option.name
+            )
+        value = cmd.options[option]
+        if option is OVER:  # the command has yet to resolve its options, and ours are resolved
+            value = parse_options(cmd.text[:3].standing_for(f"over({' '.join(value)})"), own, "svy")[OVER]
+        inner = replace(inner, options={**inner.options, own[0]: value})
+    return results_of(session, replace(inner, svy=given))
+
+
+def _last_command(session: Session, cmd: Command) -> Command:
+    session.last_estimates()
+    if cmd.arguments or cmd.options.keys() - {*_HANDED_ON} or "cmd" not in session.estimated:
+        raise ShareError("svy needs a command", "Write, for example, svy: mean age", "svy")
+    return parse_command(cmd.text[:3].standing_for(session.estimated["cmd"]))
+
+
+@command(
+    "svymean|svytotal|svyratio|svyprop|svytab|svyreg|svyregress|svylogit|svyprobit|svyologit|svymlogit|svypoisson",
+    "Design",
+    "Stata 8's name for svy: mean, and likewise for the others.",
+    "svymean age, by(sex)",
+    arguments=Kind("...", lambda text: text),
+    form="raw",
+)
+def old_command(session: Session, cmd: Command) -> list[Result]:
+    """by() means over(), and subpop() goes among the options."""
+    text: Text = cmd.arguments
+    name = cmd.text.words()[0].value[3:]
+    subpop = re.search(r"(?<=[\s,])sub(?:p|po|pop)?\([^()]*\)", text.value)
+    rest = Text.join([text[: subpop.start()], text[subpop.end() :]]) if subpop else text
+    if by := re.search(r"(?<=[\s,])by(?=\()", rest.value):
+        rest = Text.join(
+            [rest[: by.start()], rest[by.start() : by.end()].standing_for("over"), rest[by.end() :]]
+        )
+    lead = cmd.text[:1].standing_for(
+        f"svy{', ' + subpop[0] if subpop else ''}: {_OLD_NAMES.get(name, name)} "
+    )
+    return results_of(session, parse_command(Text.join([lead, rest])))
+
+
+@command(
+    "SVYDEScribe",
+    "Design",
+    "Count the units and rows in each stratum.",
+    "svydescribe",
+    arguments=optional(VARLIST),
+    clauses="if in",
+    options=[
+        Option("stage", "The stage to describe; 1 by default.", INTEGER),
+        Option("single", "Only the strata with one unit."),
+        Option("GENerate", "Mark the rows of those strata.", NEW_VARIABLE),
+    ],
+)
+def svydescribe(
+    session: Session, cmd: Command, *, stage: int = 1, single: bool = False, generate: str | None = None
+) -> Result:
+    """With variables, only the rows that have all of them count, as in an estimate under svy:."""
+    design = session.declared_design().restrict(session.rows(cmd))
+    if session.imputations:
+        numbers = session.data.numeric(session.imputations.variable)
+        design = design.with_plan(imputations=None).restrict(numbers == numbers.max())
+    variables = cmd.arguments or ()
+    result = describe_strata(design, variables, stage=stage, single=single)
+    if generate:
+        session.data = session.data.assign({generate: single_unit_rows(design, variables, stage=stage)})
+    session.returned = {
+        "N": result.stats["n"],
+        "N_strata": result.stats["strata"],
+        "N_units": result.stats["units"],
+    }
+    session.returned["N_single"] = result.stats["single"]
+    return result

@@ -1,0 +1,1 @@
+"""Script text with its source, statements, blocks, lists and the grammars."""

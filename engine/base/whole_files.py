@@ -1,0 +1,40 @@
+"""Writing files whole or not at all."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from sharestat.engine.base.errors import ShareError
+
+
+@contextmanager
+def whole_file(path: str | Path, *, replace: bool) -> Iterator[Path]:
+    """Yield a scratch path beside ``path``, which takes its place only if the block succeeds."""
+    target = Path(path)
+    if target.is_dir():
+        raise ShareError(f"{path} is a folder", "Give a file name.", str(path))
+    if target.exists() and not replace:
+        raise ShareError(f"file {path} already exists", "Add the option replace to overwrite it.", str(path))
+    if not target.parent.is_dir():
+        raise ShareError(f"folder {target.parent} does not exist", "Create it, or save elsewhere.", str(path))
+    if target.exists() and not target.is_file():
+        raise ShareError(f"{path} is not a regular file", "Give the name of an ordinary file.", str(path))
+    target = target.resolve()
+    scratch = target.with_name(f".{os.getpid()}-{target.name}")
+    try:
+        yield scratch
+        if target.exists():
+            scratch.chmod(target.stat().st_mode)
+        scratch.replace(target)
+    except OSError as error:
+        cause = f"cannot write {path}: {error.strerror or error}"
+        raise ShareError(cause, "Check the free space and permissions; no file was changed.") from error
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def write_text(path: str | Path, text: str, *, replace: bool) -> None:
+    """Write UTF-8 text whole or not at all."""
+    with whole_file(path, replace=replace) as scratch:
+        scratch.write_text(text, encoding="utf-8")

@@ -1,1 +1,0 @@
-"""One reader and writer per family of data file. `engine.data.files` chooses among them."""

@@ -1,0 +1,1 @@
+"""Summaries, frequencies, quantile rules and classical tests, which use no survey design."""

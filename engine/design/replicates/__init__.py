@@ -1,0 +1,1 @@
+"""Replicate weights, built from the design or supplied with the data."""

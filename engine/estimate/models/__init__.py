@@ -1,1 +1,0 @@
-"""Regression models: their terms, likelihoods and fits."""

@@ -1,0 +1,1 @@
+"""SAS's data sets and transport files."""

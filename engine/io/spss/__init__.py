@@ -1,0 +1,1 @@
+"""SPSS's .sav, .zsav and .por files."""

@@ -1,0 +1,1 @@
+"""Delimited text, and finding a table among cells of text."""

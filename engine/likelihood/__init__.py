@@ -1,0 +1,1 @@
+"""Families, likelihoods and Newton's method."""

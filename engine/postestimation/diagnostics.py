@@ -1,0 +1,139 @@
+"""Checks of a fitted model: goodness of fit, information criteria and collinearity."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from sharestat.engine.base.arrays import Floats, Ints, divide
+from sharestat.engine.base.errors import ShareError
+from sharestat.engine.base.intervals import f_probability
+from sharestat.engine.data.groups import Groups
+from sharestat.engine.design.variance.variance import Variance
+from sharestat.engine.estimate.means import ratio_statistic
+from sharestat.engine.models.fit import Fit
+from sharestat.engine.postestimation.predictions import required_fit
+from sharestat.engine.result.recording import recorded
+from sharestat.engine.result.result import Layout, Result
+from sharestat.engine.result.wald import wald
+from sharestat.engine.terms.grammar import variables_of
+
+
+@recorded
+def goodness_of_fit(result: Result, *, groups: int | None = None) -> Result:
+    """After `logit` or `probit`, a test that the residuals are zero in quantile groups of the predictions.
+
+    With a survey design it is Archer and Lemeshow's ``F = W·(d − g + 2)/(d·g)`` on the mean residuals of ten
+    groups. Without one it is Hosmer and Lemeshow's χ², or with no ``groups`` Pearson's on covariate patterns.
+    """
+    fit = _single_fit(result, "a test of fit")
+    problem, rules = fit.problem, fit.problem.sample.design.conventions
+    if not problem.model.binary:
+        raise ShareError("this test of fit follows logit, logistic or probit", "Fit one of them first.")
+    if groups is not None and not 3 <= groups <= 1_000:
+        raise ShareError(f"{groups} groups cannot be used", "Give from 3 to 1,000.", "group")
+    # Rounding keeps rows with the same predictors in one group.
+    p = problem.likelihood.mean(fit.theta, problem.seen, 0).value
+    rounded = np.round(p, 12)
+    if rules.survey:
+        title, stats = (
+            "Archer-Lemeshow",
+            _mean_residuals(fit, p, _quantiles(rounded, fit.weights, groups or 10)),
+        )
+    elif problem.sample.design.plan.weight and not rules.frequencies:
+        raise ShareError("with these weights a test of fit needs the design", "Fit the model with svy:.")
+    elif groups:
+        title, stats = "Hosmer-Lemeshow", _pearson(fit, p, _quantiles(rounded, fit.weights, groups), 2)
+    else:
+        names = [*variables_of(problem.model.terms), *problem.model.extras]
+        patterns = Groups.of(problem.data, names, problem.sample.rows).codes[problem.rows]
+        title, stats = "Pearson", _pearson(fit, p, patterns, len(fit.theta))
+    layout = Layout(headers={"groups": "Groups", "chi2": "chi2"})
+    return Result(f"{title} test of fit after: {result.title}", [], {}, stats=stats, layout=layout)
+
+
+@recorded
+def information_criteria(result: Result) -> Result:
+    """Akaike's ``2k − 2 log L`` and Schwarz's ``k log n − 2 log L``, for a model without a survey design."""
+    fit = _single_fit(result, "AIC")
+    n, stats = fit.observations, result.stats
+    if fit.problem.sample.design.conventions.survey:
+        cause = "a model on a survey design has no likelihood, and so no AIC or BIC"
+        raise ShareError(cause, "Compare models with `test` or `testparm`.")
+    if "rss" in stats:
+        with np.errstate(divide="ignore"):
+            height = -n / 2 * (np.log(2 * np.pi * float(stats["rss"]) / n) + 1)
+    elif "ll" in stats:
+        height = float(stats["ll"])
+    else:
+        raise ShareError("glm has no log likelihood here", "Use regress, logit, probit, poisson or nbreg.")
+    k = len(fit.theta)
+    return Result(
+        f"Information criteria after: {result.title}",
+        ["AIC", "BIC"],
+        {"estimate": np.array([2 * k, k * np.log(n)]) - 2 * height},
+        stats={"n": n, "ll": height, "parameters": k},
+        layout=Layout(digits=8, headers={"ll": "Log likelihood", "parameters": "Parameters"}),
+    )
+
+
+@recorded
+def variance_inflation(result: Result) -> Result:
+    """``1/(1 − R²)`` of each predictor's weighted regression on the others."""
+    fit = _single_fit(result, "VIF")
+    if fit.problem.model.command != "regress" or not fit.problem.model.constant or not len(fit.tested):
+        raise ShareError("VIF follows regress with predictors and a constant", "Fit such a model first.")
+    z, back = fit.problem.seen.z[:-1], fit.to_coefficients[:-1, :-1]
+    covariance = np.atleast_2d(np.cov(z, aweights=fit.weights, bias=True))
+    forward = np.linalg.inv(back)
+    inflation = (forward.T @ covariance @ forward).diagonal() * (
+        back @ np.linalg.solve(covariance, back.T)
+    ).diagonal()
+    return Result(
+        f"Variance inflation after: {result.title}",
+        [fit.coefficients[i].term for i in fit.tested],
+        {"estimate": inflation, "tolerance": 1 / inflation},
+        stats={"mean_vif": float(inflation.mean())},
+        layout=Layout(headers={"estimate": "VIF", "tolerance": "1/VIF", "mean_vif": "Mean VIF"}),
+    )
+
+
+def _single_fit(result: Result, what: str) -> Fit:
+    if result.imputations:
+        raise ShareError(f"{what} cannot be pooled over imputations", "Take one with `mi extract`.")
+    return required_fit(result, what)
+
+
+def _quantiles(values: Floats, weights: Floats, count: int) -> Ints:
+    """Each row's quantile group, as `xtile` forms them. Ties may leave fewer groups."""
+    order = np.argsort(values)
+    shares = np.cumsum(weights[order]) / weights.sum()
+    cuts = values[order][np.searchsorted(shares, np.arange(1, count) / count - 1e-12)]
+    return np.unique(np.searchsorted(cuts, values), return_inverse=True)[1]
+
+
+def _mean_residuals(fit: Fit, p: Floats, codes: Ints) -> dict[str, float]:
+    problem, count = fit.problem, int(codes.max()) + 1
+    group, residuals = np.full(len(problem.data), count), np.zeros(len(problem.data))
+    group[problem.rows], residuals[problem.rows] = codes, problem.seen.y - p
+    groups = Groups.named(problem.data, group, {"group": [float(i) for i in range(count)]})
+    sample = replace(problem.sample, groups=groups)
+    statistic = ratio_statistic(sample, [(residuals, None)])
+    covariance = Variance(sample, statistic, np.arange(count)).matrix()
+    test = wald(statistic.estimate, np.eye(count), covariance, np.inf, adjust=False)
+    df1, df2 = count - 1, fit.df - count + 2
+    f = test["chi2"] / count * (1 - (count - 2) / fit.df) if df1 > 0 and df2 > 0 else np.nan
+    return {"groups": count, "F": f, "df1": df1, "df2": df2, "p": f_probability(f, df1, df2)}
+
+
+def _pearson(fit: Fit, p: Floats, codes: Ints, fitted: int) -> dict[str, float]:
+    size, seen, expected = (np.bincount(codes, fit.weights * x) for x in (1, fit.problem.seen.y, p))
+    chi2 = float(divide((seen - expected) ** 2, expected * (1 - expected / size)).sum())
+    df = len(size) - fitted
+    return {
+        "groups": len(size),
+        "chi2": chi2,
+        "df1": df,
+        "p": f_probability(chi2 / df, df, np.inf) if df > 0 else np.nan,
+    }

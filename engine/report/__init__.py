@@ -1,0 +1,1 @@
+"""Results as text, documents, spreadsheets and plots, for Python and scripts alike."""

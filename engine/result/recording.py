@@ -1,0 +1,30 @@
+"""Results remember the call that made them, which is what `validate` translates to R."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import replace
+from functools import wraps
+from typing import Any, ParamSpec
+
+from sharestat.engine.base.threads import one_thread
+from sharestat.engine.result.result import Call, Result
+
+P = ParamSpec("P")
+
+
+def call_of(function: Callable[..., Any], *args: Any, **kwargs: Any) -> Call:
+    """A call with every argument named and the defaults filled in."""
+    bound = inspect.signature(function).bind(*args, **kwargs)
+    bound.apply_defaults()
+    return Call(function, dict(bound.arguments))
+
+
+def recorded(function: Callable[P, Result]) -> Callable[P, Result]:
+    """Make a function's result carry its `Call`."""
+
+    @wraps(function)
+    def recording(*args: P.args, **kwargs: P.kwargs) -> Result:
+        with one_thread():
+            return replace(function(*args, **kwargs), call=call_of(recording, *args, **kwargs))
+
+    return recording

@@ -1,0 +1,212 @@
+"""The one result type: a tidy table with statistics and notes."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from sharestat.engine.base.arrays import Bools, Floats
+from sharestat.engine.base.errors import ShareError
+from sharestat.engine.data.column import Level, level_text
+
+if TYPE_CHECKING:
+    from sharestat.engine.data.dataset import Dataset
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How a result is best shown. It never changes a number."""
+
+    show: tuple[str, ...] = ()
+    """The value columns to print; all of them if empty."""
+    headers: Mapping[str, str] = field(default_factory=dict)
+    """Headings for value columns and statistics, where the usual ones do not fit."""
+    across: str | None = None
+    """The variable whose levels run across a two-way table."""
+    terms: bool = True
+    """Whether to print the terms, which a table of one variable does not need."""
+    decimals: int | None = None
+    digits: int | None = None
+    """Significant digits for each number on its own, in a table of unlike quantities."""
+    all_decimals: bool = False
+    """Whether ``decimals`` applies to every column but ``n``, and not only to estimates."""
+    transposed: bool = False
+    """Whether the value columns run down, and the terms across."""
+    terms_last: bool = False
+    """Whether the terms come after the levels."""
+    least_widths: tuple[int, int] = (0, 0)
+    """The least width in text of a column that names rows, and of one that holds values."""
+    gap: int = 2
+    key: bool = True
+    stacked: bool = False
+    """Whether the ends of an interval go on two lines of a two-way table's cell."""
+    level: float = 95
+    """The confidence level of the intervals."""
+
+
+@dataclass(frozen=True, eq=False)
+class Call:
+    """The engine call that made a result: enough to repeat it on another design, or in R."""
+
+    function: Callable[..., Any]
+    arguments: Mapping[str, Any]
+
+    @property
+    def name(self) -> str:
+        return self.function.__name__
+
+    def repeat(self, **changes: Any) -> Any:
+        """Call again, with some arguments changed."""
+        return self.function(**{**self.arguments, **changes})
+
+
+@dataclass(frozen=True, eq=False)
+class Joint:
+    """The estimates as one vector, for tests and combinations. Costly parts wait until asked for."""
+
+    names: Sequence[str]
+    estimate: Floats
+    df: float
+    compute_covariance: Callable[[], Floats]
+    compute_srs_variance: Callable[[], Floats] | None = None
+    """Each estimate's variance under simple random sampling, for design effects."""
+    model: Any = None
+    """The fitted model, for predictions."""
+    used: Callable[[], Bools] | None = None
+    """The rows of the estimation sample."""
+
+    @cached_property
+    def covariance(self) -> Floats:
+        return self.compute_covariance()
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """One row per estimate. `table` gives the rows as a DataFrame; `stats` and `notes` go with them."""
+
+    title: str
+    terms: Sequence[str]
+    values: Mapping[str, Any]
+    """Columns such as ``estimate``, ``se``, ``ci_low``, ``ci_high``, ``df`` and ``n``: numbers or text."""
+    levels: Mapping[str, Sequence[Level | None]] = field(default_factory=dict)
+    """Each row's level of each grouping variable; None where the variable does not apply."""
+    labels: Mapping[str, Mapping[Level, str]] = field(default_factory=dict)
+    stats: Mapping[str, float | str] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    design: str = ""
+    """The design that was used, in words."""
+    layout: Layout = Layout()
+    scale: str | Sequence[str] = "linear"
+    """How the estimates, or each row's, were made from the scale that intervals and pooling work on:
+    ``linear``; ``log`` for an exponentiated estimate whose ``se`` is by the delta method; ``proportion`` or
+    ``percent``, which pool as they are and have logit intervals."""
+    within: Mapping[str, Level] = field(default_factory=dict)
+    """The by-group that the whole result is about."""
+    crossings: Mapping[str, Mapping[Level, Mapping[str, Level]]] = field(default_factory=dict)
+    """For a numbered crossing such as ``sex#educ``, the levels that each number stands for."""
+    totals: Result | None = None
+    """The margins of a table: rows like these, with None for the variable that was summed over."""
+    parts: tuple[Result, ...] = ()
+    """Further tables that belong to this one."""
+    per_row: Mapping[str, Floats] = field(default_factory=dict)
+    """Vectors with a value per row of the data, such as new weights. R checks them; nothing prints them."""
+    joint: Joint | None = None
+    imputations: tuple[Result, ...] = ()
+    """For a pooled result, that of each imputation."""
+    call: Call | None = None
+
+    def __len__(self) -> int:
+        return len(self.terms)
+
+    def __bool__(self) -> bool:
+        return True  # a test has statistics but no rows
+
+    def __repr__(self) -> str:
+        lines = [self.title, self.design, self.table.to_string(index=False, max_rows=60)]
+        stats = ", ".join(f"{k} = {v if isinstance(v, str) else f'{v:.6g}'}" for k, v in self.stats.items())
+        return "\n".join(line for line in [*lines, stats, *self.notes] if line)
+
+    def _repr_html_(self) -> str:
+        from html import escape
+
+        above = f"<p><b>{escape(self.title)}</b><br>{escape(self.design)}</p>"
+        below = "".join(f"<p>{escape(note)}</p>" for note in self.notes)
+        return above + self.table.to_html(index=False, escape=True, max_rows=200) + below
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """The rows, with value labels in place of codes."""
+        columns: dict[str, Any] = {"term": list(self.terms)}
+        for name, levels in self.levels.items():
+            labels = self.labels.get(name, {})
+            heading = f"{name}_level" if name in self.values or name == "term" else name
+            columns[heading] = [None if key is None else labels.get(key, _whole(key)) for key in levels]
+        return pd.DataFrame(columns | dict(self.values))
+
+    @property
+    def covariance(self) -> pd.DataFrame:
+        """The covariance matrix of the estimates, computed on request."""
+        if self.joint is None:
+            raise ShareError("this result has no covariance matrix", "Only estimates have one.")
+        return pd.DataFrame(self.joint.covariance, self.joint.names, self.joint.names)
+
+    def level_label(self, variable: str, level: Level | None) -> str:
+        """A level in words."""
+        if level is None:
+            return ""
+        return self.labels.get(variable, {}).get(level) or level_text(level) or "(missing)"
+
+    def noting(self, *notes: str) -> Result:
+        """With more notes."""
+        return replace(self, notes=tuple(dict.fromkeys((*self.notes, *notes))))
+
+    def detached(self) -> Result:
+        """The numbers alone, with no hold on the data behind them."""
+        totals, parts = self.totals and self.totals.detached(), tuple(part.detached() for part in self.parts)
+        return replace(self, call=None, joint=None, per_row={}, imputations=(), totals=totals, parts=parts)
+
+    def shown(self, **changes: Any) -> Result:
+        """With changed `Layout` fields."""
+        return replace(self, layout=replace(self.layout, **changes))
+
+    def take(self, rows: Sequence[int]) -> Result:
+        """Only these rows."""
+        return replace(
+            self,
+            terms=[self.terms[row] for row in rows],
+            scale=self.scale if isinstance(self.scale, str) else [self.scale[row] for row in rows],
+            values={name: np.asarray(column)[list(rows)] for name, column in self.values.items()},
+            levels={name: [levels[row] for row in rows] for name, levels in self.levels.items()},
+        )
+
+
+def concatenate(results: Sequence[Result], like: Result | None = None) -> Result:
+    """The rows of several results as one, under the title, labels and layout of ``like`` or the first."""
+    like = results[0] if like is None else like
+    variables = dict.fromkeys(name for result in (like, *results) for name in result.levels)
+    columns = dict.fromkeys(name for result in results for name in result.values)
+    scales = [s for r in results for s in ([r.scale] * len(r) if isinstance(r.scale, str) else r.scale)]
+    return Result(
+        like.title,
+        [term for result in results for term in result.terms],
+        {c: np.concatenate([r.values.get(c, np.full(len(r), np.nan)) for r in results]) for c in columns},
+        levels={v: [key for r in results for key in r.levels.get(v, [None] * len(r))] for v in variables},
+        labels={name: labels for result in (like, *results) for name, labels in result.labels.items()},
+        design=like.design,
+        layout=like.layout,
+        scale=scales[0] if len(set(scales)) == 1 else scales,
+    )
+
+
+def labels_of(data: Dataset, names: Sequence[str]) -> dict[str, Mapping[Level, str]]:
+    """The value labels that a result over these variables needs."""
+    return {name: data[name].meta.value_labels for name in names if data[name].meta.value_labels}
+
+
+def _whole(level: Level) -> Level:
+    return int(level) if isinstance(level, float) and level.is_integer() else level

@@ -1,0 +1,1 @@
+"""The grammar of factor terms, and their encoding as columns."""

@@ -1,0 +1,1 @@
+"""The logic of data steps. Each takes a `Dataset` and gives a new one."""

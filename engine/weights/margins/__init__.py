@@ -1,0 +1,1 @@
+"""Population margins: reading them, making them from counts, and matching their levels."""
