@@ -9,6 +9,8 @@ The public API is ``__all__``, here and in the packages ``impute`` and ``plots``
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from sharestat.engine.base import examples
+
 if TYPE_CHECKING:
     from sharestat.engine.base.errors import ShareError
     from sharestat.engine.data.dataset import Dataset
@@ -159,3 +161,12 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return __all__
+
+
+def _example(name: str) -> Any:
+    from sharestat.engine.surveys.examples import synthetic
+
+    return synthetic(name)
+
+
+examples.MAKERS[examples.PREFIX] = _example

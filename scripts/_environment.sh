@@ -50,7 +50,8 @@ install() {
 
 # Installs R with the packages that validation compares with, and the rpy2 that suits that R.
 install_r() {
-    local packages=(survey sampling laeken mitools mice nnet MASS) wanted=() name
+    local packages=(survey sampling laeken mitools mice nnet MASS haven
+        lme4 survival plm sandwich quantreg AER psych metafor) wanted=() name
     for name in "${packages[@]}"; do
         Rscript -e "quit(status = !nzchar(system.file(package = '$name')))" >/dev/null 2>&1 ||
             wanted+=("r-cran-$(echo "$name" | tr '[:upper:]' '[:lower:]')")

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from sharestat.dsl.expressions.formats import is_format
 from sharestat.dsl.expressions.tree import parse_expression
-from sharestat.dsl.syntax.lists import Varlist, numlist, valid_name
+from sharestat.dsl.syntax.lists import Varlist, abbreviates, numlist, valid_name
 from sharestat.dsl.syntax.source import Text
 from sharestat.engine.base.errors import unknown
 
@@ -30,14 +30,6 @@ class Kind:
 
 def optional(kind: Kind) -> Kind:
     return replace(kind, optional=True)
-
-
-def abbreviates(word: str, spelling: str) -> bool:
-    """Whether ``word`` is allowed for ``spelling``, whose capitals mark the shortest form (``GENerate``)."""
-    if not spelling.lower().startswith(word):
-        return word == spelling and len(word) == 1  # a capital of its own, as in tabulate's V
-    capitals = (i + 1 for i, letter in enumerate(spelling) if letter.isupper())
-    return len(word) >= max(capitals, default=len(spelling))
 
 
 def choice(*spellings: str) -> Kind:

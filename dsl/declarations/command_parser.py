@@ -8,11 +8,12 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from sharestat.dsl.declarations.argument_kinds import Kind, abbreviates
+from sharestat.dsl.declarations.argument_kinds import Kind
 from sharestat.dsl.declarations.declare import Declaration, Option, command_names, find
 from sharestat.dsl.declarations.unavailable import REST_OF_FILE, known, refuse_shell
 from sharestat.dsl.expressions.tree import parse_expression
 from sharestat.dsl.syntax.blocks import Statement
+from sharestat.dsl.syntax.lists import abbreviates
 from sharestat.dsl.syntax.parsing import parse, span
 from sharestat.dsl.syntax.source import ScriptError, Text
 from sharestat.dsl.syntax.statements import OPEN_COMMENT
@@ -149,7 +150,7 @@ def _unknown_command(text: Text) -> ScriptError:
     typed = " ".join(words[:2] if family else words[:1])
     if words[0] == "set":
         remedy = "A setting that might change a number is never skipped. Remove the line if it does not."
-        return text.find(typed).error(f"{typed} is not supported", remedy)
+        return text.find(typed).error(f"{typed} is not supported", remedy, kind="unsupported")
     if guess := nearest(typed, family or names):
         remedy = f"Did you mean {guess}?"
     else:

@@ -19,7 +19,8 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any, Literal, TypeVar
 
-from sharestat.dsl.declarations.argument_kinds import Kind, abbreviates
+from sharestat.dsl.declarations.argument_kinds import Kind
+from sharestat.dsl.syntax.lists import abbreviates
 
 Handler = TypeVar("Handler", bound=Callable[..., Any])
 _ROOT = Path(__file__).parents[1]
@@ -36,6 +37,10 @@ class Option:
     required: bool = False
     repeats: bool = False
     """Whether it may be given several times; the handler then gets a list."""
+    setting: Literal["level"] | None = None
+    """The session's setting that it defaults to."""
+    idle: bool = False
+    """Whether it is accepted from Stata's scripts and has nothing to change."""
 
     @property
     def name(self) -> str:
@@ -73,7 +78,7 @@ class Declaration:
     by: Literal["each", "within"] | None = None
     """Under ``by:``, whether it runs once for each group, or once with the groups in ``cmd.by``."""
     estimation: bool = False
-    """Whether it gets its design from ``session.design``, and so takes ``svy:`` and ``unweighted:``."""
+    """Whether it gets its design from ``design_for``, and so takes ``svy:`` and ``unweighted:``."""
     form: Literal["standard", "raw", "stages", "prefix", "bare prefix", "optional prefix"] = "standard"
     """``raw``: the rest of the line is the argument. ``stages``: parts are joined by ``||``. A prefix
     takes a command after a colon, which a bare prefix may do without; an optional prefix may stand alone."""

@@ -29,7 +29,7 @@ def named_matrix(session: Session, name: Text) -> Matrix:
             )
         return Matrix.of(found)
     if name.value not in session.matrices:
-        raise name.locate(unknown("matrix", name.value, session.matrices))
+        raise name.locate(unknown("matrix", name.value, session.matrices, kind="unknown name"))
     return session.matrices[name.value]
 
 
@@ -94,7 +94,11 @@ def _operated(scope: Scope, node: Expression, symbol: str, left: Value, right: V
             v.values[0, 0] if isinstance(v, Matrix) and v.values.size == 1 else v for v in (left, right)
         )
         if Matrix in (type(left), type(right)):
-            raise node.text.error(f"type mismatch: {symbol} does not apply to matrices", "Take one element.")
+            raise node.text.error(
+                f"type mismatch: {symbol} does not apply to matrices",
+                "Take one element.",
+                kind="type mismatch",
+            )
         return scope.first(scope.binary(node, symbol, left, right))
     try:
         with np.errstate(all="ignore"):

@@ -5,11 +5,11 @@ from __future__ import annotations
 import re
 from typing import TYPE_CHECKING, Any
 
-from sharestat.dsl.declarations.argument_kinds import abbreviates
 from sharestat.dsl.expressions.evaluate import scalar
 from sharestat.dsl.expressions.formats import format_value, general, is_format
 from sharestat.dsl.expressions.functions import FUNCTIONS
 from sharestat.dsl.expressions.tree import Expression, parse_expression
+from sharestat.dsl.syntax.lists import abbreviates
 from sharestat.dsl.syntax.source import Text
 
 if TYPE_CHECKING:

@@ -81,7 +81,7 @@ class Scope:
             return value
         if value.values.size != 1:
             cause = f"type mismatch: {node.text} is a {value.size} matrix, and a number is needed"
-            raise node.text.error(cause, "Take one element, as in M[1,1].")
+            raise node.text.error(cause, "Take one element, as in M[1,1].", kind="type mismatch")
         return value.values[0, 0]
 
     def matrix(self, node: Expression) -> Matrix | float | str:
@@ -150,7 +150,9 @@ class Scope:
         """A node's value, which must not be text."""
         if is_text(value):
             remedy = 'Compare text with a quoted value, as in x == "yes", or convert it with real().'
-            raise node.text.error(f"type mismatch: {node.text} is text, and a number is needed", remedy)
+            raise node.text.error(
+                f"type mismatch: {node.text} is text, and a number is needed", remedy, kind="type mismatch"
+            )
         return value
 
     def at_rows(self, values: Any) -> Any:
@@ -245,7 +247,9 @@ def _on_text(node: Expression, symbol: str, left: Value, right: Value) -> Value:
     if symbol == "*" and is_text(left) != is_text(right):
         return each_distinct(repeated, *((left, right) if is_text(left) else (right, left)))
     remedy = 'Quote text, as in x == "1", or convert with real() or string().'
-    raise node.text.error(f"type mismatch: {symbol} cannot combine these, as text is involved", remedy)
+    raise node.text.error(
+        f"type mismatch: {symbol} cannot combine these, as text is involved", remedy, kind="type mismatch"
+    )
 
 
 def first_row(session: Session) -> Scope:

@@ -24,7 +24,7 @@ _EGEN = ("mean", "total", "count", "median", "sd", "group", "rowtotal", "rowmean
 
 def _scalar(scope: Scope, node: Expression) -> Value:
     if node.text.value not in scope.session.scalars:
-        raise unknown("scalar", node.text.value, scope.session.scalars)
+        raise unknown("scalar", node.text.value, scope.session.scalars, kind="unknown name")
     return scope.session.scalars[node.text.value]
 
 
@@ -89,13 +89,15 @@ def call(scope: Scope, node: Expression) -> Value:
             scope.number(operand, value)
         elif kind == "s" and not is_text(value):
             cause = f"type mismatch: {operand.text} is a number, and {node.value}() needs text"
-            raise operand.text.error(cause, "Convert it with string().")
+            raise operand.text.error(cause, "Convert it with string().", kind="type mismatch")
         elif kind == "a":
             alike.add(is_text(value))
         arguments.append(scope.first(value) if node.value in MATRIX_VALUED and kind == "n" else value)
     if len(alike) > 1:
         cause = f"type mismatch: {node.value}() is given both text and numbers"
-        raise node.text.error(cause, 'Quote text, as in "1", or convert with real() or string().')
+        raise node.text.error(
+            cause, 'Quote text, as in "1", or convert with real() or string().', kind="type mismatch"
+        )
     try:
         with np.errstate(all="ignore"):
             result = function.compute(*[scope][: function.mode == "scope"], *arguments)

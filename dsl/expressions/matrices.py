@@ -34,7 +34,9 @@ class Matrix:
         if isinstance(values, Matrix):
             return values
         if isinstance(values, str):
-            raise ShareError("type mismatch: a matrix cannot hold text", "Give numbers.")
+            raise ShareError(
+                "type mismatch: a matrix cannot hold text", "Give numbers.", kind="type mismatch"
+            )
         if hasattr(values, "columns"):
             rows, columns = list(map(str, values.index)), list(map(str, values.columns))
         cells = np.atleast_2d(np.asarray(values, dtype=float))
@@ -109,7 +111,7 @@ def combined(symbol: str, left: Matrix, right: Matrix) -> Matrix:
         _limit(len(a) * len(b), a.shape[1] * b.shape[1])
         return Matrix.of(plain(np.kron(a, b)))
     cause = f"{symbol} cannot combine a {left.size} matrix with a {right.size} matrix"
-    raise ShareError(cause, "Check their sizes with `matrix list`.", symbol)
+    raise ShareError(cause, "Check their sizes with `matrix list`.", symbol, kind="not conformable")
 
 
 def _limit(rows: float, columns: float) -> tuple[int, int]:
@@ -131,7 +133,7 @@ def _square(compute: Callable[[Floats], Any], *, complete: bool = True) -> Funct
             values = plain(compute(matrix.values))
         except np.linalg.LinAlgError:
             cause = "the matrix is singular or not positive definite"
-            raise ShareError(cause, "invsym() gives a generalised inverse.") from None
+            raise ShareError(cause, "invsym() gives a generalised inverse.", kind="singular") from None
         if not values.ndim:
             return float(values)
         return Matrix.of(values, matrix.rows if values.ndim == 2 else (), matrix.columns)

@@ -224,7 +224,9 @@ def _matrix_names(session: Session, side: Text, part: Text, name: Text) -> int |
 def _directory(session: Session, folder: Text, kind: Text, pattern: Text, _options: Text) -> str:
     path = session.path(folder.unquoted())
     if not path.is_dir():
-        raise ShareError(f"folder {path} does not exist", "Check the path.", folder.unquoted())
+        raise ShareError(
+            f"folder {path} does not exist", "Check the path.", folder.unquoted(), kind="cannot write"
+        )
     found = [entry.name for entry in path.iterdir() if entry.is_dir() == (kind.value[0] == "d")]
     return " ".join(f'"{name}"' for name in sorted(found) if fnmatchcase(name, pattern.unquoted()))
 

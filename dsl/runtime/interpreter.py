@@ -13,6 +13,7 @@ from sharestat.dsl.macros.store import Frame, quoted, words_of
 from sharestat.dsl.runtime.session import Session, located
 from sharestat.dsl.runtime.stored_results import returned_by
 from sharestat.dsl.syntax.blocks import Statement, blocks
+from sharestat.dsl.syntax.dialects import RUNNERS
 from sharestat.dsl.syntax.lists import ABBREVIATIONS
 from sharestat.dsl.syntax.source import Source, Text
 from sharestat.engine.base.errors import ShareError
@@ -67,10 +68,8 @@ def run_text(session: Session, text: str, name: str = "<input>") -> None:
 def _run(session: Session, source: Source) -> None:
     if not any(source.name == other.name and source.content == other.content for other in session.scripts):
         session.scripts.append(source)
-    if source.name.lower().endswith(".sps"):
-        from sharestat.dsl.spss import run_syntax
-
-        run_syntax(session, source)
+    if run_dialect := RUNNERS.get(Path(source.name).suffix.lower()):
+        run_dialect(session, source)
         return
     sys.setrecursionlimit(max(sys.getrecursionlimit(), _PYTHON_FRAMES))
     run_block(session, blocks(source), outermost=True)
@@ -151,7 +150,7 @@ def results_of(session: Session, cmd: Command) -> list[Result]:
         check_prefixes(cmd)
     cmd = cmd.resolved(session)
     if session.level != 95 and not cmd.inner:
-        usual = {o: session.level for o in declaration.options if o.name == "level" and "onfidence" in o.help}
+        usual = {o: session.level for o in declaration.options if o.setting == "level"}
         cmd = replace(cmd, options=usual | dict(cmd.options))
     returned = session.returned
     outcome = declaration.handler(session, cmd, **cmd.keywords)
@@ -179,5 +178,10 @@ def script_path(session: Session, name: str) -> Path:
     path = session.path(name)
     candidates = [path] if path.suffix else [Path(f"{path}.do"), Path(f"{path}.share"), path]
     if not (found := [candidate for candidate in candidates if candidate.is_file()]):
-        raise ShareError(f"file {candidates[0]} not found", "Paths start from the working folder.", name)
+        raise ShareError(
+            f"file {candidates[0]} not found",
+            "Paths start from the working folder.",
+            name,
+            kind="file not found",
+        )
     return found[0]

@@ -110,7 +110,7 @@ class Posted:
             values["depvar"] = outcome
         elif "n" in self.shown:
             values["_N"] = values["freq"] = lambda: self.matrix({"r1": self.shown["n"]}, {})
-            if self.call and self.call.name in SIZED:
+            if self.call and self.call.kind in SIZED:
                 values["_N"] = lambda: self.matrix({"r1": group_sizes(result).values["n"]}, {})
                 values["_N_subp"] = lambda: self.matrix({"r1": group_sizes(result).values["size"]}, {})
             values["varlist"] = " ".join(dict.fromkeys(result.terms))

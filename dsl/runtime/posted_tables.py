@@ -15,7 +15,7 @@ _PEARSON = {"F": "F_Pear", "df1": "df1_Pear", "df2": "df2_Pear", "p": "p_Pear", 
 
 def is_table(result: Result) -> bool:
     """Whether it is one estimated table, with no groups."""
-    return result.call is not None and result.call.name == "tabulate" and not result.call.arguments["over"]
+    return result.call is not None and result.call.kind == "table" and not result.call.arguments["over"]
 
 
 def table_entries(result: Result) -> dict[str, Any]:

@@ -218,16 +218,12 @@ class Session:
         plan = replace(design.plan, imputations=None)
         self.declared = replace(self.declared, plan=plan) if self.declared else Declared(plan)
 
-    def design(self, cmd: Command) -> Design:
-        """The design for an estimation command, with its ``if`` and its prefixes applied."""
-        from sharestat.dsl.runtime.designs import design_for
-
-        return design_for(self, cmd)
-
     def last_estimates(self) -> Result:
         if self.estimates is None:
             raise ShareError(
-                "there are no estimates yet", "Run an estimation command, such as `mean`, first."
+                "there are no estimates yet",
+                "Run an estimation command, such as `mean`, first.",
+                kind="no estimates",
             )
         return self.estimates
 
@@ -318,8 +314,12 @@ def _located(error: BaseException, text: Text) -> ShareError | None:
         return None
     if isinstance(error, OSError):
         cause = f"{error.filename or 'a file'}: {error.strerror or error}"
-        return text.find(None).error(cause, "Check the path, its permissions and the free space.")
+        return text.find(None).error(
+            cause,
+            "Check the path, its permissions and the free space.",
+            kind="file not found" if isinstance(error, FileNotFoundError) else "invalid",
+        )
     if os.environ.get("SHARESTAT_DEBUG"):
         return None
     remedy = "This is a fault in sharestat. Please report it; SHARESTAT_DEBUG=1 shows the details."
-    return text.find(None).error(f"internal error ({type(error).__name__}: {error})", remedy)
+    return text.find(None).error(f"internal error ({type(error).__name__}: {error})", remedy, kind="internal")

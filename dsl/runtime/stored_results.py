@@ -89,7 +89,12 @@ def estimation_sample(session: Session) -> Floats:
     then, now = session.estimation_data.columns, session.data.columns
     if used is None or not any(column is now.get(name) for name, column in then.items()):
         cause = "e(sample) is not supported for these estimates, or once rows have been sorted or dropped"
-        raise ShareError(cause, "Mark the rows first, as in: generate used = !missing(y, x)", "e(sample)")
+        raise ShareError(
+            cause,
+            "Mark the rows first, as in: generate used = !missing(y, x)",
+            "e(sample)",
+            kind="unsupported",
+        )
     return used() * 1.0
 
 

@@ -54,7 +54,7 @@ def _totals(session: Session, method: str, model: Text, text: Text) -> SampleTot
     options: dict[str, Any] = {o.name: v for o, v in parse_options(text, _OPTIONS, method).items()}
     limits = [options.get(name) for name in ("ll", "ul")]
     if method == "rake" and limits != [None, None]:
-        raise ShareError("limits are not supported", "Use `calibrate` with bounds().")
+        raise ShareError("limits are not supported", "Use `calibrate` with bounds().", kind="unsupported")
     terms = [_term(session, word) for word in model.words()]
     given = _named_totals(session, options["totals"])
     size = given.pop("_cons", None)
@@ -87,7 +87,11 @@ def _term(session: Session, word: Text) -> str:
     if all(parts):
         return "#".join(variable_name(Text.of(part[1]), session.data) for part in parts if part)
     if len(parts) > 1:
-        raise ShareError(f"the term {word} is not supported", "Cross factors only, as in i.sex#i.agegrp.")
+        raise ShareError(
+            f"the term {word} is not supported",
+            "Cross factors only, as in i.sex#i.agegrp.",
+            kind="unsupported",
+        )
     return "c." + variable_name(Text.of(word.value.removeprefix("c.")), session.data)
 
 

@@ -89,7 +89,12 @@ def replicates_of(data: Dataset, settings: Settings) -> ReplicatePlan | None:
     if method == "linearized":
         return None
     if method not in REPLICATE_SETTINGS:
-        raise ShareError(f"vce({method}) is not supported", "Declare the design again with `svyset`.", "vce")
+        raise ShareError(
+            f"vce({method}) is not supported",
+            "Declare the design again with `svyset`.",
+            "vce",
+            kind="unsupported",
+        )
     listed, fay = (
         settings.get(REPLICATE_SETTINGS[method]),
         _number(settings, "fay", 0) if method == "brr" else 0.0,

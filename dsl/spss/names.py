@@ -34,14 +34,22 @@ def existing(name: str, known: Sequence[str]) -> str:
     if found := lookup(name, known):
         return found
     hint = "Check its spelling, and that it was made before this line."
-    raise unknown("variable", name, known, hint if known else "No data are open: start with GET FILE.")
+    raise unknown(
+        "variable",
+        name,
+        known,
+        hint if known else "No data are open: start with GET FILE.",
+        kind="unknown name",
+    )
 
 
 def require_new(names: Iterable[str], known: Iterable[str]) -> None:
     taken = {name.casefold() for name in known}
     for name in names:
         if name.casefold() in taken:
-            raise ShareError(f"variable {name} already exists", "Choose another name.", name)
+            raise ShareError(
+                f"variable {name} already exists", "Choose another name.", name, kind="name exists"
+            )
         taken.add(name.casefold())
 
 

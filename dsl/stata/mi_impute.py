@@ -42,7 +42,7 @@ def _parse_impute(text: Text) -> tuple[str, Specification]:
             return spelling.lower(), parse_specification(rest)
     if word.value in ("mvn", "truncreg", "intreg", "nbreg"):
         remedy = "Use `mi impute chained` with regress or pmm; its options ll() and ul() set bounds."
-        raise word.error(f"mi impute {word} is not supported", remedy)
+        raise word.error(f"mi impute {word} is not supported", remedy, kind="unsupported")
     method, variable = _SINGLE.parse(word), rest[: len(rest.value.replace("=", " ").split(" ")[0])]
     if not variable:
         raise word.error(f"mi impute {word} needs a variable", f"Write: mi impute {word} y x1 x2, add(20)")

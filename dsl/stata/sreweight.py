@@ -125,7 +125,13 @@ def sreweight(
 
 def _totals(session: Session, name: str, variables: Sequence[str]) -> Any:
     if name not in session.matrices:
-        raise unknown("matrix", name, session.matrices, "Define it first, as in: matrix t = (50 \\ 20)")
+        raise unknown(
+            "matrix",
+            name,
+            session.matrices,
+            "Define it first, as in: matrix t = (50 \\ 20)",
+            kind="unknown name",
+        )
     values = session.matrices[name].values
     if min(values.shape) != 1 or values.size != len(variables):
         cause = f"{name} is {' × '.join(map(str, values.shape))}, and there are {len(variables)} variables"

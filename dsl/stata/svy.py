@@ -92,7 +92,7 @@ def svy(
     inner = cmd.inner
     for option in (option for option in _HANDED_ON if option in cmd.options):
         if not (own := [o for o in inner.declaration.options if o.name == option.name]):
-            if option in DISPLAY_OPTIONS and option.help.startswith("Accepted"):
+            if option.idle:
                 continue
             raise ShareError(
                 f"{inner.declaration.name} has no option {option.name}", "Leave it out.", option.name

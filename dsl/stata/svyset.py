@@ -10,7 +10,6 @@ from sharestat.dsl.declarations.argument_kinds import (
     VARIABLE,
     VARLIST,
     Kind,
-    abbreviates,
     choice,
     optional,
 )
@@ -27,7 +26,7 @@ from sharestat.dsl.runtime.svyset_settings import (
     stored,
     with_settings,
 )
-from sharestat.dsl.syntax.lists import Varlist, variable_name
+from sharestat.dsl.syntax.lists import Varlist, abbreviates, variable_name
 from sharestat.dsl.syntax.source import Text
 from sharestat.engine.base.errors import ShareError, unknown
 from sharestat.engine.report.text import wrapped

@@ -8,12 +8,11 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from sharestat.dsl.declarations.argument_kinds import abbreviates
 from sharestat.dsl.declarations.command import Command
 from sharestat.dsl.declarations.command_parser import parse_command
 from sharestat.dsl.declarations.unavailable import SKIPPED_TOPIC
 from sharestat.dsl.syntax.blocks import Statement, blocks
-from sharestat.dsl.syntax.lists import Varlist
+from sharestat.dsl.syntax.lists import Varlist, abbreviates
 from sharestat.dsl.syntax.source import ScriptError, Source, Text
 from sharestat.dsl.syntax.statements import OPEN_COMMENT
 

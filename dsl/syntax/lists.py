@@ -6,6 +6,7 @@ import re
 from contextvars import ContextVar
 from dataclasses import dataclass
 from decimal import Decimal
+from typing import TYPE_CHECKING
 
 from lark import Token
 
@@ -14,6 +15,9 @@ from sharestat.dsl.syntax.source import Text
 from sharestat.engine.base.errors import ShareError, listing
 from sharestat.engine.data.dataset import Dataset
 from sharestat.engine.data.missing import name_tag, tagged
+
+if TYPE_CHECKING:
+    pass
 
 LONGEST_NUMLIST = 1_000_000
 ABBREVIATIONS = ContextVar("abbreviations", default=True)
@@ -57,7 +61,9 @@ def variable_name(text: Text, data: Dataset) -> str:
         return text.value
     longer = [name for name in data.names if name.startswith(text.value) and ABBREVIATIONS.get()]
     if len(longer) > 1:
-        raise text.error(f"{text} is an ambiguous abbreviation", f"It could be {listing(longer, 6)}.")
+        raise text.error(
+            f"{text} is an ambiguous abbreviation", f"It could be {listing(longer, 6)}.", kind="unknown name"
+        )
     try:
         data[longer[0] if longer else text.value]
     except ShareError as error:
@@ -74,9 +80,15 @@ def _matching(pattern: Text, data: Dataset) -> list[str]:
 
     names = [name for name in data.names if fnmatchcase(name, pattern.value.replace("~", "*"))]
     if not names:
-        raise pattern.error(f"no variable matches {pattern}", "`describe` lists the variables.")
+        raise pattern.error(
+            f"no variable matches {pattern}", "`describe` lists the variables.", kind="unknown name"
+        )
     if "~" in pattern.value and len(names) > 1:
-        raise pattern.error(f"{pattern} is an ambiguous abbreviation", f"It could be {listing(names, 6)}.")
+        raise pattern.error(
+            f"{pattern} is an ambiguous abbreviation",
+            f"It could be {listing(names, 6)}.",
+            kind="unknown name",
+        )
     return names
 
 
@@ -144,3 +156,11 @@ def _steps(place: Text, start: Decimal, step: Decimal, stop: Decimal) -> list[De
     if (count := int((stop - start) / step) + 1) > LONGEST_NUMLIST:
         raise place.error(f"this list has more than {LONGEST_NUMLIST:,} numbers", "Take larger steps.")
     return [start + step * i for i in range(count)]
+
+
+def abbreviates(word: str, spelling: str) -> bool:
+    """Whether ``word`` is allowed for ``spelling``, whose capitals mark the shortest form (``GENerate``)."""
+    if not spelling.lower().startswith(word):
+        return word == spelling and len(word) == 1  # a capital of its own, as in tabulate's V
+    capitals = (i + 1 for i, letter in enumerate(spelling) if letter.isupper())
+    return len(word) >= max(capitals, default=len(spelling))

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from sharestat.engine.base.errors import ShareError
+from sharestat.engine.base.errors import ErrorKind, ShareError
 
 COMPOUND_STRING = r"""`"(?:`"(?:`".*?"'|(?!`"|"').)*+"'|(?!`"|"').)*+"\'"""
 """A pattern for text in compound quotes, nested up to three deep, that never backtracks far."""
@@ -130,15 +130,15 @@ class Text:
                 return self[match.start() : match.end()]
         return next(iter(self.words()), self)
 
-    def error(self, cause: str, remedy: str = "") -> ScriptError:
+    def error(self, cause: str, remedy: str = "", *, kind: ErrorKind = "invalid") -> ScriptError:
         """An error that points at this text."""
-        return ScriptError(cause, remedy, self)
+        return ScriptError(cause, remedy, self, kind=kind)
 
     def locate(self, error: ShareError) -> ScriptError:
         """An engine's error, pointing at its subject within this text."""
         if isinstance(error, ScriptError):
             return error
-        return ScriptError(error.cause, error.remedy, self.find(error.subject))
+        return ScriptError(error.cause, error.remedy, self.find(error.subject), kind=error.kind)
 
     def _top_level(self) -> Iterator[tuple[int, int]]:
         depth = quotes = start = position = 0
@@ -172,11 +172,11 @@ def _after_compound(value: str, start: int) -> int:
 class ScriptError(ShareError):
     """An error with its place in a script."""
 
-    def __init__(self, cause: str, remedy: str, place: Text) -> None:
-        super().__init__(cause, remedy)
+    def __init__(self, cause: str, remedy: str, place: Text, *, kind: ErrorKind = "invalid") -> None:
+        super().__init__(cause, remedy, kind=kind)
         self.place = place
         self.code: int | None = None
-        """Stata's return code, where the cause alone does not tell it."""
+        """Stata's return code, where the kind alone does not tell it."""
         self.capturable = True
         self.lacking = False
         """Whether this names a command, option or function that sharestat does not have."""
@@ -189,7 +189,7 @@ class ScriptError(ShareError):
 
     def unsupported(self) -> ScriptError:
         """Mark this as something that Stata might have run, which ``capture`` must therefore not hide."""
-        self.capturable, self.lacking = False, True
+        self.kind, self.capturable, self.lacking = "unsupported", False, True
         return self
 
     def __str__(self) -> str:

@@ -1,19 +1,31 @@
 """The one error that bad input raises, and helpers for wording it."""
 
 from collections.abc import Iterable
+from typing import Literal
+
+ErrorKind = Literal[
+    "invalid", "unsupported", "internal", "file not found", "file exists", "cannot write", "name exists",
+    "unknown name", "type mismatch", "assertion", "not sorted", "not unique", "no rows", "no estimates",
+    "no convergence", "not conformable", "singular",
+]  # fmt: skip
+"""What went wrong. ``unsupported`` is valid input that sharestat lacks; ``internal`` is a fault of ours."""
 
 
 class ShareError(ValueError):
     """Input that cannot be used, with the cause and a remedy.
 
     ``subject`` is the word at fault, such as a variable's name. A script's error points at it.
+    Code that handles an error looks at its ``kind``, never at its words.
     """
 
-    def __init__(self, cause: str, remedy: str = "", subject: str | None = None) -> None:
+    def __init__(
+        self, cause: str, remedy: str = "", subject: str | None = None, *, kind: ErrorKind = "invalid"
+    ) -> None:
         super().__init__(cause, remedy, subject)
         self.cause = cause
         self.remedy = remedy
         self.subject = subject
+        self.kind: ErrorKind = kind
 
     def __str__(self) -> str:
         return f"{self.cause}\n{self.remedy}".strip()
@@ -28,14 +40,16 @@ def nearest(name: str, candidates: Iterable[str]) -> str | None:
     return folded[close[0]] if close else None
 
 
-def unknown(kind: str, name: str, candidates: Iterable[str], remedy: str = "") -> ShareError:
+def unknown(
+    what: str, name: str, candidates: Iterable[str], remedy: str = "", *, kind: ErrorKind = "invalid"
+) -> ShareError:
     """The error for a name that is none of ``candidates``, with the nearest one as its remedy."""
     names = list(candidates)
     if guess := nearest(name, names):
         remedy = f"Did you mean {guess}?"
     elif not remedy:
-        remedy = f"Choose from {listing(names, limit=20)}." if names else f"There is no {kind} to choose."
-    return ShareError(f"unknown {kind} {name}", remedy, name)
+        remedy = f"Choose from {listing(names, limit=20)}." if names else f"There is no {what} to choose."
+    return ShareError(f"unknown {what} {name}", remedy, name, kind=kind)
 
 
 def listing(items: Iterable[object], limit: int = 10) -> str:

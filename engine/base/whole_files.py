@@ -15,9 +15,19 @@ def whole_file(path: str | Path, *, replace: bool) -> Iterator[Path]:
     if target.is_dir():
         raise ShareError(f"{path} is a folder", "Give a file name.", str(path))
     if target.exists() and not replace:
-        raise ShareError(f"file {path} already exists", "Add the option replace to overwrite it.", str(path))
+        raise ShareError(
+            f"file {path} already exists",
+            "Add the option replace to overwrite it.",
+            str(path),
+            kind="file exists",
+        )
     if not target.parent.is_dir():
-        raise ShareError(f"folder {target.parent} does not exist", "Create it, or save elsewhere.", str(path))
+        raise ShareError(
+            f"folder {target.parent} does not exist",
+            "Create it, or save elsewhere.",
+            str(path),
+            kind="cannot write",
+        )
     if target.exists() and not target.is_file():
         raise ShareError(f"{path} is not a regular file", "Give the name of an ordinary file.", str(path))
     target = target.resolve()
@@ -29,7 +39,9 @@ def whole_file(path: str | Path, *, replace: bool) -> Iterator[Path]:
         scratch.replace(target)
     except OSError as error:
         cause = f"cannot write {path}: {error.strerror or error}"
-        raise ShareError(cause, "Check the free space and permissions; no file was changed.") from error
+        raise ShareError(
+            cause, "Check the free space and permissions; no file was changed.", kind="cannot write"
+        ) from error
     finally:
         scratch.unlink(missing_ok=True)
 

@@ -80,14 +80,16 @@ class Dataset:
     def __getitem__(self, name: str) -> Column:
         if name not in self.columns:
             hint = "`describe` lists the variables." if self.columns else "No data are loaded: `use` a file."
-            raise unknown("variable", str(name), self.names, hint)
+            raise unknown("variable", str(name), self.names, hint, kind="unknown name")
         return self.columns[name]
 
     def numeric(self, name: str) -> Floats:
         """The values of a variable that must be numeric."""
         if self[name].is_string:
             remedy = "Convert it with `destring`, or make codes of it with `encode`."
-            raise ShareError(f"{name} holds text, and a number is needed here", remedy, name)
+            raise ShareError(
+                f"{name} holds text, and a number is needed here", remedy, name, kind="type mismatch"
+            )
         return self[name].values
 
     def complete(self, names: Iterable[str]) -> Bools:
@@ -100,7 +102,12 @@ class Dataset:
     def require_new(self, name: str) -> None:
         """Refuse a name that is taken."""
         if name in self.columns:
-            raise ShareError(f"variable {name} already exists", "Choose another name, or `drop` it.", name)
+            raise ShareError(
+                f"variable {name} already exists",
+                "Choose another name, or `drop` it.",
+                name,
+                kind="name exists",
+            )
 
     def assign(self, values: Mapping[str, Any]) -> Dataset:
         """Add or replace columns. Bare arrays get no labels; `Column.with_values` keeps them."""

@@ -1,19 +1,26 @@
 """The cells of a table as integer codes, and sums in them."""
 
 from collections.abc import Sequence
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from sharestat.engine.base.arrays import Floats
+from sharestat.engine.base.arrays import Floats, Ints
 from sharestat.engine.base.errors import ShareError
 from sharestat.engine.data.codes import sums_by
 from sharestat.engine.data.groups import Groups
-from sharestat.engine.design.variance.scores import Block
 
 MOST_CELLS = 1_000_000
 
 
-def crossed(factors: Sequence[Groups]) -> Block:
+class Cells(NamedTuple):
+    """Each row's cell. The code ``size`` means none."""
+
+    codes: Ints
+    size: int
+
+
+def crossed(factors: Sequence[Groups]) -> Cells:
     """The cell of each row in the full cross of ``factors``, the last one varying fastest."""
     size = int(np.prod([float(factor.size) for factor in factors]))
     if size > MOST_CELLS:
@@ -26,10 +33,20 @@ def crossed(factors: Sequence[Groups]) -> Block:
         codes += factor.codes
     for factor in factors:
         codes[factor.codes == factor.size] = size
-    return Block(codes, size)
+    return Cells(codes, size)
 
 
-def cell_sums(cells: Block, weights: Floats | None = None) -> Floats:
+class Coded(Protocol):
+    """`Cells`, or a block of influence values with their codes."""
+
+    @property
+    def codes(self) -> Ints | None: ...
+
+    @property
+    def size(self) -> int: ...
+
+
+def cell_sums(cells: Coded, weights: Floats | None = None) -> Floats:
     """The sum of the weights, or the number of rows, in each cell."""
     assert cells.codes is not None
     return sums_by(cells.codes, weights, cells.size + 1)[:-1]

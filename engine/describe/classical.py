@@ -75,7 +75,9 @@ def correlate(
     rows = given if pairwise else given.only(given.data.complete(names))
     if not rows.usable.any():
         raise ShareError(
-            "no observations", "Check the if, and the missing values; `pwcorr` needs only pairs."
+            "no observations",
+            "Check the if, and the missing values; `pwcorr` needs only pairs.",
+            kind="no rows",
         )
     n, products, spread = _cross_products(rows, names)
     i, j = np.tril_indices(len(names))
@@ -109,7 +111,7 @@ def _sample(values: Floats) -> dict[str, float]:
     values = values[~np.isnan(values)]
     n = len(values)
     if not n:
-        raise ShareError("no observations", "Check the if, and the missing values.")
+        raise ShareError("no observations", "Check the if, and the missing values.", kind="no rows")
     sd = float(values.std(ddof=1)) if values.min() < values.max() else 0.0 if n > 1 else np.nan
     return {"n": n, "estimate": float(values.mean()), "se": sd / n**0.5, "sd": sd, "df": n - 1 or np.nan}
 

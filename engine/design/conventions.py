@@ -6,7 +6,7 @@ from typing import Literal
 
 @dataclass(frozen=True, kw_only=True)
 class Conventions:
-    """The choices that a front end makes. Only the sample's selection and the variances read them."""
+    """The choices that a front end makes. Code reads the named fields; ``name`` is only printed."""
 
     name: str = "sharestat"
     incomplete_rows: Literal["stay", "leave"] = "stay"
@@ -30,6 +30,10 @@ class Conventions:
     """The information matrix in a model's variance. The two differ only for links such as the probit."""
     cv_in_percent: bool = True
     """Whether a table of percentages has its coefficients of variation in percent too, or as ratios."""
+    pools_as_stata: bool = False
+    """Whether pooling gives Stata's fraction of missing information, and F without the survey adjustment."""
+    risks_of_larger_tables: Literal["error", "skip"] = "error"
+    """What asking for odds ratios and risks does where a table is not 2 × 2."""
     survey: bool = True
     """False for Stata's commands without ``svy:``, whose models have their own small-sample factors."""
     variance: Literal["design", "model"] = "design"
@@ -54,6 +58,7 @@ STATA = Conventions(
     missing_ids="leave",
     weights_from_fpc=False,
     information="observed",
+    pools_as_stata=True,
 )
 SPSS = Conventions(
     name="SPSS",
@@ -67,6 +72,14 @@ SPSS = Conventions(
     weights_from_fpc=False,
     information="observed",
     cv_in_percent=False,
+    risks_of_larger_tables="skip",
 )
-ORDINARY = replace(STATA, name="Stata without svy", zero_weights="leave", survey=False, variance="model")
+ORDINARY = replace(
+    STATA,
+    name="Stata without svy",
+    zero_weights="leave",
+    survey=False,
+    variance="model",
+    pools_as_stata=False,
+)
 """No survey design. Sampling weights, ``vce(robust)`` and ``vce(cluster)`` make ``variance`` ``design``."""

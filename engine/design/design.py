@@ -209,7 +209,9 @@ class Design:
     def _checked(self) -> tuple[Floats, Bools, Bools]:
         """The declared weights, the rows inside the design, and those of them with a weight."""
         if not len(self.data):
-            raise ShareError("there are no rows to analyse", "Load data with `use` or `sysuse` first.")
+            raise ShareError(
+                "there are no rows to analyse", "Load data with `use` or `sysuse` first.", kind="no rows"
+            )
         inside = np.ones(len(self.data), dtype=bool) if self.kept is None else self.kept
         weights = self._declared_weights(inside)
         weighted = inside & ~np.isnan(weights)

@@ -49,7 +49,7 @@ def pooled(call: Call) -> Result:
             if results or (chosen and number not in chosen):
                 error.cause = f"in imputation {level_text(number)}, {error.cause}"
             raise
-    return pool_results(results, stata=design.conventions.name == "Stata").noting(*notes)
+    return pool_results(results, stata=design.conventions.pools_as_stata).noting(*notes)
 
 
 def _has_rows(design: Design) -> bool:

@@ -112,7 +112,9 @@ def select(
     notes = _left_out(asked, needed)
     if not (rows & (design.weights != 0)).any():
         raise EmptySampleError(
-            "no observations are left for this estimate", " ".join(notes) or "Check the condition."
+            "no observations are left for this estimate",
+            " ".join(notes) or "Check the condition.",
+            kind="no rows",
         )
 
     shown = domain & data.complete(() if missing else over)

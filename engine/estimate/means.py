@@ -12,12 +12,14 @@ from sharestat.engine.design.estimator import estimator
 from sharestat.engine.design.sample import Sample, select
 from sharestat.engine.design.variance.scores import Block, Statistic
 from sharestat.engine.estimate.reporting import Rows, report
+from sharestat.engine.result.recording import makes
 from sharestat.engine.result.result import Result
 
 Names = str | Sequence[str]
 
 
 @estimator
+@makes("mean")
 def mean(
     design: Design, variables: Names, *, over: Names = (), level: float = 95, deff: bool = False
 ) -> Result:
@@ -30,6 +32,7 @@ def mean(
 
 
 @estimator
+@makes("total")
 def total(
     design: Design, variables: Names, *, over: Names = (), level: float = 95, deff: bool = False
 ) -> Result:
@@ -50,6 +53,7 @@ def total(
 
 
 @estimator
+@makes("ratio")
 def ratio(
     design: Design,
     numerator: Names,

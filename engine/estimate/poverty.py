@@ -102,7 +102,7 @@ def _domains(sample: Sample, over: Sequence[str]) -> tuple[Groups, Ints, list[st
     known = design.data.complete(over)
     if not (known & sample.rows).any():
         raise EmptySampleError(
-            "no observations are left for this estimate", "Check over() for missing values."
+            "no observations are left for this estimate", "Check over() for missing values.", kind="no rows"
         )
     asked = design.inside if design.domain is None else design.inside & design.domain
     shown = (

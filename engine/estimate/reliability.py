@@ -37,7 +37,7 @@ def reliability_flags(result: Result, *, count: str = "cell") -> Result:
 
 def _bases(result: Result) -> tuple[str, ...] | None:
     """The variables within whose levels proportions sum to one; None for other estimates."""
-    if result.call is None or result.call.name not in ("proportion", "tabulate"):
+    if result.call is None or result.call.kind not in ("proportion", "table"):
         return None
     arguments = result.call.arguments
     if (share := arguments.get("share")) == "count":

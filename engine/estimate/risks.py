@@ -15,7 +15,7 @@ from sharestat.engine.describe.cells import cell_sums, crossed
 from sharestat.engine.design.design import Design
 from sharestat.engine.design.estimator import estimator
 from sharestat.engine.design.sample import select
-from sharestat.engine.design.variance.scores import Statistic, matrix_of
+from sharestat.engine.design.variance.scores import Block, Statistic, matrix_of
 from sharestat.engine.estimate.reporting import Rows, report
 from sharestat.engine.result.result import Result
 from sharestat.engine.result.wald import tested_layout, tested_rows
@@ -53,7 +53,7 @@ def risks(
             cause = f"odds ratios and risks need a 2×2 table, and {name} has {factor.size:,} levels"
             raise ShareError(cause, "Recode it to two, or use `logistic`.", name)
     chosen = [position for position, measure in enumerate(_MEASURE_OF) if measure in wanted]
-    cells = crossed([groups, *factors])
+    cells = Block(*crossed([groups, *factors]))
 
     def from_totals(totals: Floats) -> Floats:
         return _measures(totals.reshape(len(totals), -1, 4))[0][..., chosen].reshape(len(totals), -1)

@@ -78,7 +78,7 @@ class Table:
 
     @cached_property
     def cells(self) -> Block:
-        return crossed([self.sample.groups, *self.factors])
+        return Block(*crossed([self.sample.groups, *self.factors]))
 
     @cached_property
     def counts(self) -> Floats:

@@ -13,16 +13,19 @@ from sharestat.engine.describe.cells import cell_sums, crossed
 from sharestat.engine.design.design import Design
 from sharestat.engine.design.estimator import estimator
 from sharestat.engine.design.sample import select
+from sharestat.engine.design.variance.scores import Block
 from sharestat.engine.estimate.independence import with_tests
 from sharestat.engine.estimate.means import Names, required
 from sharestat.engine.estimate.reporting import Rows, report
 from sharestat.engine.estimate.shares import Table, count_statistic, on_cells, share_statistic
+from sharestat.engine.result.recording import makes
 from sharestat.engine.result.result import Result, concatenate
 
 SHARES = ("cell", "row", "column", "count")
 
 
 @estimator
+@makes("proportion")
 def proportion(
     design: Design,
     variables: Names,
@@ -39,7 +42,7 @@ def proportion(
     sample = select(design, () if missing else names, by, missing=missing)
     groups = sample.groups
     factors = [Groups.of(design.data, [name], sample.rows) for name in names]
-    blocks = [crossed([factor, groups]) for factor in factors]
+    blocks = [Block(*crossed([factor, groups])) for factor in factors]
     variable_of = np.repeat(np.arange(len(names)), [block.size for block in blocks])
     group_of = np.arange(len(variable_of)) % groups.size
     weighted = np.concatenate([cell_sums(block, sample.design.weights) for block in blocks])
@@ -68,6 +71,7 @@ def proportion(
 
 
 @estimator
+@makes("table")
 def tabulate(
     design: Design,
     row: str,
@@ -140,7 +144,7 @@ def _table(
     }
     bases, base_of = sample.groups, position[0]
     for factor in within:
-        joined = crossed([bases, factor])
+        joined = Block(*crossed([bases, factor]))
         assert joined.codes is not None
         base_of = base_of * factor.size + position[axes.index(factor)]
         names = (*bases.names, *factor.names)

@@ -133,7 +133,9 @@ class _Setting:
         if ungrouped := int((recipient & ~grouped).sum()):
             notes.append(f"{counted(ungrouped, 'row')} not imputed, for a missing {listing(self.by)}.")
         if not (recipient := recipient & grouped).any():
-            raise ShareError("no rows are left to impute", "Check the condition, and any donors().")
+            raise ShareError(
+                "no rows are left to impute", "Check the condition, and any donors().", kind="no rows"
+            )
         groups = Groups.of(data, self.by, (recipient | self.lending[rows]) & grouped)
         partner = partners(data, self.couple)
         table = Table(system, data, groups, recipient, partner, self.missing)

@@ -137,7 +137,7 @@ def posterior(
         theta, (value, gradient, information) = theta + step, trial
     if start is not None:
         return posterior(rng, likelihood, precision, first, None)
-    raise ShareError("the model does not converge", "Use fewer predictors, or pmm.")
+    raise ShareError("the model does not converge", "Use fewer predictors, or pmm.", kind="no convergence")
 
 
 def _probit(x: Floats, y: Ints) -> Likelihood:

@@ -94,7 +94,9 @@ def require_free(data: Dataset, names: Sequence[str], stacked: bool) -> None:
         column = data[flag]
         if not stacked or column.is_string or not (column.missing | np.isin(column.values, list(Flag))).all():
             remedy = "Rename or drop it, or add the option noflags."
-            raise ShareError(f"{flag} already exists, and is needed for the flags", remedy, flag[:-2])
+            raise ShareError(
+                f"{flag} already exists, and is needed for the flags", remedy, flag[:-2], kind="name exists"
+            )
 
 
 def flag_column(data: Dataset, name: str, done: Floats, missing: Sequence[str] | None) -> Column:

@@ -86,7 +86,9 @@ def hotdeck(
     recipient = stack.mask(where, True) & ~lending
     ungrouped, recipient = int((recipient & ~needed.complete(by)).sum()), recipient & needed.complete(by)
     if not recipient.any():
-        raise ShareError("no rows are left to impute", "Check the condition, and any donors().")
+        raise ShareError(
+            "no rows are left to impute", "Check the condition, and any donors().", kind="no rows"
+        )
 
     values = {name: stack.after.data[name].values.copy() for name in names}
     done = {name: np.full(len(stack.after.data), np.nan) for name in names}

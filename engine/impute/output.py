@@ -79,7 +79,9 @@ class Stack:
         """``add`` copies of the data. Data that hold imputations stay as they are."""
         design = data if isinstance(data, Design) else Design.of(Dataset.of(data), Plan())
         if not len(design.data):
-            raise ShareError("there are no rows to impute", "Load data with `use` or `sysuse` first.")
+            raise ShareError(
+                "there are no rows to impute", "Load data with `use` or `sysuse` first.", kind="no rows"
+            )
         if add is not None and not 1 <= add <= MOST_IMPUTATIONS:
             raise ShareError(f"cannot add {add} imputations", f"Give 1 to {MOST_IMPUTATIONS:,}.", "add")
         if stacked := design.plan.imputations:
@@ -96,7 +98,7 @@ class Stack:
         name, n, count = imputation or "implicat", len(design.data), add or 5
         if name in design.data:
             remedy = "If it numbers imputations, use `mi declare` first; or choose a name with imputation()."
-            raise ShareError(f"variable {name} already exists", remedy, name)
+            raise ShareError(f"variable {name} already exists", remedy, name, kind="name exists")
         data, ids = identified(design.data, names_of(ids))
         rows = np.arange(n)
         after = design.with_plan(data).take(np.tile(rows, count))

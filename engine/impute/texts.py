@@ -39,7 +39,9 @@ class Texts:
             ordered = model.continuous or model.lower is not None or model.upper is not None
             if model.method not in _UNORDERED or ordered or model.brackets or model.trim:
                 remedy = "Use logit, mlogit or hotdeck without bounds, or give it numbers with `encode`."
-                raise ShareError(f"{name} holds text, which has no order or size", remedy, name)
+                raise ShareError(
+                    f"{name} holds text, which has no order or size", remedy, name, kind="type mismatch"
+                )
             levels[name] = np.unique(column.values[~column.missing])
             if model.method in ("logit", "probit") and len(levels[name]) > 2:
                 cause = f"{name} has {len(levels[name]):,} values, and {model.method} is for two"

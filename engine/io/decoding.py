@@ -35,7 +35,10 @@ def read_bytes(path: str | Path) -> bytes:
         return existing(path).read_bytes()
     except OSError as error:
         raise ShareError(
-            f"cannot read {path}: {error.strerror}", "Check its permissions.", str(path)
+            f"cannot read {path}: {error.strerror}",
+            "Check its permissions.",
+            str(path),
+            kind="file not found",
         ) from None
 
 
@@ -51,7 +54,7 @@ def existing(path: str | Path) -> Path:
     except OSError:
         guess = None
     remedy = f"Did you mean {file.parent / guess}?" if guess else f"Paths start from {Path.cwd()}."
-    raise ShareError(f"file {path} not found", remedy, str(path))
+    raise ShareError(f"file {path} not found", remedy, str(path), kind="file not found")
 
 
 def decode(raw: bytes, encoding: str | None, name: str) -> tuple[str, list[str]]:

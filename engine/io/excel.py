@@ -184,7 +184,11 @@ def write(
     for i, old in enumerate(book.worksheets):
         if old.title.casefold() == sheet.casefold():
             if not overwrite:
-                raise ShareError(f"the sheet {old.title} already exists", "Add sheetreplace to overwrite it.")
+                raise ShareError(
+                    f"the sheet {old.title} already exists",
+                    "Add sheetreplace to overwrite it.",
+                    kind="name exists",
+                )
             book.remove(old)
             position = i
     losses = Losses()

@@ -12,13 +12,13 @@ from typing import Any
 import pandas as pd
 
 from sharestat.engine.base.errors import ShareError
+from sharestat.engine.base.examples import MAKERS, PREFIX
 from sharestat.engine.base.whole_files import whole_file
 from sharestat.engine.data.dataset import HIDDEN, Dataset
 from sharestat.engine.io.binary import DamagedError
 from sharestat.engine.io.decoding import existing
 from sharestat.engine.io.names import with_case
 from sharestat.engine.io.options import ReadOptions
-from sharestat.engine.surveys.examples import PREFIX, synthetic
 
 _LARGE_FILE = 10_000_000
 
@@ -88,7 +88,7 @@ def read_data(path: str | Path, *, kind: str | None = None, **options: Any) -> t
     given = {name: value for name, value in options.items() if value is not None}
     if Path(path).name.startswith(PREFIX):
         _checked(given, _Format("synthetic data", (), "", None, ()))
-        data, notes = synthetic(Path(path).name.removeprefix(PREFIX)), list[str]()
+        data, notes = MAKERS[PREFIX](Path(path).name.removeprefix(PREFIX)), list[str]()
     else:
         file = existing(local(path))
         form = _format(file, kind)
@@ -159,7 +159,9 @@ def _read(file: Path, form: _Format, options: ReadOptions) -> tuple[Dataset, lis
     except (ShareError, MemoryError):
         raise
     except PermissionError:
-        raise ShareError(f"cannot read {file}", "Check its permissions.", file.name) from None
+        raise ShareError(
+            f"cannot read {file}", "Check its permissions.", file.name, kind="file not found"
+        ) from None
     except Exception as error:  # a damaged file can trip a parser in any way
         detail = f": {error}" if isinstance(error, DamagedError) else ""
         remedy = "It may be cut short, or have the wrong extension. Fetch or save it again."
@@ -185,7 +187,9 @@ def _format(path: Path, kind: str | None) -> _Format:
         if suffix in form.suffixes:
             return form
     if suffix in (".xls", ".ods"):
-        raise ShareError(f"{suffix} workbooks are not supported", "Use .xlsx or .csv.", path.name)
+        raise ShareError(
+            f"{suffix} workbooks are not supported", "Use .xlsx or .csv.", path.name, kind="unsupported"
+        )
     remedy = "Use .dta, .sav, .zsav, .por, .xpt, .sas7bdat, .csv, .tsv, .xlsx or .parquet."
     raise ShareError(f"the format of {path.name} is not known from its extension", remedy, path.name)
 

@@ -278,6 +278,7 @@ class Fit:
                 f"not converge; these coefficients are infinite: {names}",
                 "Leave those terms out, or merge levels in which some outcome never occurs.",
                 running[0].column.parts[0][0] if running and running[0].column else None,
+                kind="no convergence",
             )
         remedy = (
             "The maximum may lie where a mean is impossible. Try the family's default link or fewer terms."
@@ -289,8 +290,12 @@ class Fit:
             )
         if failure == "start":
             return EmptySampleError(
-                "the model cannot converge: no starting values give possible means", remedy
+                "the model cannot converge: no starting values give possible means",
+                remedy,
+                kind="no convergence",
             )
         if problem.model.command != "glm":
             remedy = "Allow more with iterate(), or simplify the model."
-        return EmptySampleError(f"the model did not converge in {counted(iterations, 'iteration')}", remedy)
+        return EmptySampleError(
+            f"the model did not converge in {counted(iterations, 'iteration')}", remedy, kind="no convergence"
+        )

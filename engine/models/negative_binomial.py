@@ -81,7 +81,7 @@ class DispersedFit(Fit):
         found = maximise(likelihood, problem.seen, weights, iterations=iterations)
         if found.failure:
             remedy = "If alpha is near zero, use `poisson`; otherwise allow more with iterate()."
-            raise EmptySampleError("the model did not converge", remedy)
+            raise EmptySampleError("the model did not converge", remedy, kind="no convergence")
         return cls(replace(problem, likelihood=likelihood), found)
 
     @cached_property

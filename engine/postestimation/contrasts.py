@@ -18,7 +18,7 @@ from sharestat.engine.data.column import Level, level_text
 from sharestat.engine.models.fit import Fit
 from sharestat.engine.postestimation.inference import covariance_of, derived, joint_test, postestimation
 from sharestat.engine.postestimation.names import fit_of, joint_of
-from sharestat.engine.result.recording import recorded
+from sharestat.engine.result.recording import makes, recorded
 from sharestat.engine.result.result import Layout, Result
 from sharestat.engine.terms.encoding import required_level
 
@@ -48,6 +48,7 @@ class _Row:
 
 
 @recorded
+@makes("contrast")
 def contrast(
     result: Result,
     terms: str,

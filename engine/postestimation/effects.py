@@ -47,7 +47,7 @@ def variation(result: Result) -> Result:
 @postestimation
 def standard_deviations(result: Result) -> Result:
     """After `mean`, each group's standard deviation: ``√(n/(n − 1) · Σ w (y − ȳ)² / Σ w)``."""
-    if (call := as_estimated(result).call) is None or call.name != "mean":
+    if (call := as_estimated(result).call) is None or call.kind != "mean":
         raise ShareError("standard deviations follow only `mean`", "Run mean first.")
     sd = np.sqrt(_simple(result, deff_reference="group", srs_replacement=True) * result.values["n"])
     return _beside("Standard deviations", result, sd=sd)
@@ -57,7 +57,7 @@ def standard_deviations(result: Result) -> Result:
 def group_sizes(result: Result) -> Result:
     """After means, totals, ratios or proportions, the rows and the population behind each estimate."""
     result = as_estimated(result)
-    if result.call is None or result.call.name not in SIZED:
+    if result.call is None or result.call.kind not in SIZED:
         raise ShareError("sizes follow mean, total, ratio or proportion", "Run one of them first.")
     given = result.call.arguments
     names = [name for key in ("variables", "numerator", "denominator") for name in names_of(given.get(key))]

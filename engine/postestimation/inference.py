@@ -47,7 +47,7 @@ def design_of(result: Result) -> Design | None:
 
 
 def follows_stata(result: Result) -> bool:
-    return (design := design_of(result)) is not None and design.conventions.name == "Stata"
+    return (design := design_of(result)) is not None and design.conventions.pools_as_stata
 
 
 def is_adjusted(result: Result) -> bool:

@@ -24,7 +24,7 @@ def joint_of(result: Result) -> Joint:
 
 def as_estimated(result: Result) -> Result:
     """The estimator's own result, without the other intervals or the tests that were added to it."""
-    while result.call and result.call.name in ("proportion_intervals", "with_t_tests"):
+    while result.call and result.call.kind == "restated":
         result = result.call.arguments["result"]
     return result
 
@@ -91,7 +91,7 @@ class Names:
             options = listing([self.names[i] for i in found], 6)
             raise ShareError(f"{name} is ambiguous", f"It could be {options}.", name)
         if not found:
-            error = unknown("estimate", name, self.names)
+            error = unknown("estimate", name, self.names, kind="unknown name")
             raise ShareError(error.cause, f"The estimates are {listing(self.names, 12)}.", name)
         return [*found]
 

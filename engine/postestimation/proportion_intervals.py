@@ -7,7 +7,7 @@ import numpy as np
 from sharestat.engine.base.arrays import Floats, divide
 from sharestat.engine.base.errors import ShareError, unknown
 from sharestat.engine.base.intervals import critical_value, t_interval
-from sharestat.engine.result.recording import recorded
+from sharestat.engine.result.recording import makes, recorded
 from sharestat.engine.result.result import Result
 
 METHODS = {
@@ -20,6 +20,7 @@ METHODS = {
 
 
 @recorded
+@makes("restated")
 def proportion_intervals(result: Result, method: str) -> Result:
     """Proportions with ``wald``, ``wilson``, ``agresti``, ``exact`` or ``jeffreys`` intervals.
 

@@ -13,7 +13,7 @@ from sharestat.engine.base.intervals import logit_interval, t_interval, t_probab
 from sharestat.engine.data.dataset import names_of
 from sharestat.engine.estimate.independence import MOST_CELLS
 from sharestat.engine.postestimation.inference import covariance_of
-from sharestat.engine.result.recording import recorded
+from sharestat.engine.result.recording import makes, recorded
 from sharestat.engine.result.result import Result
 
 HEADINGS = {
@@ -31,6 +31,7 @@ def with_precision(result: Result, *, cv: bool = False, deft: bool = False) -> R
 
 
 @recorded
+@makes("restated")
 def with_t_tests(result: Result, null: float) -> Result:
     """With the two-sided test that each estimate equals ``null``, on its own degrees of freedom."""
     if not np.isfinite(null):
@@ -96,7 +97,7 @@ def cumulative(result: Result) -> Result:
 
 
 def _table_arguments(result: Result) -> Any:
-    if result.call is None or result.call.name != "tabulate" or result.imputations:
+    if result.call is None or result.call.kind != "table" or result.imputations:
         raise ShareError("this follows only a table that is not pooled", "Run tabulate first.")
     if len(result) > MOST_CELLS:
         cause = f"residuals and cumulative values are limited to {MOST_CELLS:,} cells, not {len(result):,}"

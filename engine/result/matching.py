@@ -59,10 +59,10 @@ class Matched:
 
 def bases_of(call: Call | None) -> tuple[str, ...] | None:
     """For shares and counts, the variables that define the whole; None where an absent level has no value."""
-    if call is None or call.name not in ("total", "proportion", "tabulate"):
+    if call is None or call.kind not in ("total", "proportion", "table"):
         return None
     share = call.arguments.get("share", "cell")
-    if call.name == "total" or share == "count":
+    if call.kind == "total" or share == "count":
         return ()
     within = [call.arguments[share]] if share in ("row", "column") else []
     return (*names_of(call.arguments.get("over")), *within)

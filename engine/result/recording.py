@@ -7,7 +7,7 @@ from functools import wraps
 from typing import Any, ParamSpec
 
 from sharestat.engine.base.threads import one_thread
-from sharestat.engine.result.result import Call, Result
+from sharestat.engine.result.result import Call, Result, ResultKind
 
 P = ParamSpec("P")
 
@@ -17,6 +17,16 @@ def call_of(function: Callable[..., Any], *args: Any, **kwargs: Any) -> Call:
     bound = inspect.signature(function).bind(*args, **kwargs)
     bound.apply_defaults()
     return Call(function, dict(bound.arguments))
+
+
+def makes(kind: ResultKind) -> Callable[[Callable[P, Result]], Callable[P, Result]]:
+    """Declare the kind of a function's results. It stands below the decorator that records the call."""
+
+    def declare(function: Callable[P, Result]) -> Callable[P, Result]:
+        function.__dict__["kind"] = kind
+        return function
+
+    return declare
 
 
 def recorded(function: Callable[P, Result]) -> Callable[P, Result]:

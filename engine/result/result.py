@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,12 @@ from sharestat.engine.data.column import Level, level_text
 
 if TYPE_CHECKING:
     from sharestat.engine.data.dataset import Dataset
+
+ResultKind = Literal[
+    "mean", "total", "ratio", "proportion", "table", "contrast", "sample size", "restated", "other"
+]  # fmt: skip
+"""What a result holds, where later steps depend on that. ``restated``: another result's estimates, with
+other intervals or tests."""
 
 
 @dataclass(frozen=True)
@@ -59,6 +65,11 @@ class Call:
     @property
     def name(self) -> str:
         return self.function.__name__
+
+    @property
+    def kind(self) -> ResultKind:
+        """What the function declares with `makes`."""
+        return getattr(self.function, "kind", "other")
 
     def repeat(self, **changes: Any) -> Any:
         """Call again, with some arguments changed."""
@@ -137,6 +148,10 @@ class Result:
         above = f"<p><b>{escape(self.title)}</b><br>{escape(self.design)}</p>"
         below = "".join(f"<p>{escape(note)}</p>" for note in self.notes)
         return above + self.table.to_html(index=False, escape=True, max_rows=200) + below
+
+    @property
+    def kind(self) -> ResultKind:
+        return self.call.kind if self.call else "other"
 
     @property
     def table(self) -> pd.DataFrame:

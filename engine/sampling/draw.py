@@ -215,7 +215,9 @@ def _without_leftovers(data: Dataset, stage: int) -> Dataset:
     for name, label in names.items():
         if name in data and data[name].meta.label != label:
             raise ShareError(
-                f"variable {name} already exists, and a draw needs that name", "`rename` or `drop` it."
+                f"variable {name} already exists, and a draw needs that name",
+                "`rename` or `drop` it.",
+                kind="name exists",
             )
     return data.drop(name for name in names if name in data)
 

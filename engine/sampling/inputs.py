@@ -42,7 +42,9 @@ def dataset(data: Data) -> Dataset:
     """The data, which must have rows."""
     found = data.data if isinstance(data, DataWithSummary) else Dataset.of(data)
     if not len(found):
-        raise ShareError("there are no rows to work on", "Load data with `use` or `sysuse` first.")
+        raise ShareError(
+            "there are no rows to work on", "Load data with `use` or `sysuse` first.", kind="no rows"
+        )
     return found
 
 

@@ -33,7 +33,7 @@ def signoff(
     calculation can show, such as the absence of substitution, is marked "to confirm".
     """
     within("population", population, 0)
-    if plan.call is None or plan.call.name != "sampsize":
+    if plan.call is None or plan.call.kind != "sample size":
         raise ShareError("the plan is not a result of sampsize", "Pass what `sampsize` returned.")
     if not (draws := stages.records(dataset(data))) or not draws[-1]["gross"]["rows"]:
         raise ShareError("these data hold no record of a drawn sample", "Run `draw` first, and save as .dta.")

@@ -6,7 +6,7 @@ from math import ceil
 import numpy as np
 
 from sharestat.engine.base.errors import ShareError
-from sharestat.engine.result.recording import recorded
+from sharestat.engine.result.recording import makes, recorded
 from sharestat.engine.result.result import Layout, Result
 from sharestat.engine.sampling.ess_standards import DEFAULT_RHO
 from sharestat.engine.sampling.inputs import within
@@ -39,6 +39,7 @@ def round_up(size: float) -> int:
 
 
 @recorded
+@makes("sample size")
 def sampsize(
     *,
     neff: float | None = None,

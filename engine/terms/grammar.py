@@ -67,7 +67,7 @@ def terms_of(predictors: Predictors, data: Dataset) -> tuple[Term, ...]:
         if data[part.variable].is_string and not part.factor:
             cause = f"{part.variable} holds text, so it cannot be a continuous predictor"
             remedy = f"Write i.{part.variable} for its categories, or convert it with `destring`."
-            raise ShareError(cause, remedy, part.variable)
+            raise ShareError(cause, remedy, part.variable, kind="type mismatch")
     bases = _bases(terms, data)
     distinct: dict[Any, Term] = {}
     for term in terms:
@@ -92,7 +92,12 @@ def variable_named(word: str, names: Sequence[str], data: Dataset) -> str:
         data[word]
         return word
     if len(longer) > 1:
-        raise ShareError(f"{word} is an ambiguous abbreviation", f"It could be {listing(longer, 6)}.", word)
+        raise ShareError(
+            f"{word} is an ambiguous abbreviation",
+            f"It could be {listing(longer, 6)}.",
+            word,
+            kind="unknown name",
+        )
     return longer[0]
 
 
@@ -190,7 +195,9 @@ def _matching(pattern: str, data: Dataset) -> list[str]:
         return [variable_named(pattern, data.names, data)]
     if names := [name for name in data.names if fnmatchcase(name, pattern.replace("~", "*"))]:
         return names
-    raise ShareError(f"no variable matches {pattern}", "`describe` lists the variables.", pattern)
+    raise ShareError(
+        f"no variable matches {pattern}", "`describe` lists the variables.", pattern, kind="unknown name"
+    )
 
 
 def _between(first: str, last: str, data: Dataset) -> list[str]:

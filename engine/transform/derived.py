@@ -157,7 +157,7 @@ def require_one_type(data: Dataset, names: Sequence[str]) -> None:
     for name in names:
         if data[name].is_string != data[names[0]].is_string:
             cause = f"type mismatch: of {names[0]} and {name}, one holds text and the other numbers"
-            raise ShareError(cause, "Convert one with `destring` or `tostring`.", name)
+            raise ShareError(cause, "Convert one with `destring` or `tostring`.", name, kind="type mismatch")
 
 
 def marks_first(groups: Groups) -> Bools:

@@ -44,7 +44,7 @@ def require_unique(data: Dataset, keys: Sequence[str], where: str, remedy: str) 
         subject = f"variable {keys[0]} does" if len(keys) == 1 else f"variables {' '.join(keys)} do"
         repeats = f"{counted(len(repeated), 'value repeats', 'values repeat')}, such as {examples}."
         cause = f"{subject} not uniquely identify observations in the {where}"
-        raise ShareError(cause, f"{repeats}\n{remedy}", keys[-1])
+        raise ShareError(cause, f"{repeats}\n{remedy}", keys[-1], kind="not unique")
 
 
 def _key_codes(master: Dataset, using: Dataset, keys: Sequence[str]) -> tuple[Ints, Ints, int]:

@@ -72,7 +72,12 @@ def to_long(data: Dataset, shape: Shape) -> tuple[Dataset, list[str]]:
     """The long form, sorted by ids and occasion, and notes."""
     if shape.occasion in data:
         cause = f"variable {shape.occasion} already exists"
-        raise ShareError(cause, "The data may be long already. If not, give j() a new name.", shape.occasion)
+        raise ShareError(
+            cause,
+            "The data may be long already. If not, give j() a new name.",
+            shape.occasion,
+            kind="name exists",
+        )
     found = wide_variables(data, shape)
     require_unique(data, shape.ids, "wide data", "Add variables to i(), or make one: generate id = _n")
     levels = sorted(set(shape.levels) or {level for names in found.values() for level in names})

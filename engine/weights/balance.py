@@ -43,7 +43,9 @@ def balance(
     asked = np.ones(len(data), dtype=bool) if eligible is None else np.asarray(eligible, dtype=bool)
     if asked.shape != (len(data),) or not len(data):
         raise ShareError(
-            "there are no rows, or eligible does not match them", "Give one True or False per row."
+            "there are no rows, or eligible does not match them",
+            "Give one True or False per row.",
+            kind="no rows",
         )
     if bool(indicators) == bool(names_of(id) or wave or len(waves)) or not (
         indicators or (names_of(id) and wave)

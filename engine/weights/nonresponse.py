@@ -179,7 +179,11 @@ def _propensities(x: Matrix, sampled: Floats, answered: Floats) -> Floats:
         last, rates = rates, np.exp(-np.logaddexp(0, -v))
         if np.abs(rates - last)[sampled > 0].max() < 1e-11:
             return rates
-    raise ShareError("the response model did not converge", "Use fewer predictors, or method(classes).")
+    raise ShareError(
+        "the response model did not converge",
+        "Use fewer predictors, or method(classes).",
+        kind="no convergence",
+    )
 
 
 def _bands(rates: Floats, units: Floats, count: int) -> Ints:

@@ -17,7 +17,7 @@ def pooled_call(r: RScript, call: Call) -> Code:
     designs = each_imputation(design).values()
     each = [translate(r, Call(call.function, {**call.arguments, "design": own})) for own in designs]
     bases = bases_of(call)
-    return pooling_code(r, each, call.repeat(), bases=bases, stata=design.conventions.name == "Stata")
+    return pooling_code(r, each, call.repeat(), bases=bases, stata=design.conventions.pools_as_stata)
 
 
 def pooling_code(

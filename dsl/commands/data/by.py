@@ -51,7 +51,9 @@ def by(session: Session, cmd: Command, *, sort: bool = False) -> list[Result]:
     if sort:
         session.data = sort_rows(session.data, keys)
     elif not is_sorted(session.data, keys) and not is_sorted(session.data, stacked + keys):
-        raise ShareError(f"the data are not sorted by {' '.join(keys)}", "Use bysort instead of by.")
+        raise ShareError(
+            f"the data are not sorted by {' '.join(keys)}", "Use bysort instead of by.", kind="not sorted"
+        )
     inner = replace(cmd.inner, by=tuple(names))
     if inner.innermost.declaration.by != "each":
         return results_of(session, inner)

@@ -47,7 +47,12 @@ def new_column(session: Session, target: NewVariable, values: Array, meta: Meta 
         cause = (
             f"type mismatch: {target.storage} cannot hold {'text' if values.dtype == object else 'numbers'}"
         )
-        raise ShareError(cause, "Leave the type out, or convert with real() or string().", target.storage)
+        raise ShareError(
+            cause,
+            "Leave the type out, or convert with real() or string().",
+            target.storage,
+            kind="type mismatch",
+        )
     kept = stored_as(values, target.storage)
     if kept is not values:
         lost = kept != values if values.dtype == object else np.isnan(kept) & ~np.isnan(values)
@@ -105,7 +110,9 @@ def replace(session: Session, cmd: Command, *, nopromote: bool = False) -> None:
     if (sample.dtype == object) != column.is_string:
         holds, given = ("text", "a number") if column.is_string else ("numbers", "text")
         cause = f"type mismatch: {name} holds {holds}, and this is {given}"
-        raise expression.text.error(cause, "Convert it with real() or string(), or make a new variable.")
+        raise expression.text.error(
+            cause, "Convert it with real() or string(), or make a new variable.", kind="type mismatch"
+        )
     if looks_at_itself(session, name, expression) or looks_at_itself(session, name, cmd.condition):
         values = replace_in_order(session, cmd, name, expression, groups)
     else:
@@ -168,6 +175,6 @@ def assert_(
     elif null and not len(rows):
         cause, remedy = "null assertion: no row was selected", "Check the if and in."
     if cause and not rc0:
-        raise claim.text.error(cause, remedy)
+        raise claim.text.error(cause, remedy, kind="assertion")
     if cause:
         session.say(cause)

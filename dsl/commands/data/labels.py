@@ -96,7 +96,12 @@ def label_define(
     name, labels = cmd.arguments
     old = {} if replace else label_sets(session.data).get(name, {})
     if old and not add and not modify:
-        raise ShareError(f"label {name} already defined", "Add the option add, modify or replace.", name)
+        raise ShareError(
+            f"label {name} already defined",
+            "Add the option add, modify or replace.",
+            name,
+            kind="name exists",
+        )
     for level, text in () if modify else labels.items():
         if old.get(level, text) != text:
             cause = f'{level_text(level)} already has the label "{old[level]}" in {name}'
@@ -137,7 +142,7 @@ def _named(session: Session, names: Sequence[str] | None) -> dict[str, Labels]:
         return sets
     for name in names:
         if name not in sets:
-            raise unknown("value label", name, sets, "`label dir` lists them.")
+            raise unknown("value label", name, sets, "`label dir` lists them.", kind="unknown name")
     return {name: sets[name] for name in names}
 
 
@@ -180,7 +185,7 @@ def _two_names(text: Text) -> list[str]:
 def label_copy(session: Session, cmd: Command, *, replace: bool = False) -> None:
     old, new = cmd.arguments
     if new in label_sets(session.data) and not replace:
-        raise ShareError(f"label {new} already defined", "Add the option replace.", new)
+        raise ShareError(f"label {new} already defined", "Add the option replace.", new, kind="name exists")
     session.data = define_labels(session.data, new, _named(session, [old])[old])
 
 

@@ -38,7 +38,9 @@ def label_language(
         session.returned = {"k": float(len(known)), "languages": " ".join(known), "language": current}
         return
     if (new or rename) and name in known:
-        raise ShareError(f"the language {name} already exists", "Choose another name.", name)
+        raise ShareError(
+            f"the language {name} already exists", "Choose another name.", name, kind="name exists"
+        )
     if not (new or rename or name in known):
         raise unknown("language", name, known)
     known = [own for own in dict.fromkeys([*known, name]) if not (rename and own == current)]

@@ -46,7 +46,9 @@ def _matches(pattern: Text, data: Dataset) -> list[Match]:
     regex = re.compile("".join(group(piece) if i % 2 else re.escape(piece) for i, piece in enumerate(pieces)))
     found = [Match(name, match.groups()) for name in data.names if (match := regex.fullmatch(name))]
     if not found:
-        raise pattern.error(f"no variable matches {pattern}", "`describe` lists the variables.")
+        raise pattern.error(
+            f"no variable matches {pattern}", "`describe` lists the variables.", kind="unknown name"
+        )
     return found
 
 

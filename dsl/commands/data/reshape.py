@@ -67,7 +67,9 @@ def _weighted_rows(session: Session, cmd: Command, rows: Bools, kinds: str) -> t
     if weights and (left := int((rows & ~weights.usable).sum())):
         session.note(f"Left out for a zero or missing weight: {counted(left, 'row')}.")
     if not (rows := rows & weights.usable if weights else rows).any():
-        raise ShareError("no observations", "Check the if, the weights and the missing values.")
+        raise ShareError(
+            "no observations", "Check the if, the weights and the missing values.", kind="no rows"
+        )
     if not weights and session.declared and not session.declared.needs_prefix:
         session.note(f"{cmd.declaration.name} does not use the design's weights, only those in brackets.")
     return rows, weights

@@ -7,20 +7,11 @@ import numpy as np
 import pandas as pd
 
 from sharestat.dsl.commands.data.common import SOME_VARIABLES, chosen, no_effect, stacking, weights_of
-from sharestat.dsl.declarations.argument_kinds import (
-    FORMAT,
-    INTEGER,
-    STRING,
-    VARLIST,
-    Kind,
-    abbreviates,
-    choice,
-    optional,
-)
+from sharestat.dsl.declarations.argument_kinds import FORMAT, INTEGER, STRING, VARLIST, Kind, choice, optional
 from sharestat.dsl.declarations.command import Command
 from sharestat.dsl.declarations.declare import Option, command
 from sharestat.dsl.runtime.session import Session
-from sharestat.dsl.syntax.lists import Varlist
+from sharestat.dsl.syntax.lists import Varlist, abbreviates
 from sharestat.dsl.syntax.source import Text
 from sharestat.engine.base.errors import ShareError, unknown
 from sharestat.engine.describe import summaries

@@ -19,24 +19,27 @@ def _decimals(text: Text) -> int | None:
     return int(match.group(1)) if match.group(2) == "f" else None
 
 
+def _idle(spelling: str, reason: str, kind: Kind | None = None) -> Option:
+    return Option(spelling, f"Accepted from Stata scripts; {reason}", kind, idle=True)
+
+
 DECIMALS = Kind("%fmt", _decimals)
-_NO_EFFECT = "Accepted from Stata scripts; "
 DISPLAY_OPTIONS = [
     Option("cformat", "A display format such as %9.2f, which sets the estimates' decimals.", DECIMALS),
     Option("COEFLegend", "List the estimates' names for _b[], lincom and test."),
     Option("noci", "Leave the intervals out of the table."),
     Option("NOPValues", "Leave t and p out of the table."),
     Option("NOFVLABel|NOLABel", "Show codes in place of value labels."),
-    Option("NOLOg|log", _NO_EFFECT + "no iteration log is printed."),
-    Option("BASElevels|ALLBASElevels|NOBASElevels", _NO_EFFECT + "base levels are listed under the table."),
-    Option("NOOMITted|NOEMPTYcells", _NO_EFFECT + "omitted terms are listed under the table."),
-    Option(
+    _idle("NOLOg|log", "no iteration log is printed."),
+    _idle("BASElevels|ALLBASElevels|NOBASElevels", "base levels are listed under the table."),
+    _idle("NOOMITted|NOEMPTYcells", "omitted terms are listed under the table."),
+    _idle(
         "vsquish|nolstretch|NOHeader|NOTABle|NOLegend|NOATLegend|NOCNSReport|QUIetly",
-        _NO_EFFECT + "the layout is fixed.",
+        "the layout is fixed.",
     ),
-    Option("fvwrap", _NO_EFFECT + "the layout is fixed.", INTEGER),
-    Option("pformat", _NO_EFFECT + "p has four decimals.", STRING),
-    Option("sformat", _NO_EFFECT + "t has two decimals.", STRING),
+    _idle("fvwrap", "the layout is fixed.", INTEGER),
+    _idle("pformat", "p has four decimals.", STRING),
+    _idle("sformat", "t has two decimals.", STRING),
 ]
 
 

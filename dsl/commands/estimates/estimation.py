@@ -8,7 +8,7 @@ from sharestat.dsl.declarations.argument_kinds import NUMBER, VARLIST, Kind, cho
 from sharestat.dsl.declarations.command import Command
 from sharestat.dsl.declarations.command_parser import parse_options
 from sharestat.dsl.declarations.declare import Option
-from sharestat.dsl.runtime.designs import VCE_OPTIONS
+from sharestat.dsl.runtime.designs import VCE_OPTIONS, design_for
 from sharestat.dsl.runtime.session import Session
 from sharestat.dsl.syntax.source import Text
 from sharestat.engine.estimate.reliability import COUNTS, reliability_flags
@@ -35,7 +35,7 @@ ESTIMATION: dict[str, Any] = {"clauses": "if in weight", "by": "each", "estimati
 OVER = Option(
     "over", "Estimate in each group of these variables.", Kind("varlist", _parse_over, _resolve_over)
 )
-LEVEL = Option("Level", "The confidence level in percent; 95 by default.", NUMBER)
+LEVEL = Option("Level", "The confidence level in percent; 95 by default.", NUMBER, setting="level")
 DEFF = Option("deff", "Add design effects.")
 FLAGS = Option(
     "FLAGs|reliability",
@@ -54,7 +54,7 @@ def estimate(
     for option in VCE_OPTIONS:  # these shape the design
         options.pop(option.keyword, None)
     flags = options.pop(FLAGS.keyword, None)
-    result = estimator(session.design(cmd), *args, **options)
+    result = estimator(design_for(session, cmd), *args, **options)
     if isinstance(over := options.get("over"), _Unlabelled):
         result = _without_labels(result, over)
     return reliability_flags(result, count="cell" if flags is True else flags) if flags else result

@@ -17,6 +17,7 @@ from sharestat.dsl.commands.estimates.factor_columns import (
 from sharestat.dsl.declarations.argument_kinds import NUMBER, VARIABLE, Kind, choice, optional
 from sharestat.dsl.declarations.command import Command
 from sharestat.dsl.declarations.declare import Option, command
+from sharestat.dsl.runtime.designs import design_for
 from sharestat.dsl.runtime.session import Session
 from sharestat.dsl.syntax.lists import variable_name
 from sharestat.dsl.syntax.source import Text
@@ -85,7 +86,7 @@ def _of_terms(
         estimator, options = standardised, options | standard | own
     if names := plain_names(cmd.arguments):
         return estimate(session, cmd, estimator, names, **options)
-    design, names = (with_crossings if own else with_indicators)(session.design(cmd), cmd.arguments)
+    design, names = (with_crossings if own else with_indicators)(design_for(session, cmd), cmd.arguments)
     return with_stata_names(
         estimate(session, replace(cmd, design=design), estimator, names, **options), design
     )

@@ -41,7 +41,9 @@ def _delimiter(text: Text) -> str:
     first, *more = text.split(",") if text.value != "," else [text]
     mark = character(first.unquoted())
     if more and not (more[0].value == "asstring" or (more[0].value == "collapse" and mark == " ")):
-        raise more[0].error(f"{more[0]} is not supported here", "Only spaces can be collapsed.")
+        raise more[0].error(
+            f"{more[0]} is not supported here", "Only spaces can be collapsed.", kind="unsupported"
+        )
     return mark
 
 

@@ -21,10 +21,11 @@ from sharestat.dsl.runtime.stored_design import restore_design, with_design
 from sharestat.dsl.syntax.lists import Varlist, numlist
 from sharestat.dsl.syntax.source import Text
 from sharestat.engine.base.errors import ShareError, counted
+from sharestat.engine.base.examples import PREFIX
 from sharestat.engine.data.dataset import HIDDEN, Dataset
 from sharestat.engine.io.files import read_data, with_suffix, write_data
 from sharestat.engine.report.text import wrapped
-from sharestat.engine.surveys.examples import PREFIX, synthetic, synthetic_names
+from sharestat.engine.surveys.examples import synthetic, synthetic_names
 
 _SOURCE = HIDDEN + "file"
 """The characteristic that names the data's file. It follows them through `preserve`, and is never saved."""

@@ -94,7 +94,9 @@ def parse_specification(text: Text) -> Specification:
         bracket = Bracket.parse(model, MODEL_OPTIONS, "an imputation model")
         if bracket.head.value in ("truncreg", "intreg", "nbreg"):
             remedy = "Use pmm; or regress with lower() and upper(), which draws within those bounds."
-            raise bracket.head.error(f"{bracket.head} is not supported as an imputation model", remedy)
+            raise bracket.head.error(
+                f"{bracket.head} is not supported as an imputation model", remedy, kind="unsupported"
+            )
         method = _METHOD.parse(bracket.head)
         Varlist.parse(variables)
         equations.append(Equation(_SYNONYMS.get(method, method), bracket, variables))

@@ -121,7 +121,7 @@ def mi_describe(session: Session, cmd: Command, **_options: bool) -> None:
     options=[
         Option("Imputations", "Use only these imputations.", NUMLIST),
         Option("NImputations", "Use only the first so many.", INTEGER),
-        Option("Level", "The confidence level in percent.", NUMBER),
+        Option("Level", "The confidence level in percent.", NUMBER, setting="level"),
         Option("eform|or|irr|RRr", "Exponentiate the coefficients."),
         Option("DFTABle|VARTABle", "Show each row's degrees of freedom."),
         Option("post", "Keep the estimates for later commands, as is always done."),

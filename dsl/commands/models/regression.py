@@ -101,9 +101,10 @@ def _fit(session: Session, cmd: Command, model: Callable[..., Result], options: 
 def _replayed(session: Session, cmd: Command, options: dict[str, Any]) -> Result:
     """The last model again, which is what a model's name alone means."""
     name, last = cmd.declaration.name, session.estimates
-    family = ("logit", "logistic") if name in ("logit", "logistic") else (name,)
+    binary = (estimators.logit, estimators.logistic)
+    family = binary if name in ("logit", "logistic") else (getattr(estimators, name),)
     fresh = cmd.condition or cmd.range or cmd.weight or cmd.by or options.keys() - {"level", "eform", "deff"}
-    if fresh or last is None or last.call is None or last.call.name not in family:
+    if fresh or last is None or last.call is None or last.call.function not in family:
         raise ShareError(f"{name} needs an outcome", f"Write: {name} outcome terms", name)
     eform = {"eform": name == "logistic"} if "eform" in last.call.arguments else {}
     return replace(last.call.repeat(**eform | options), within=last.within)

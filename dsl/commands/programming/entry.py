@@ -147,9 +147,16 @@ _EXAMPLE = "postfile out mean using means.dta, replace\nmean age\npost out (_b[a
 def postfile(session: Session, cmd: Command, *, replace: bool = False, **_whole: int) -> None:
     (handle, names), path = cmd.arguments, cmd.using if cmd.using.suffix else Path(f"{cmd.using}.dta")
     if handle in session.state(Posts):
-        raise ShareError(f"postfile {handle} already exists", "`postclose` it first.", handle)
+        raise ShareError(
+            f"postfile {handle} already exists", "`postclose` it first.", handle, kind="name exists"
+        )
     if path.exists() and not replace:
-        raise ShareError(f"file {path} already exists", "Add the option replace to overwrite it.", "using")
+        raise ShareError(
+            f"file {path} already exists",
+            "Add the option replace to overwrite it.",
+            "using",
+            kind="file exists",
+        )
     session.state(Posts)[handle] = Posted(path, names, replace)
 
 
@@ -170,7 +177,9 @@ def post(session: Session, cmd: Command) -> None:
     for expression, value, (name, text) in zip(expressions, row, posted.names.items(), strict=True):
         if isinstance(value, str) != text:
             cause = f"type mismatch: {name} holds {'text' if text else 'numbers'}"
-            raise expression.text.error(cause, "In postfile, put str20 before a variable for text.")
+            raise expression.text.error(
+                cause, "In postfile, put str20 before a variable for text.", kind="type mismatch"
+            )
     posted.rows.append(row)
 
 

@@ -4,14 +4,14 @@ import re
 
 import numpy as np
 
-from sharestat.dsl.declarations.argument_kinds import NAME, STRING, VARIABLE, Kind, abbreviates
+from sharestat.dsl.declarations.argument_kinds import NAME, STRING, VARIABLE, Kind
 from sharestat.dsl.declarations.command import Command
 from sharestat.dsl.declarations.declare import Option, command
 from sharestat.dsl.expressions.formats import is_format
 from sharestat.dsl.expressions.strings import real
 from sharestat.dsl.macros.expand import macro_text
 from sharestat.dsl.runtime.session import Session
-from sharestat.dsl.syntax.lists import Varlist, new_names
+from sharestat.dsl.syntax.lists import Varlist, abbreviates, new_names
 from sharestat.dsl.syntax.source import Text
 from sharestat.engine.base.errors import ShareError, unknown
 from sharestat.engine.data.values import storage_type
@@ -57,9 +57,9 @@ def confirm(session: Session, cmd: Command, *, exact: bool = False) -> None:
         _confirm_variables(session, quality, subject, exact)
     elif kind == "file" and quality == "new":
         if (path := session.path(subject.unquoted())).exists():
-            raise subject.error(f"file {path} already exists", "Choose another name.")
+            raise subject.error(f"file {path} already exists", "Choose another name.", kind="file exists")
         if not path.parent.is_dir():
-            raise subject.error(f"folder {path.parent} does not exist", "Create it.")
+            raise subject.error(f"folder {path.parent} does not exist", "Create it.", kind="cannot write")
     elif kind == "file":
         existing(session.path(subject.unquoted()))
     elif kind != "existence":
@@ -94,7 +94,7 @@ def _confirm_variables(session: Session, quality: str, subject: Text, exact: boo
         return
     for name in subject.value.split() if exact else Varlist.parse(subject).expand(data):
         if name not in data:
-            raise unknown("variable", name, data.names)
+            raise unknown("variable", name, data.names, kind="unknown name")
         broad = "string" if data[name].is_string else "numeric"
         if quality not in ("", broad) and quality not in (
             own := storage_type(data[name]),

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 from sharestat.dsl.commands.programming.flow import holds
-from sharestat.dsl.declarations.argument_kinds import EXPRESSION, Kind, abbreviates
+from sharestat.dsl.declarations.argument_kinds import EXPRESSION, Kind
 from sharestat.dsl.declarations.command import Command
 from sharestat.dsl.declarations.declare import Option, command
 from sharestat.dsl.expressions.tree import parse_expression
@@ -14,7 +14,7 @@ from sharestat.dsl.macros.expand import Expander, macro_text
 from sharestat.dsl.macros.store import words_of
 from sharestat.dsl.runtime.interpreter import Flow, run_block
 from sharestat.dsl.runtime.session import Session
-from sharestat.dsl.syntax.lists import Varlist, new_names, numlist
+from sharestat.dsl.syntax.lists import Varlist, abbreviates, new_names, numlist
 from sharestat.dsl.syntax.source import Text
 from sharestat.engine.base.errors import ShareError
 

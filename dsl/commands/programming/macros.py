@@ -252,7 +252,7 @@ def chosen(kind: str, names: list[str] | None, defined: dict[str, Any]) -> list[
     if not names or names == ["_all"]:
         return list(defined)
     if absent := [name for name in names if name not in defined and not set(name) & set("*?")]:
-        raise unknown(kind, absent[0], defined)
+        raise unknown(kind, absent[0], defined, kind="unknown name")
     return list(dict.fromkeys(own for name in names for own in defined if fnmatchcase(own, name)))
 
 

@@ -200,9 +200,11 @@ def matrix_rename(session: Session, cmd: Command, *, replace: bool = False) -> N
     if len(names := [valid_name(word) for word in cmd.arguments.words()]) != 2:
         raise cmd.arguments.error("two names are needed here", "Write: matrix rename old new")
     if names[0] not in session.matrices:
-        raise unknown("matrix", names[0], session.matrices)
+        raise unknown("matrix", names[0], session.matrices, kind="unknown name")
     if names[1] in session.matrices and not replace:
-        raise ShareError(f"matrix {names[1]} already exists", "Add the option replace.", names[1])
+        raise ShareError(
+            f"matrix {names[1]} already exists", "Add the option replace.", names[1], kind="name exists"
+        )
     session.store_matrix(names[1], session.matrices.pop(names[0]))
 
 
@@ -225,7 +227,7 @@ def mkmat(
     data = session.data
     rows = session.rows(cmd) & (data.complete(cmd.arguments) if nomissing else True)
     if not rows.any():
-        raise ShareError("no rows are selected", "A matrix needs at least one.")
+        raise ShareError("no rows are selected", "A matrix needs at least one.", kind="no rows")
     labels = list(map(level_text, data[rownames].keys(data[rownames].values[rows]))) if rownames else []
     wanted = {matrix: cmd.arguments} if matrix else {name: [name] for name in cmd.arguments}
     for name, variables in wanted.items():

@@ -43,7 +43,9 @@ def program(session: Session, cmd: Command, *, rclass: bool = False, **_usual: b
     """Its arguments are the local macros `1', `2' and so on, and all are in `0'. See `args` and `syntax`."""
     if cmd.arguments in session.programs:
         remedy = f"Put `capture program drop {cmd.arguments}` before this."
-        raise ShareError(f"program {cmd.arguments} is already defined", remedy, cmd.arguments)
+        raise ShareError(
+            f"program {cmd.arguments} is already defined", remedy, cmd.arguments, kind="name exists"
+        )
     session.programs[cmd.arguments] = Program(cmd.body or (), rclass)
 
 
@@ -69,7 +71,9 @@ def call_of(name: str) -> Declaration:
 def _script_call(text: Text) -> tuple[str, str]:
     name = text.words()[0]
     if nostop := re.search(r",\s*nostop$", text.value):
-        raise text[nostop.start() :].error("nostop is not supported", "Put `capture` before what may fail.")
+        raise text[nostop.start() :].error(
+            "nostop is not supported", "Put `capture` before what may fail.", kind="unsupported"
+        )
     return name.unquoted(), text.value[len(name) :].strip()
 
 

@@ -93,7 +93,9 @@ def return_local(session: Session, cmd: Command) -> None:
 def return_matrix(session: Session, cmd: Command) -> None:
     name, expression = cmd.arguments
     if cmd.declaration.name[0] == "e" and name in ("b", "V"):
-        raise ShareError(f"changing e({name}) is not supported", "Choose another name.", name)
+        raise ShareError(
+            f"changing e({name}) is not supported", "Choose another name.", name, kind="unsupported"
+        )
     _target(session, cmd)[name] = Matrix.of(first_row(session).matrix(expression))
 
 

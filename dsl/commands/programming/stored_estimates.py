@@ -67,7 +67,10 @@ def eststo(session: Session, cmd: Command, *, title: str = "") -> list[Result]:
     results, stored = results_of(session, cmd.inner) if cmd.inner else [], session.state(StoredEstimates)
     if cmd.inner and cmd.inner.by:
         raise ShareError(
-            "eststo under by is not supported", "Use over(), or a loop over `levelsof`.", "eststo"
+            "eststo under by is not supported",
+            "Use over(), or a loop over `levelsof`.",
+            "eststo",
+            kind="unsupported",
         )
     free = (name for i in range(len(stored.results) + 1) if (name := f"est{i + 1}") not in stored.results)
     _store(session, cmd.arguments or next(free), title)
@@ -108,7 +111,7 @@ def estpost(session: Session, cmd: Command) -> list[Result]:
 def estimates_restore(session: Session, cmd: Command) -> None:
     stored, name = session.state(StoredEstimates), cmd.arguments
     if name not in stored.results:
-        raise unknown("estimates", name, stored.results)
+        raise unknown("estimates", name, stored.results, kind="unknown name")
     session.estimates = stored.results[name]
     session.estimated, session.estimation_data = stored.extras[name], stored.data[name]
 

@@ -132,7 +132,10 @@ def _text(session: Session, element: Element, value: Any) -> str:
             and ("numeric" if session.data[name].is_string else "string") in element.details
         ):
             raise ShareError(
-                f"type mismatch: {name} is the wrong kind of variable", "See the program's syntax.", name
+                f"type mismatch: {name} is the wrong kind of variable",
+                "See the program's syntax.",
+                name,
+                kind="type mismatch",
             )
     return " ".join(item if isinstance(item, str) else macro_text(item) for item in value)
 

@@ -15,6 +15,7 @@ from sharestat.dsl.commands.sampling.common import (
 from sharestat.dsl.declarations.argument_kinds import NEW_VARIABLE, NUMBER, NUMLIST, VARIABLE, VARLIST
 from sharestat.dsl.declarations.command import Command
 from sharestat.dsl.declarations.declare import Option, command
+from sharestat.dsl.runtime.designs import design_for
 from sharestat.dsl.runtime.session import Session
 from sharestat.engine.data.column import Column, Meta
 from sharestat.engine.data.groups import Groups
@@ -123,7 +124,7 @@ def deff(session: Session, cmd: Command, **options: Any) -> Result:
     The last column is the design-based effect on the mean, which also credits strata and calibration.
     """
     if cmd.svy is not None or cmd.unweighted:
-        return effects.deff(session.design(cmd), cmd.arguments, **options)
+        return effects.deff(design_for(session, cmd), cmd.arguments, **options)
     rows = session.rows(cmd, session.groups(cmd))
     return effects.deff(
         session.declared_design().where(None if rows.all() else rows), cmd.arguments, **options

@@ -14,7 +14,6 @@ from sharestat.engine.base.errors import ShareError
 from sharestat.engine.data.column import Column, Meta
 from sharestat.engine.data.groups import Groups
 from sharestat.engine.describe import frequencies
-from sharestat.engine.design.conventions import SPSS
 from sharestat.engine.estimate import tables
 from sharestat.engine.estimate.independence import TESTS
 from sharestat.engine.estimate.risks import risks as risk_measures
@@ -83,7 +82,11 @@ def survey_tables(
 def _left_out_by_spss(session: Session, cmd: Command, table: Result) -> bool:
     """SPSS gives the risks of those tables that are 2 × 2, and prints the others without."""
     rows, columns = (len(set(table.levels[name])) for name in cmd.arguments)
-    if (rows, columns) == (2, 2) or not session.declared or session.declared.conventions.name != SPSS.name:
+    if (
+        (rows, columns) == (2, 2)
+        or not session.declared
+        or session.declared.conventions.risks_of_larger_tables == "error"
+    ):
         return False
     session.note(
         f"No odds ratio or risks for {' by '.join(cmd.arguments)}: it is {rows} × {columns}, not 2 × 2."

@@ -111,7 +111,7 @@ def _replayed(session: Session, cmd: Command, options: dict[str, Any]) -> list[R
     call = session.estimates and session.estimates.call
     fresh = cmd.condition or cmd.range or cmd.weight or cmd.by or (cmd.svy and cmd.svy != Subpopulation())
     allowed = {option.keyword for option in (*SHARED_OPTIONS, *SURVEY_OPTIONS) if option not in VCE_OPTIONS}
-    if fresh or not call or call.name != "tabulate" or options.keys() - (allowed - {"missing", "over"}):
+    if fresh or not call or call.kind != "table" or options.keys() - (allowed - {"missing", "over"}):
         raise ShareError("tabulate needs one or two variables", "Write: tabulate a [b]", "tabulate")
     given = call.arguments
     design = (

@@ -85,7 +85,12 @@ def _runs(groups: Groups, *, split: bool) -> Groups:
     runs = np.cumsum(np.diff(groups.codes[inside], prepend=-1) != 0) - 1
     size = int(runs.max(initial=-1)) + 1
     if size > groups.size and not split:
-        raise ShareError("the cases are not sorted by the break variables", "SORT CASES first.", "presorted")
+        raise ShareError(
+            "the cases are not sorted by the break variables",
+            "SORT CASES first.",
+            "presorted",
+            kind="not sorted",
+        )
     codes = np.full(len(inside), size)
     codes[inside] = runs
     return changed(groups, codes=codes, size=size)

@@ -22,13 +22,13 @@ class Figures:
 
     def added_to(self, result: Result) -> Iterator[Result]:
         call = as_estimated(result).call
-        name, given = (call.name, call.arguments) if call else ("", {})
+        kind, given = (call.kind, call.arguments) if call else ("other", {})
         deft = "deffsqrt" in self.wanted and "deff" in result.values
-        if name == "tabulate":
+        if kind == "table":
             yield from self._of_table(result, given["column"] is None, given["share"], deft)
-        elif name in ("mean", "total", "ratio") and (deft or "cv" in self.wanted):
+        elif kind in ("mean", "total", "ratio") and (deft or "cv" in self.wanted):
             yield table_figures.with_precision(result, cv="cv" in self.wanted, deft=deft)
-        elif name == "contrast" and self.test and fit_of(given["result"]) and not given["eform"]:
+        elif kind == "contrast" and self.test and fit_of(given["result"]) and not given["eform"]:
             if single := shows_effects(given["terms"], given["effects"]):
                 yield result
             overall, self.has_overall = not (single or self.has_overall), True

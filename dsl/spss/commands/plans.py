@@ -113,7 +113,7 @@ class StoredPlan:
             return None
         if method != "simple_wor":
             remedy = "Add ESTIMATION=WR to /METHOD, or make an analysis plan with /ESTIMATOR TYPE=WR."
-            raise ShareError("the estimator UNEQUAL_WOR is not supported", remedy, "plan")
+            raise ShareError("the estimator UNEQUAL_WOR is not supported", remedy, "plan", kind="unsupported")
         return self.output(number, "inclprob")
 
 

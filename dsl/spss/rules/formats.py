@@ -33,7 +33,7 @@ class Format:
         match = re.fullmatch(r"([A-Z]+)([0-9]{0,5})(?:\.([0-9]{1,2}))?", text.upper())
         if not match or match[1] not in ("A", "AUTO", "TIME", *_NUMERIC, *_DATE_ORDERS):
             remedy = f"Use A, TIME, {', '.join([*_NUMERIC, *_DATE_ORDERS])}, with a width: F8.2."
-            raise ShareError(f"the format {text} is not supported", remedy, text)
+            raise ShareError(f"the format {text} is not supported", remedy, text, kind="unsupported")
         return cls(match[1], int(match[2] or 0), int(match[3] or 0))
 
     def __str__(self) -> str:

@@ -131,7 +131,7 @@ def _table(compiler: Compiler, rows: Nest, columns: Nest, layers: Nest) -> str:
     if lacking := [name for name in asked if name not in known]:
         if len(lacking) == len(asked):
             remedy = f"Here sharestat has {', '.join(name for name in known if '.' not in name)}."
-            raise ShareError(f"{lacking[0]} is not supported", remedy, lacking[0])
+            raise ShareError(f"{lacking[0]} is not supported", remedy, lacking[0], kind="unsupported")
         compiler.omit(", ".join(lacking))
     cells = list(dict.fromkeys(known[name] for name in asked if name in known))
     if scales:
@@ -140,7 +140,9 @@ def _table(compiler: Compiler, rows: Nest, columns: Nest, layers: Nest) -> str:
     if len(items) == 1:
         return f"frequencies {items[0].name}"
     if "table" in cells and (len(items) - len(layers) != 2 or not (rows and columns)):
-        raise ShareError("TABLEPCT is not supported in a nested table", "Use SUBTABLEPCT.", "TABLEPCT")
+        raise ShareError(
+            "TABLEPCT is not supported in a nested table", "Use SUBTABLEPCT.", "TABLEPCT", kind="unsupported"
+        )
     if not (rows and columns):  # the percentages are within each category of the outer variables
         if ("row" if rows else "column") in cells or not (rows or columns):
             raise ShareError("these percentages would all be 100", "Use the other direction.", "TABLE")

@@ -137,7 +137,9 @@ def set_(words: Words, compiler: Compiler) -> Iterator[str]:
     settings = dict(re.findall(r"(?=\b([A-Z]+)\s*=?\s*\b([\w.]+))", re.sub(r"'[^']*'", "", text)))
     for name, usual in (("BLANKS", "SYSMIS"), ("EPOCH", "AUTOMATIC"), ("FUZZBITS", "6"), ("MEXPAND", "ON")):
         if settings.get(name, usual) != usual:
-            raise ShareError(f"SET {name} is not supported", f"It is always {usual}.", name)
+            raise ShareError(
+                f"SET {name} is not supported", f"It is always {usual}.", name, kind="unsupported"
+            )
     if (seed := settings.get("SEED") or settings.get("MTINDEX", "")).isdecimal():
         yield f"set seed {int(seed[:18]) % 2**31}"
         compiler.note("The random numbers are reproducible, but they are not SPSS's.")

@@ -235,7 +235,10 @@ class _Model:
         if self.ratios and any("#" in term for term in terms):
             remedy = "Use /STATISTICS EXP, or `margins` in a .share script."
             raise ShareError(
-                "/ODDSRATIOS is not supported in a model with interactions", remedy, "ODDSRATIOS"
+                "/ODDSRATIOS is not supported in a model with interactions",
+                remedy,
+                "ODDSRATIOS",
+                kind="unsupported",
             )
         if self.units and self.covariates.plain is None:
             raise ShareError("a change other than 1 needs the covariates singly", "List them without TO.")

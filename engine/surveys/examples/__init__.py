@@ -12,9 +12,6 @@ from pkgutil import iter_modules
 from sharestat.engine.base.errors import unknown
 from sharestat.engine.data.dataset import Dataset
 
-PREFIX = "sysuse:"
-"""``sysuse:NAME`` stands for a synthetic dataset wherever a data file is read."""
-
 
 @cache
 def synthetic(name: str) -> Dataset:

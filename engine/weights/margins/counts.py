@@ -161,7 +161,7 @@ def _records(roles: dict[str, Column], source: str, years: Collection[int], note
         return np.array(values)[codes]
 
     if not len(roles["sex"]):
-        raise ShareError(f"{source} has no rows", _LAYOUT, source)
+        raise ShareError(f"{source} has no rows", _LAYOUT, source, kind="no rows")
     if "year" in roles:
         year = parsed("year", lambda text: (m := re.match(r"\d{4}\b", text)) and int(m[0]), "2019")
         rows = np.isin(year, _require_years(source, years, np.unique(year)))

@@ -3,8 +3,8 @@ from itertools import combinations
 
 import pytest
 
-from sharestat.dsl.declarations.argument_kinds import abbreviates
 from sharestat.dsl.declarations.declare import declarations, spellings
+from sharestat.dsl.syntax.lists import abbreviates
 from sharestat.dsl.syntax.source import Source
 from sharestat.dsl.tools.check import check_source
 

@@ -33,7 +33,9 @@ def _rowpctile(job: Job, names: Names, *, p: float = 50) -> Floats:
 def _rownonmiss(job: Job, names: Names, *, strok: bool = False) -> Floats:
     for name in () if strok else names:
         if job.session.data[name].is_string:
-            raise ShareError(f"{name} holds text", "Add the option strok to count text too.", name)
+            raise ShareError(
+                f"{name} holds text", "Add the option strok to count text too.", name, kind="type mismatch"
+            )
     return derived.count_present(job.session.data, names)
 
 
