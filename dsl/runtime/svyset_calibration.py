@@ -40,7 +40,7 @@ def calibration_of(session: Session, settings: Mapping[str, str]) -> Poststrata 
             session, method, Text.of(settings.get("calmodel", "")), Text.of(settings.get("calopts", ""))
         )
     except ShareError as error:
-        raise ShareError(f"in {method}(): {error.cause}", error.remedy, method) from None
+        raise ShareError(f"in {method}(): {error.cause}", error.remedy, method, kind=error.kind) from None
 
 
 def checked_model(text: Text) -> tuple[str, str]:

@@ -67,7 +67,7 @@ def variable_name(text: Text, data: Dataset) -> str:
     try:
         data[longer[0] if longer else text.value]
     except ShareError as error:
-        raise text.error(error.cause, error.remedy) from None
+        raise text.error(error.cause, error.remedy, kind=error.kind) from None
     return longer[0]
 
 

@@ -17,7 +17,7 @@ def translate_file(path: Path) -> str:
         more = f"\n`sharestat check {path}` lists all {counted(len(problems), 'problem')}." * (
             len(problems) > 1
         )
-        raise first.place.error(first.cause, first.remedy + more)
+        raise first.place.error(first.cause, first.remedy + more, kind=first.kind)
     source = read_script(path)
     if suffix == ".sps":
         from sharestat.dsl.spss import translate_syntax

@@ -45,7 +45,7 @@ def _guarded(function: Callable[..., T], arguments: tuple[Any, ...]) -> T | Shar
     try:
         return function(*arguments)
     except ShareError as error:
-        return ShareError(error.cause, error.remedy, error.subject)
+        return ShareError(error.cause, error.remedy, error.subject, kind=error.kind)
 
 
 def _client(scheduler: str) -> Any:

@@ -132,7 +132,7 @@ def read_stored_plan(path: str | Path) -> StoredPlan:
         plan = Plan(**given, stages=stages or (Stage(),), replicates=None if recipe else replicates)
         return StoredPlan(plan, recipe, steps)
     except ShareError as error:
-        raise ShareError(f"{path}: {error.cause}", error.remedy, str(path)) from None
+        raise ShareError(f"{path}: {error.cause}", error.remedy, str(path), kind=error.kind) from None
 
 
 def _is_spss(path: str | Path) -> bool:

@@ -118,7 +118,9 @@ def estimate_under(name: str, variant: Variant, original: Result) -> Result:
     try:
         result = original if variant.call is original.call else variant.call.repeat()
     except ShareError as error:
-        raise ShareError(f"under the design {name}, {error.cause}", error.remedy, error.subject) from None
+        raise ShareError(
+            f"under the design {name}, {error.cause}", error.remedy, error.subject, kind=error.kind
+        ) from None
     estimate, se = result.values["estimate"], result.values["se"]
     se = np.where(se <= _NOISE * np.abs(estimate), 0.0, se)
     if not variant.simple:

@@ -92,7 +92,9 @@ class Names:
             raise ShareError(f"{name} is ambiguous", f"It could be {options}.", name)
         if not found:
             error = unknown("estimate", name, self.names, kind="unknown name")
-            raise ShareError(error.cause, f"The estimates are {listing(self.names, 12)}.", name)
+            raise ShareError(
+                error.cause, f"The estimates are {listing(self.names, 12)}.", name, kind=error.kind
+            )
         return [*found]
 
     def equation(self, typed: str) -> str:
