@@ -134,7 +134,7 @@ def test_the_prompt_knows_unfinished_input_and_keeps_locals(run):
 
 def test_the_grammar_cache_survives_damage_and_other_processes(tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
-    code = "from sharestat.dsl.parsing import _parser; _parser('lists', 'numlist').parse('1/3')"
+    code = "from sharestat.dsl.syntax.parsing import _parser; _parser('lists', 'numlist').parse('1/3')"
     assert [child.wait() for child in [subprocess.Popen([sys.executable, "-c", code]) for _ in range(3)]] == [
         0
     ] * 3
