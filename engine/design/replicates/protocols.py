@@ -9,6 +9,7 @@ from sharestat.engine.base.arrays import Floats
 
 if TYPE_CHECKING:
     from sharestat.engine.design.design import Design
+    from sharestat.engine.design.replicates.multipliers import Multipliers
     from sharestat.engine.design.variance.scores import Statistic
 
 
@@ -26,6 +27,10 @@ class Replicates(Protocol):
     @property
     def notes(self) -> tuple[str, ...]:
         """What deserves a look in the weights themselves."""
+
+    @property
+    def multipliers(self) -> Multipliers | None:
+        """All replicates as one batch; None unless they only multiply the weights of each PSU."""
 
     def weights(self) -> Iterator[Floats | None]:
         """Each replicate's weights after every adjustment; None where an adjustment failed."""

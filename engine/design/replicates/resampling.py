@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
 
 import numpy as np
@@ -14,11 +14,11 @@ from sharestat.engine.data.dataset import HIDDEN
 from sharestat.engine.data.groups import Groups
 from sharestat.engine.design.design import Design
 from sharestat.engine.design.plan import Plan, Stage
+from sharestat.engine.design.replicates.multipliers import Multipliers
 from sharestat.engine.design.replicates.schemes import Bootstrap, HalfSamples, Jackknife, Scheme, Units
 from sharestat.engine.design.replicates.supplied import METHODS, ReplicateWeights, check_fay, starting_weights
 from sharestat.engine.design.replicates.variance import Replication, Source
 from sharestat.engine.design.structure import StageCodes, stage_codes
-from sharestat.engine.design.variance.scores import Block, totals_of
 
 BUILT_METHODS = ("jackknife", "brr", "bootstrap")
 UNIT = f"{HIDDEN}replicate unit"
@@ -102,14 +102,11 @@ class Resampling:
 
     def bind(self, design: Design) -> Replication:
         scheme, unit = self.scheme_on(design)
-        start, full = starting_weights(design), design.weights
+        start = starting_weights(design)
         resampled = design.inside | bool(self.scheme)
 
         def weights(number: int) -> Floats:
             return start * np.where(resampled, scheme.multipliers(slice(number, number + 1))[0][unit], 1.0)
-
-        def totals(blocks: Sequence[Block]) -> Floats:
-            return scheme.totals(totals_of(blocks, full, unit, len(scheme.units.stratum)))
 
         source = Source(
             weights=weights,
@@ -117,7 +114,7 @@ class Resampling:
             df=scheme.df,
             mse=self.mse,
             strata=scheme.strata if self.within_strata and isinstance(scheme, Jackknife) else None,
-            totals=totals,
+            multipliers=Multipliers(scheme, unit),
             notes=tuple(_notes(scheme, design.plan)),
         )
         return Replication(design, source)

@@ -12,6 +12,7 @@ from sharestat.engine.base.arrays import Bools, Floats, Ints, dense, divide
 from sharestat.engine.base.errors import ShareError, counted
 from sharestat.engine.base.progress import track
 from sharestat.engine.data.column import read_only
+from sharestat.engine.design.replicates.multipliers import Multipliers
 from sharestat.engine.design.variance.scores import Block, Statistic, matrix_of, product, totals_of
 
 if TYPE_CHECKING:
@@ -34,8 +35,8 @@ class Source:
     """Whether to centre on the full sample's estimate, and not on the mean of the replicates."""
     strata: Ints | None = None
     """Each replicate's stratum, if the mean is taken within strata."""
-    totals: Callable[[Sequence[Block]], Floats] | None = None
-    """A faster way to the totals of some blocks, a row per replicate."""
+    multipliers: Multipliers | None = None
+    """The same weights as multipliers of each PSU's, if they were built so."""
     notes: tuple[str, ...] = ()
 
 
@@ -49,6 +50,7 @@ class Replication:
         self._last: tuple[Block, Floats] | None = None
         self._failures: dict[int, str] = {}
         self.df, self.scales, self.notes = source.df, source.scales, source.notes
+        self.multipliers = None if self._steps else source.multipliers
 
     def weights(self) -> Iterator[Floats | None]:
         """Each replicate's weights after every adjustment; None where an adjustment failed."""
@@ -112,6 +114,8 @@ class Replication:
         with np.errstate(divide="ignore", invalid="ignore"):
             if statistic.from_totals:
                 return statistic.from_totals(self._totals([*statistic.blocks, *statistic.extra_blocks]))
+            if statistic.from_multipliers and self.multipliers:
+                return statistic.from_multipliers(self.multipliers)
             if statistic.evaluate:
                 return self._each(statistic.evaluate, len(statistic.estimate))
         whole = dense(totals_of(statistic.blocks, self._full, np.zeros(len(self._full), dtype=np.intp), 1))
@@ -127,8 +131,8 @@ class Replication:
         return last[1]
 
     def _summed(self, blocks: Sequence[Block]) -> Floats:
-        if self._source.totals and not self._steps:
-            return self._source.totals(blocks)
+        if batch := self.multipliers:
+            return batch.totals(totals_of(blocks, self._full, batch.unit, batch.units))
         rows = len(self._full)
         columns = totals_of(blocks, np.ones(rows), np.arange(rows), rows).T
         return self._each(lambda weights: columns @ weights, columns.shape[0])

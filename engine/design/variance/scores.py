@@ -9,11 +9,15 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sharestat.engine.base.arrays import Bools, Floats, Ints, Matrix, dense
 from sharestat.engine.data.codes import run_starts, run_sums, stable_order, sums_by
+
+if TYPE_CHECKING:
+    from sharestat.engine.design.replicates.multipliers import Multipliers
 
 DENSE_CELLS = 200_000
 """Matrices up to this size are dense, which spares small jobs the import of scipy.sparse."""
@@ -64,6 +68,9 @@ class Statistic:
     """The faster alternative to ``evaluate`` for a smooth function of totals. It maps the weighted totals
     of ``blocks`` and then ``extra_blocks``, a row per replicate, to the estimates, a row per replicate."""
     extra_blocks: Sequence[Block] = field(default_factory=tuple)
+    from_multipliers: Callable[[Multipliers], Floats] | None = None
+    """The faster alternative to ``evaluate`` where replicates only multiply each PSU's weights: all their
+    estimates at once, a row per replicate, missing where there is none. Other replicates use ``evaluate``."""
 
 
 @dataclass(frozen=True, eq=False)
