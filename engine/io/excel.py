@@ -200,8 +200,10 @@ def write(
             page.append(["."] if is_blank else [_cell(page, value) for value in row])
         packed = io.BytesIO()
         book.save(packed)
-    except BaseException:
+    except BaseException as error:
         _abandon(page)
+        if type(error).__module__ == "lxml.etree":  # openpyxl's scratch file, where lxml writes it
+            raise OSError(f"the scratch file failed ({error})") from error
         raise
     path.write_bytes(packed.getbuffer())
     if exporting:
