@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,6 +13,7 @@ from sharestat.engine.base.errors import listing
 from sharestat.engine.data.column import level_text
 from sharestat.engine.result.result import Result
 
+OURS = "our formula in R"
 _LAST_DIGITS = 1e-15
 """The share of an estimate that a double barely holds. No standard error can be more exact than that."""
 _LEAST_SCALES = {"t": 1.0, "z": 1.0, "F": 1e-8, "chi2": 1e-8, "r2": 1e-6, "r2_p": 1e-6}
@@ -33,6 +34,15 @@ class Verdict:
     """What R could not check, and why."""
     notes: list[str] = field(default_factory=list)
     versions: dict[str, str] = field(default_factory=dict)
+    computed_by: dict[str, list[str]] = field(default_factory=dict)
+    """The compared columns and statistics, under the R function that computed them."""
+
+    def credit(self, by: Mapping[str, Iterable[str]]) -> None:
+        """Say who computed what was compared. What no package did is ours."""
+        credited = {name for names in by.values() for name in names}
+        for source, names in {**by, OURS: [name for name in self.compared if name not in credited]}.items():
+            if compared := [name for name in names if name in self.compared]:
+                self.computed_by[source] = list(dict.fromkeys(self.computed_by.get(source, []) + compared))
 
     @property
     def verdict(self) -> str:
@@ -45,6 +55,9 @@ class Verdict:
         def every(name: str) -> list[str]:
             return list(dict.fromkeys(item for verdict in verdicts for item in getattr(verdict, name)))
 
+        computed_by: dict[str, list[str]] = {}
+        for source, names in (item for verdict in verdicts for item in verdict.computed_by.items()):
+            computed_by[source] = list(dict.fromkeys(computed_by.get(source, []) + names))
         return cls(
             max(verdict.tolerance for verdict in verdicts),
             sum(verdict.numbers for verdict in verdicts),
@@ -54,6 +67,7 @@ class Verdict:
             every("unchecked"),
             every("notes"),
             {name: version for verdict in verdicts for name, version in verdict.versions.items()},
+            computed_by,
         )
 
 

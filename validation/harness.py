@@ -1,6 +1,7 @@
 """Translating results to R, running them there, and writing the R script out."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from textwrap import indent
 
@@ -9,7 +10,7 @@ from sharestat.engine.result.result import Result
 from sharestat.validation.compare import Comparison, Verdict
 from sharestat.validation.registry import UncheckedError, tolerance_of, translate, translation_of
 from sharestat.validation.rscript import Code, RScript, call, comment
-from sharestat.validation.rsession import RError, RSession
+from sharestat.validation.rsession import RError, RFaultError, RPackageError, RSession
 
 _HEADER = """\
 # Written by sharestat validate. Run it with Rscript: it needs only R and the packages that it loads.
@@ -22,6 +23,19 @@ class _Check:
     result: Result
     code: Code | None
     reason: str = ""
+
+
+@contextmanager
+def stops_recorded(verdict: Verdict) -> Iterator[None]:
+    """Put the reason for which R stops into the verdict."""
+    try:
+        yield
+    except RFaultError as fault:
+        verdict.differences.append(f"R found a fault: {fault}")
+    except RPackageError as package:
+        verdict.unchecked.append(f'R lacks the package {package}; install.packages("{package}") adds it')
+    except RError as error:
+        verdict.unchecked.append(f"R stopped: {error}")
 
 
 class Validation:
@@ -61,14 +75,12 @@ class Validation:
         if check.code is None or made_by is None:
             return Verdict(unchecked=[check.reason])
         verdict = Verdict(tolerance_of(made_by))
-        try:
+        translation = translation_of(made_by.function)
+        with stops_recorded(verdict):
             theirs = session.run(check.code)
-            Comparison(verdict, self._script.aliases, translation_of(made_by.function).settings).add(
-                check.result, theirs
-            )
-        except RError as error:
-            verdict.unchecked.append(f"R stopped: {error}")
-        verdict.versions = {name: version[0] for name, version in session.run("versions()").items()}
+            Comparison(verdict, self._script.aliases, translation.settings).add(check.result, theirs)
+            verdict.credit(theirs.get("by") or translation.by)
+        verdict.versions = session.versions(verdict.computed_by)
         return verdict
 
 

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache
 from importlib import import_module
 from pkgutil import iter_modules
 from typing import Any, TypeVar
 
-from sharestat.engine.result.result import Call
+from sharestat.engine.result.result import Call, Result
 from sharestat.validation import translations
 from sharestat.validation.rscript import Code, RScript
 
@@ -28,27 +28,55 @@ class Translation:
     write: Callable[..., Code]
     tolerance: float
     settings: tuple[str, ...]
+    by: Mapping[str, tuple[str, ...]]
 
 
 _translations: dict[Any, Translation] = {}
+_joints: dict[Any, Callable[[RScript, Result], Code]] = {}
 
 
 def translates(
-    what: Any, *, tolerance: float = CLOSED_FORM, settings: tuple[str, ...] = ()
+    what: Any,
+    *,
+    tolerance: float = CLOSED_FORM,
+    settings: tuple[str, ...] = (),
+    by: Mapping[str, tuple[str, ...]] | None = None,
 ) -> Callable[[F], F]:
     """Register how to write ``what`` in R.
 
     For an engine function, the translation takes the `RScript` and the call's arguments by name, and gives
     code whose value is ``result(...)`` of ``r/common.R``. ``settings`` names the columns and statistics that
-    only repeat the user's input. For a class of adjustment or of replicates, it takes the script, the
-    instance and the design, and gives code whose value is the survey design ``design`` after that step.
+    only repeat the user's input. ``by`` names those that a package's function computes, as in
+    ``{"survey::svymean": ("estimate", "se")}``; R's ``result(by = )`` overrides it where that depends on the
+    case. For a class of adjustment or of replicates, the translation takes the script, the instance and the
+    design, and gives code whose value is the survey design ``design`` after that step.
     """
 
     def register(write: F) -> F:
-        _translations[what] = Translation(write, tolerance, settings)
+        _translations[what] = Translation(write, tolerance, settings, by or {})
         return write
 
     return register
+
+
+def translates_joint(*functions: Any) -> Callable[[F], F]:
+    """Register how R gets the estimates of some engine functions with their covariance, for later steps.
+
+    The translation takes the `RScript` and the result, and gives code for a joint of ``r/joint.R``.
+    """
+
+    def register(write: F) -> F:
+        _joints.update(dict.fromkeys(functions, write))
+        return write
+
+    return register
+
+
+def joint_translation_of(result: Result) -> Callable[[RScript, Result], Code]:
+    _import_all()
+    if result.call is None or result.call.function not in _joints:
+        raise UncheckedError(f"R has no joint covariance for the estimates of {result.title}")
+    return _joints[result.call.function]
 
 
 def translation_of(what: Any) -> Translation:

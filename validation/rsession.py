@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import logging
 import os
+import re
 import shutil
+from collections.abc import Iterable
 from functools import cache
 from typing import Any
 
 import numpy as np
 
 from sharestat.engine.base.errors import ShareError
-from sharestat.validation.rscript import RScript
+from sharestat.validation.rscript import RScript, call
 
 INSTALL = (
     "Run scripts/test in a checkout, or install by hand: apt-get install r-base-dev "
@@ -26,6 +28,14 @@ class NoRError(ShareError):
 
 class RError(Exception):
     """R stopped with this message."""
+
+
+class RFaultError(RError):
+    """A guard in R found that what it was sent is wrong."""
+
+
+class RPackageError(RError):
+    """The package of this name is not installed."""
 
 
 @cache
@@ -67,12 +77,21 @@ class RSession:
         r = _r()
         guarded = (
             f"tryCatch(list(value = suppressMessages(suppressWarnings({{\n{code}\n}}))),"
+            " fault = function(e) list(fault = conditionMessage(e)),"
+            " packageNotFoundError = function(e) list(package = e$package),"
             " error = function(e) list(error = conditionMessage(e)))"
         )
         outcome = _from_r(r, r.evalr(guarded, envir=self._environment))
-        if "error" in outcome:
-            raise RError(" ".join(outcome["error"][0].split()))
+        for name, error in (("fault", RFaultError), ("package", RPackageError), ("error", RError)):
+            if name in outcome:
+                raise error(" ".join(outcome[name][0].split()))
         return outcome["value"]
+
+    def versions(self, functions: Iterable[str]) -> dict[str, str]:
+        """The versions of R, of survey, and of the packages in names such as ``laeken::arpr``."""
+        packages = [package for name in functions for package in re.findall(r"([\w.]+)::", name)]
+        found = self.run(call("versions", [name for name in packages if name not in ("base", "stats")]))
+        return {name: version[0] for name, version in found.items()}
 
 
 def _to_r(r: Any, values: Any) -> Any:

@@ -4,11 +4,15 @@ column <- function(number) columns[[number]]
 
 # What every check returns. `rows` has a column `term`, a column per grouping variable, and the values.
 # `unchecked` says what R could not do, and `notes` what the reader should know.
+# `by` names the values that a package computed, as in list("survey::svyglm" = c("estimate", "se")).
 result <- function(rows = NULL, stats = list(), totals = NULL, parts = list(), unchecked = NULL, notes = NULL,
-                   per_row = list()) {
-  list(rows = rows, stats = as.list(stats), totals = totals, parts = parts, per_row = per_row,
+                   per_row = list(), by = NULL) {
+  list(rows = rows, stats = as.list(stats), totals = totals, parts = parts, per_row = per_row, by = by,
        unchecked = as.character(unchecked), notes = as.character(notes))
 }
+
+# Stop because what sharestat sent is wrong. The verdict is "differs"; after stop() it is "unchecked".
+fault <- function(...) stop(errorCondition(paste0(...), class = "fault"))
 
 # Stack data frames, filling the columns that some lack with NA.
 stack_rows <- function(frames) {
@@ -37,8 +41,8 @@ groups_of <- function(data, by, rows = rep(TRUE, nrow(data))) {
   unname(lapply(members, function(i) list(levels = data[i[1], by, drop = FALSE], members = i)))
 }
 
-versions <- function() {
-  packages <- intersect(c("survey", "sampling", "laeken", "mitools", "mice", "nnet", "MASS"), loadedNamespaces())
+versions <- function(packages) {
+  packages <- intersect(c("survey", packages), loadedNamespaces())
   c(list(R = as.character(getRversion())), sapply(packages, function(p) format(packageVersion(p)), simplify = FALSE))
 }
 
