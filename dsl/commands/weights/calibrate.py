@@ -1,6 +1,5 @@
 """Calibration, and declaring one that was done elsewhere."""
 
-import re
 from typing import Any
 
 from sharestat.dsl.commands.files.use_and_save import DECIMAL, ENCODING, SHEET
@@ -18,53 +17,43 @@ from sharestat.dsl.declarations.command import Command
 from sharestat.dsl.declarations.declare import Option, command
 from sharestat.dsl.runtime.session import Session
 from sharestat.dsl.runtime.stored_imputations import warn_if_stacked
-from sharestat.dsl.syntax.lists import Varlist, numlist, variable_name
+from sharestat.dsl.syntax.lists import Varlist, numlist
 from sharestat.dsl.syntax.source import Text
+from sharestat.engine.base.errors import ShareError
 from sharestat.engine.design.design import Design
 from sharestat.engine.design.plan import Plan
 from sharestat.engine.report.text import wrapped
 from sharestat.engine.result.result import Result
 from sharestat.engine.weights.calibration import calibrate as engine
 from sharestat.engine.weights.calibration.declared import declare_calibration
-from sharestat.engine.weights.calibration.terms import CONSTANT
+from sharestat.engine.weights.calibration.terms import CONSTANT, words_of
 from sharestat.engine.weights.report import weighting_report
 from sharestat.engine.weights.weighting_step import steps_of
 
-_PART = r"(?:[ci]\.)?[\w*?~-]+"
-_TERM = re.compile(rf"\s*({_PART}(?:\s*##?\s*{_PART})*)(?=\s|$)")
+
+def _parse_terms(text: Text) -> Text:
+    try:
+        words_of(text.value)
+    except ShareError as error:
+        raise text.locate(error) from None
+    return text
 
 
-def _parse_terms(text: Text) -> list[Text]:
-    terms, position = [], 0
-    while position < len(text):
-        if not (match := _TERM.match(text.value, position)):
-            remedy = "Write a variable, a crossing such as sex#agegrp, or a numeric total such as c.income."
-            raise text[position:].strip().error("a term is needed here", remedy)
-        terms.append(text[slice(*match.span(1))])
-        position = match.end()
-    return terms
-
-
-def _resolve_terms(terms: list[Text], session: Session) -> list[str]:
-    """Terms with their variables' full names. One that crosses nothing may be a varlist."""
+def _resolve_terms(text: Text, session: Session) -> list[str]:
+    """The items as typed. Names that stand alone are spelled out, and may be a varlist."""
     resolved = []
-    for term in terms:
-        parts = [
-            (m.group(1), m.group(2) or "", term[slice(*m.span(3))])
-            for m in re.finditer(r"(#*)\s*([ci]\.)?([^\s#]+)", term.value)
-        ]
-        if term.value == CONSTANT:
-            resolved.append(CONSTANT)
-        elif len(parts) == 1:
-            resolved += [parts[0][1] + name for name in Varlist.parse(parts[0][2]).expand(session.data)]
-        else:
-            resolved.append(
-                "".join(sign + kind + variable_name(name, session.data) for sign, kind, name in parts)
-            )
+    for word in words_of(text.value):
+        plain = word != CONSTANT and not set(word) & set(".#(")
+        resolved += Varlist.parse(text.find(word)).expand(session.data) if plain else [word]
     return resolved
 
 
-READING = [DECIMAL, ENCODING, SHEET]
+MATCH = Option(
+    "match",
+    "Whether the margins' levels are codes or value labels, where both fit.",
+    choice("codes", "labels"),
+)
+READING = [DECIMAL, ENCODING, SHEET, MATCH]
 """How to read files of margins."""
 TERMS = Kind("terms", _parse_terms, _resolve_terms)
 GENERATE = Option("Generate", "The new weight.", NEW_VARIABLE, required=True)
@@ -139,7 +128,9 @@ def calibrate(session: Session, cmd: Command, *, allmembers: bool = False, **opt
     """
     files = [session.reading(path) for path in cmd.using]
     design = weighting_design(session, cmd)
-    options["reading"] = {option.name: options.pop(option.name, None) for option in READING}
+    options["reading"] = {
+        option.name: options.pop(option.name, None) for option in READING if option is not MATCH
+    }
     return adopted(session, engine.calibrate(design, cmd.arguments, files, all_members=allmembers, **options))
 
 

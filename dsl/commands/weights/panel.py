@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from sharestat.dsl.commands.files.use_and_save import DECIMAL, ENCODING, SHEET
 from sharestat.dsl.declarations.argument_kinds import (
     FILE,
     FILES,
@@ -33,6 +34,7 @@ from sharestat.engine.weights.margins.population import population_margins
 from sharestat.engine.weights.margins.tables import margins_table
 
 _PAIR = re.compile(r'\s*("[^"]*"|[^\s=",]+)\s*=\s*("[^"]*"|[^\s=",]+)[\s,]*')
+_READING = [DECIMAL, ENCODING, SHEET]
 
 
 def _pairs(text: Text) -> dict[str, Level]:
@@ -84,6 +86,7 @@ def _saving(text: Text) -> tuple[str, bool]:
         ),
         Option("SAVing", "Write the margins to a file for calibrate.", Kind("filename[, replace]", _saving)),
         Option("replace", "Overwrite that file."),
+        *_READING,
     ],
 )
 def popmargins(
@@ -104,6 +107,7 @@ def popmargins(
     if replace and saving is None:
         raise ShareError("replace applies only to saving()", "Add saving(FILE), or leave it out.", "replace")
     files, dead = ([session.reading(path) for path in paths] for paths in (cmd.using, deaths))
+    options["reading"] = {option.name: options.pop(option.name, None) for option in _READING}
     result = population_margins(files, deaths=dead or None, recode=options.pop("map", None), **options)
     if saving:
         path = with_suffix(session.path(saving[0]))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -19,9 +19,16 @@ from sharestat.engine.weights.calibration.cells import Cells, cells_of
 from sharestat.engine.weights.calibration.eligibility import Eligible, eligible_rows, with_households
 from sharestat.engine.weights.calibration.equations import Findings, System, systems_of
 from sharestat.engine.weights.calibration.fitting import Fit, Moments, fit_group
-from sharestat.engine.weights.calibration.settings import Settings, bound_pairs, checked_limits, cut_off
+from sharestat.engine.weights.calibration.settings import (
+    Method,
+    Settings,
+    bound_pairs,
+    checked_limits,
+    cut_off,
+)
 from sharestat.engine.weights.calibration.step import Calibration
 from sharestat.engine.weights.calibration.terms import terms_of, variables_of
+from sharestat.engine.weights.margins.levels import Match
 from sharestat.engine.weights.margins.tables import Table, Totals, read_margins
 from sharestat.engine.weights.weighting_step import groups_in, inputs_of, rows_asked, starting_weights
 
@@ -37,8 +44,8 @@ def calibrate(
     by: Names = (),
     household: str | None = None,
     all_members: bool = False,
-    method: str = "logit",
-    bounds: Sequence[float] | str | None = None,
+    method: Method = "logit",
+    bounds: Sequence[float] | Literal["grid"] | None = None,
     lower: Sequence[float] = (),
     upper: Sequence[float] = (),
     scale: bool = False,
@@ -47,18 +54,27 @@ def calibrate(
     partial: bool = False,
     reconcile: bool = False,
     flag: str | None = None,
+    match: Match | None = None,
     reading: Mapping[str, Any] | None = None,
 ) -> Design:
     """The design with weights ``w = d·F(x'λ)`` that meet the margins, and standard errors that know it.
 
-    ``terms`` are such as ``"sex#agegrp nuts1 c.income"``; ``margins`` are frames or files with a column per
-    variable, ``total``, and ``of`` for numeric totals. Rows outside ``design.where(...)`` are ineligible.
+    ``terms`` are such as ``"sex#agegrp nuts1 c.income"``. ``margins`` are frames or files with a column per
+    variable, ``total``, and ``of`` for numeric totals; or a dictionary such as ``{"sex": {1: 490, 2: 510}}``.
+    ``match`` says whether their levels are ``codes`` or ``labels``, where both fit, and ``reading`` holds
+    options for files, such as ``decimal``. Each group of ``by`` is calibrated apart. Rows outside
+    ``design.where(...)`` are ineligible. ``generate`` names the new weight, and ``flag`` a variable that is 1
+    where it is missing.
 
     ``method`` is logit, truncated, linear, raking, hellinger or entropy. The first four take ``bounds``
     on the ratio w/d. The default, ``"grid"``, scales d to the population size, tries 440 pairs and keeps the
-    weights with the smallest standard deviation; ``lower`` and ``upper`` list other pairs. ``limits`` bound
-    w itself. With ``household``, x is the sum over a household's eligible members, who share one weight.
-    ``reading`` holds options for files, such as ``decimal``. `weighting_report` describes the outcome.
+    weights with the smallest standard deviation; ``lower`` and ``upper`` list other pairs, and ``scale``
+    scales d for those. ``limits`` bound w itself. With ``household``, x is the sum over a household's
+    eligible members, who share one weight; ``all_members`` gives it to the others too.
+
+    ``merge`` joins levels with fewer respondents than this to their neighbours. ``partial`` leaves a term out
+    in groups that have no margins for it, and ``reconcile`` scales each term to the first one's grand total.
+    `weighting_report` describes the outcome.
     """
     starting_weights(design)
     design.data.require_new(generate)
@@ -87,7 +103,9 @@ def calibrate(
         if scale:
             raise ShareError("scale needs a population size", "Add a categorical term, or _cons.", "scale")
         settings = replace(settings, scale=False)
-    totals, notes = read_margins(margins, design.data, parsed, settings.by, **(reading or {}))
+    totals, notes = read_margins(
+        margins, design.data, parsed, settings.by, **{"match": match, **(reading or {})}
+    )
     return calibrated(
         design, design.data, settings, totals, generate, asked=rows_asked(design), flag=flag, notes=notes
     )

@@ -79,4 +79,6 @@ def _calibrated(design: Design, terms: list[str], margins: Any, **options: Any) 
     """Calibrate on the whole design, whatever its domain."""
     whole = Design.of(design.data, design.plan, design.conventions).restrict(design.inside)
     name = f"{HIDDEN}{design.plan.weight or 1}, calibrated"
-    return calibrate(whole, terms, pd.DataFrame(margins), generate=name, **options).where(design.domain)
+    return calibrate(whole, terms, pd.DataFrame(margins), generate=name, match="codes", **options).where(
+        design.domain
+    )

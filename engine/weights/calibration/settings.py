@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
 
@@ -38,7 +38,11 @@ GRID_UPPER = (
     10,
     20,
 )
-LIMIT_UNITS = ("weight", "mean", "median", "percentile")
+Method: TypeAlias = Literal[
+    "logit", "linear", "truncated", "raking", "truncated raking", "hellinger", "entropy"
+]
+LimitUnit: TypeAlias = Literal["weight", "mean", "median", "percentile"]
+LIMIT_UNITS: tuple[str, ...] = get_args(LimitUnit)
 _MOST_PAIRS = 100_000
 
 
@@ -47,14 +51,14 @@ class Settings:
     terms: tuple[Term, ...]
     pairs: Floats
     """The bounds (L, U) to try, narrowest first. A distance without bounds has its range here."""
-    method: str
+    method: Method
     kind: Literal["calibrate", "trim", "declared"] = "calibrate"
     by: tuple[str, ...] = ()
     household: str | None = None
     all_members: bool = False
     scale: bool = False
     limits: tuple[float | None, float | None] | None = None
-    limit_unit: str = "weight"
+    limit_unit: LimitUnit = "weight"
     merge: int = 0
     partial: bool = False
     reconcile: bool = False
@@ -70,10 +74,11 @@ class Settings:
         return self.distance.range is None
 
 
-def cut_off(method: str, bounds: Any, lower: Sequence[float], upper: Sequence[float]) -> str:
+def cut_off(method: Method, bounds: Any, lower: Sequence[float], upper: Sequence[float]) -> Method:
     """The method, or if it is given bounds, the one that cuts its ratios off at them."""
     bounded = bounds is not None or np.size(lower) or np.size(upper)
-    return {"linear": "truncated", "raking": "truncated raking"}.get(method, method) if bounded else method
+    cut: dict[Method, Method] = {"linear": "truncated", "raking": "truncated raking"}
+    return cut.get(method, method) if bounded else method
 
 
 def bound_pairs(

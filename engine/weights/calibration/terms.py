@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from sharestat.engine.base.errors import ShareError
 from sharestat.engine.data.column import Level
 from sharestat.engine.data.dataset import Dataset
+from sharestat.engine.terms import grammar
 
 CONSTANT = "_cons"
 _FORMS = "Write a variable, a crossing such as sex#agegrp, or a numeric total such as c.income."
@@ -30,13 +30,21 @@ class Term:
 
 
 def terms_of(terms: str | Sequence[str], data: Dataset) -> tuple[Term, ...]:
-    """Terms from one string with spaces between them, or from a sequence."""
-    words = re.sub(r"\s*#\s*", "#", terms).split() if isinstance(terms, str) and terms not in data else terms
+    """Terms in factor-variable notation, from one string or several. A bare name is a factor."""
     parsed: dict[tuple[frozenset[str], str | None], Term] = {}
-    for word in [words] if isinstance(words, str) else words:
-        term = _term(word, data)
-        parsed.setdefault((frozenset(term.factors), term.of), term)
+    for text in [terms] if isinstance(terms, str) else terms:
+        if not isinstance(text, str):
+            raise ShareError(f"{text!r} is not a term", _FORMS)
+        for word in [text] if text in data else words_of(text):
+            for term in _expanded(word, data):
+                parsed.setdefault((frozenset(term.factors), term.of), term)
     return tuple(parsed.values())
+
+
+def words_of(text: str) -> list[str]:
+    """The items of a list of terms, as they were typed."""
+    items = grammar.parse_terms(text).children if text.strip() else []
+    return [text[item.meta.start_pos : item.meta.end_pos] for item in items]
 
 
 def variables_of(terms: Sequence[Term]) -> list[str]:
@@ -48,25 +56,24 @@ def describe_levels(data: Dataset, names: Sequence[str], levels: Sequence[Level]
     return "/".join(data[name].describe(level) for name, level in zip(names, levels, strict=True))
 
 
-def _term(word: str, data: Dataset) -> Term:
-    if not isinstance(word, str):
-        raise ShareError(f"{word!r} is not a term", _FORMS)
+def _expanded(word: str, data: Dataset) -> list[Term]:
+    """One item's terms. Those whose totals follow from a finer one, as a's do in a##b, need no margins."""
     if word in data:
-        return Term((word,))
+        return [Term((word,))]
     if word == CONSTANT:
-        return Term()
-    factors, amounts = [], []
-    for part in re.split("##?", word):
-        name = part[2:] if part[:2] in ("c.", "i.") and part not in data else part
-        if not name:
-            raise ShareError(f"{word} is not a term", _FORMS, word)
-        if name != part and part[0] == "c":
-            data.numeric(name)
-            amounts.append(name)
-        else:
-            data[name]
-            factors.append(name)
-    if len(amounts) > 1 or (amounts and "##" in word):
-        remedy = "List each term on its own, and `generate` a product of numeric variables."
-        raise ShareError(f"{word} stands for more than one total", remedy, word)
-    return Term(tuple(dict.fromkeys(factors)), amounts[0] if amounts else None)
+        return [Term()]
+    terms = [_term(parts, word) for parts in grammar.terms_of(f"i.({word})", data)]
+    return [
+        term
+        for term in terms
+        if not any(other.of == term.of and set(term.factors) < set(other.factors) for other in terms)
+    ]
+
+
+def _term(parts: grammar.Term, word: str) -> Term:
+    amounts = [part.variable for part in parts if not part.factor]
+    if len(amounts) > 1:
+        raise ShareError(f"{word} multiplies numeric variables", "`generate` their product first.", word)
+    if any(part.only for part in parts):
+        raise ShareError(f"{word} names single levels", "Name the variable: each level needs a margin.", word)
+    return Term(tuple(part.variable for part in parts if part.factor), amounts[0] if amounts else None)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sharestat.engine.base.errors import ShareError
-from sharestat.engine.weights.margins.counts import OPEN, TOTAL, UNKNOWN
+from sharestat.engine.weights.margins.figures import OPEN, TOTAL, UNKNOWN
 
 USUAL_OPEN_AGE = 100
 

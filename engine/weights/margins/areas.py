@@ -12,7 +12,13 @@ from sharestat.engine.base.errors import ShareError, listing, unknown
 from sharestat.engine.data.column import Level
 from sharestat.engine.data.dataset import names_of
 from sharestat.engine.weights.margins.levels import folded
-from sharestat.engine.weights.margins.names import COUNTRIES, COUNTRY_CODES, standard_code
+from sharestat.engine.weights.margins.names import (
+    COUNTRIES,
+    COUNTRY_CODES,
+    CodeSet,
+    overlaps_countries,
+    standard_code,
+)
 
 
 @dataclass(frozen=True)
@@ -29,7 +35,7 @@ class Area:
 class Coder:
     """The level under which an area or a sex is written."""
 
-    def __init__(self, codes: str | None, recode: Mapping[str, Level]) -> None:
+    def __init__(self, codes: CodeSet | None, recode: Mapping[str, Level]) -> None:
         self._codes = codes
         self._recode = {
             _key(name): (name, level if isinstance(level, str) else float(level))
@@ -48,6 +54,12 @@ class Coder:
             if key in COUNTRY_CODES[self._codes]:
                 return COUNTRY_CODES[self._codes][key]
         raise ShareError(f"{names[0]} has no code of {self._codes}", "Give it one in map().", "codes")
+
+    def knows(self, *names: str) -> bool:
+        """Whether a country can be written."""
+        return not self._codes or any(
+            k in self._recode or k in COUNTRY_CODES[self._codes] for k in map(_key, names)
+        )
 
     def require_used(self) -> None:
         if spare := [name for key, (name, _) in self._recode.items() if key not in self._used]:
@@ -69,10 +81,17 @@ def areas_of(
     regions: bool | Sequence[str],
     nuts: int,
     coder: Coder,
+    notes: list[str],
 ) -> list[Area]:
     known, mortal = _Places(people), _Places(dead)
-    countries = list(dict.fromkeys(map(known.find, wanted))) or known.countries
     listed = [] if isinstance(regions, bool) else list(dict.fromkeys(map(known.find, names_of(regions))))
+    countries = list(dict.fromkeys(map(known.find, wanted)))
+    if not countries:
+        countries = known.countries(listed, notes)
+        if (uncoded := [geo for geo in countries if not coder.knows(geo, known.names[geo])]) != countries:
+            countries = [geo for geo in countries if geo not in uncoded]
+            if uncoded:
+                notes.append(f"Left out, as codes() has no code for them: {listing(uncoded, 6)}. See map().")
 
     def area(geo: str, inner: Sequence[str] = (), *, country: bool = False) -> Area:
         names = geo, known.names[geo]
@@ -117,16 +136,46 @@ class _Places:
             zip(regional.parent, regional.parent_name, strict=True)
         )
         self._own, self._parents = set(rows.geo), dict(zip(regional.geo, regional.parent, strict=True))
+        self._sizes = counts.groupby("geo").value.sum()
         self._filled = set(counts.geo[counts.value > 0])
         self._keys = {_key(name): geo for geo, name in self.names.items()} | {
             _key(geo): geo for geo in self.names
         }
 
-    @property
-    def countries(self) -> list[str]:
+    def countries(self, listed: Sequence[str], notes: list[str]) -> list[str]:
+        """The areas that are neither regions, such as those ``listed``, nor unions of countries."""
         top = [geo for geo in self.names if geo not in self._parents]
-        national = [geo for geo in top if _key(geo) in COUNTRIES or re.fullmatch("[A-Z]{2}", geo)]
-        return top if self._parents else national or top
+        national = [geo for geo in top if _key(geo) in COUNTRIES or re.fullmatch("(?!EU|EA|FX)[A-Z]{2}", geo)]
+        if self._parents or not national:
+            return top
+        unions = [geo for geo in top if geo not in national and overlaps_countries(geo)]
+        coded = [geo for geo in top if re.fullmatch(r"[A-Z]{2}[0-9A-Z]{1,3}", geo) and geo[:2] in COUNTRIES]
+        rest = [geo for geo in top if geo in national or geo not in {*unions, *coded, *listed}]
+        inner = self._named_regions(rest, national)
+        if unions:
+            notes.append(f"Left out, as they overlap countries: {listing(unions, 4)}. geo() chooses areas.")
+        if inner and not listed:
+            notes.append(
+                f"Left out as regions of the country before them: {listing(inner, 6)}. See regions()."
+            )
+        return [geo for geo in rest if geo not in inner]
+
+    def _named_regions(self, areas: Sequence[str], national: Sequence[str]) -> list[str]:
+        """A labelled download lists a country's regions after it: each is smaller, and together they fill it."""
+        following: dict[str, list[str]] = {}
+        country = None
+        for geo in areas:
+            if geo in national:
+                country = geo
+            elif country is not None:
+                following.setdefault(country, []).append(geo)
+        sizes = self._sizes
+        return [
+            geo
+            for country, others in following.items()
+            if sum(sizes[geo] for geo in others) >= 0.98 * sizes[country] >= 0.98 * max(sizes[others])
+            for geo in others
+        ]
 
     def lookup(self, *names: str) -> str | None:
         return next((self._keys[key] for key in map(_key, names) if key in self._keys), None)

@@ -5,72 +5,95 @@ from __future__ import annotations
 import gzip
 import re
 import zlib
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from sharestat.engine.base.errors import ShareError, listing
+from sharestat.engine.base.notes import topic_of
 from sharestat.engine.data.column import Column, level_text
 from sharestat.engine.data.dataset import Dataset
 from sharestat.engine.io.decoding import decode, read_bytes
+from sharestat.engine.weights.margins.figures import ages_in, counts_in
 from sharestat.engine.weights.margins.levels import folded
 from sharestat.engine.weights.margins.names import SEXES, standard_code
 from sharestat.engine.weights.margins.tables import Table, read_table
 
-OPEN, UNKNOWN, TOTAL = -1.0, -2.0, -3.0
-"""In place of a first age: Eurostat's open-ended class, unknown ages, and all ages."""
 _COLUMNS = {
-    "geo": ("geo", "country", "cntry", "area", "geopolitical entity (reporting)"),
+    "geo": ("geo", "country", "cntry", "area", "geopolitical entity (reporting)", "pays", "land"),
     "region": ("nuts1", "nuts2", "nuts", "region"),
-    "sex": ("sex", "gender"),
-    "age": ("age", "age class", "age group", "agegrp"),
-    "year": ("time period", "time", "year"),
+    "sex": ("sex", "gender", "sexe", "geschlecht"),
+    "age": ("age", "age class", "age group", "agegrp", "âge", "alter"),
+    "year": ("time period", "time", "year", "année", "jahr"),
     "unit": ("unit",),
     "flag": ("obs flag", "flag and footnotes"),
-    "population": ("pop", "population", "obs value", "value", "values", "total", "count", "n"),
-    "deaths": ("deaths", "obs value", "value", "values", "total", "count", "n"),
+    "population": (
+        "pop",
+        "population",
+        "obs value",
+        "value",
+        "values",
+        "valeur",
+        "wert",
+        "total",
+        "count",
+        "n",
+    ),
+    "deaths": ("deaths", "obs value", "value", "values", "valeur", "wert", "total", "count", "n"),
 }
 _LAYOUT = "Give Eurostat's file as downloaded, or a table with the columns geo, year, sex, age and value."
-_GROUPED = re.compile(r"([1-9]\d{0,2}(?:([ ,.'])\d{3})(?:\2\d{3})*)(?:(?!\2)[.,](\d+))?")
-_CELL = re.compile(r"([-\d][\d .,']*?(?:e\+\d+)?|:|\.?)\s*\(?([a-z@| ]{0,8})\)?")
-_AGES: list[tuple[str, Callable[..., tuple[float, float]]]] = [
-    (r"y?(\d+)(?: years?)?", lambda age: (age, age + 1)),
-    (r"(?:y_lt|less than |under |< ?)(\d+)(?: years?)?", lambda end: (0, end)),
-    (r"(?:y|from )?(\d+) ?(?:-|to) ?(\d+)(?: years)?", lambda first, last: (first, last + 1)),
-    (r"y_ge(\d+)|(\d+)(?: years)? ?(?:\+|(?:or|and) (?:over|more|older))", lambda age: (age, np.inf)),
-    (r"y_open|open-ended age class", lambda: (OPEN, np.inf)),
-    (r"unk|unknown", lambda: (UNKNOWN, UNKNOWN)),
-    (r"total", lambda: (TOTAL, TOTAL)),
-]
+_TABLES = {"population": r"demo_(r_)?(pjan|d2jan)", "deaths": r"demo_(r_)?mage[cr]"}
+"""Eurostat's codes for its tables of each measure."""
+_PERSONS = (
+    "nr",
+    "number",
+    "per",
+    "person",
+    "persons",
+    "nombre",
+    "personne",
+    "personnes",
+    "anzahl",
+    "personen",
+)
+_BOTH_SEXES = ("t", "total", "both", "all", "insgesamt", "unk", "unknown", "inconnu", "unbekannt")
+Measure: TypeAlias = Literal["population", "deaths"]
 
 
 def read_counts(
-    tables: Table | Sequence[Table], measure: str, years: Collection[int], *, named: bool = False
+    tables: Table | Sequence[Table],
+    measure: Measure,
+    years: Collection[int],
+    reading: Mapping[str, Any],
+    *,
+    named: bool = False,
 ) -> tuple[pd.DataFrame, list[str]]:
     """Men's and women's ``population`` or ``deaths`` in some years, and notes.
 
     The columns are ``geo``, its ``name``, ``parent`` (a region's country, if given), ``sex`` (M or F),
     ``year``, ages from ``low`` to below ``high``, ``value`` (missing at a gap) and ``confidential``.
-    With ``named``, the values must be in a column named for the measure.
+    With ``named``, the values must be in a column named for the measure. ``reading`` is for files.
     """
     frames, notes = [], []
     for source in tables if isinstance(tables, list | tuple) else [tables]:
-        table, name, said = _read(source)
+        table, name, said = _read(source, reading)
         notes += said
-        frames.append(_records(_long(table, name, measure, years, named), name, years, notes))
+        if not named:
+            _require_measure(table, name, measure)
+        roles = _with_counts(_long(table, name, measure, years, named), name, reading.get("decimal"), notes)
+        frames.append(_records(roles, name, years, notes))
+        notes += _doubts(frames[-1], name, measure)
     if not frames:
         raise ShareError(f"no table of {measure} was given", _LAYOUT)
     return pd.concat(frames, ignore_index=True), notes
 
 
-def _read(source: Any) -> tuple[Dataset, str, list[str]]:
-    """A table; text files as text, since their numbers carry flags and separators."""
-    from sharestat.engine.io.files import read_data
-
+def _read(source: Any, reading: Mapping[str, Any]) -> tuple[Dataset, str, list[str]]:
+    """A table; text files as text, since their numbers carry flags."""
     suffix = Path(source).suffix.lower() if isinstance(source, str | Path) else ""
     if suffix == ".gz":
         try:
@@ -79,14 +102,37 @@ def _read(source: Any) -> tuple[Dataset, str, list[str]]:
             raise ShareError(f"{source} cannot be unpacked", "Download it again.", str(source)) from None
         with TemporaryDirectory() as folder:
             (inner := Path(folder, Path(source).stem)).write_bytes(content)
-            table, _, notes = _read(inner)
+            table, _, notes = _read(inner, reading)
             return table, str(source), notes
-    if suffix not in (".csv", ".tsv", ".txt"):
-        return read_table(source, "the table")
-    head = decode(read_bytes(source), None, str(source))[0][:5000]
-    packed = re.search(r"\\\w+\"? *([\t;])", head)
-    table, notes = read_data(source, stringcols=["_all"], delimiter=packed[1] if packed else None)
-    return table, str(source), [note for note in notes if not re.search("Names were made|Latin-1", note)]
+    if suffix in (".csv", ".tsv", ".txt"):
+        packed = re.search(r"\\\w+\"? *([\t;])", decode(read_bytes(source), None, str(source))[0][:5000])
+        reading = {**reading, "stringcols": ["_all"], "delimiter": packed[1] if packed else None}
+    table, name, notes = read_table(source, "the table", **reading)
+    return table, name, [note for note in notes if topic_of(note)[0] != "renamed"]
+
+
+def _require_measure(table: Dataset, source: str, measure: Measure) -> None:
+    """Refuse a download of deaths for a population, and the reverse. It names its table, or its file does."""
+    if any(folded(name) in _COLUMNS[measure][: 1 + (measure == "population")] for name in table.names):
+        return
+    named = [name for name in table.names if folded(name) in ("dataflow", "structure_id") and len(table)]
+    title = folded(" ".join(str(table[name].values[0]) for name in named) or Path(source).name)
+    found = {kind: match[0] for kind, code in _TABLES.items() if (match := re.search(code, title))}
+    for kind, code in () if measure in found else found.items():
+        remedy = "Give the population first (demo_pjan or demo_r_d2jan), and the deaths in deaths()."
+        raise ShareError(f"{source} is Eurostat's table of {kind} ({code}), not of {measure}", remedy, source)
+
+
+def _doubts(frame: pd.DataFrame, source: str, measure: Measure) -> list[str]:
+    """A note if the age profile is that of the other measure: deaths rise steeply with age, and people fall."""
+    span = frame.high - frame.low
+    per_year = frame.value / span
+    younger, older = (per_year[(frame.low >= age) & (frame.high <= age + 10)].mean() for age in (50, 80))
+    if measure == "population" and older > 1.5 * younger:
+        return [f"{source} has more people in their eighties than in their fifties. Is it a table of deaths?"]
+    if measure == "deaths" and older < 0.8 * younger:
+        return [f"{source} has fewer deaths at 80 to 89 than at 50 to 59. Is it a table of the population?"]
+    return []
 
 
 def _long(
@@ -109,7 +155,9 @@ def _long(
         if (found := [n for n in names if n in columns])
     }
     after = dict(zip((id(table[name]) for name in table.names), table.names[1:], strict=False))
-    if "geo" in roles and folded(headers.get(after.get(id(roles["geo"]), ""), "")).startswith("geopolitical"):
+    if "geo" in roles and folded(headers.get(after.get(id(roles["geo"]), ""), "")).startswith(
+        ("geopolit", "entité géopolit")
+    ):
         roles["name"] = table[after[id(roles["geo"])]]
     by_year = {
         int(m[1]): column for text, column in columns.items() if (m := re.fullmatch(r"(\d{4})(?:\.0)?", text))
@@ -151,6 +199,26 @@ def _require_years(source: str, years: Collection[int], there: Collection[float]
     return present
 
 
+def _with_counts(
+    roles: dict[str, Column], source: str, decimal: str | None, notes: list[str]
+) -> dict[str, Column]:
+    """The columns, with each value as a ``count``, and whether it is ``confidential`` and ``readable``."""
+    if not len(value := roles["value"]):
+        raise ShareError(f"{source} has no rows", _LAYOUT, source, kind="no rows")
+    if not value.is_string:
+        found = [value.values, np.zeros(len(value)), ~(value.values < 0)]
+    else:
+        codes, texts = pd.factorize(value.values)
+        mark = {"point": ".", "comma": ","}.get(decimal or "", decimal)
+        *each, doubtful = counts_in([folded(text) for text in texts], mark)
+        found = [np.asarray(values)[codes] for values in each]
+        if doubtful:
+            notes.append(
+                f"In {source}, the point in {doubtful} is taken to separate thousands. See decimal()."
+            )
+    return roles | dict(zip(("count", "confidential", "readable"), map(Column, found), strict=True))
+
+
 def _records(roles: dict[str, Column], source: str, years: Collection[int], notes: list[str]) -> pd.DataFrame:
     def parsed(role: str, parse: Callable[[str], Any], example: str) -> Any:
         codes, texts = pd.factorize(_texts(roles[role], labels=role == "sex"))
@@ -160,8 +228,6 @@ def _records(roles: dict[str, Column], source: str, years: Collection[int], note
             raise ShareError(cause, f"Write it like {example}.", source)
         return np.array(values)[codes]
 
-    if not len(roles["sex"]):
-        raise ShareError(f"{source} has no rows", _LAYOUT, source, kind="no rows")
     if "year" in roles:
         year = parsed("year", lambda text: (m := re.match(r"\d{4}\b", text)) and int(m[0]), "2019")
         rows = np.isin(year, _require_years(source, years, np.unique(year)))
@@ -172,26 +238,24 @@ def _records(roles: dict[str, Column], source: str, years: Collection[int], note
     else:
         raise ShareError(f"{source} has no column for year", _LAYOUT, source)
     if "unit" in roles:
-        persons = ("nr", "number", "per", "person", "persons")
-        parsed("unit", lambda text: _code(text) in persons or None, "NR: the counts must be of persons")
-    decimals = not roles["value"].is_string or any(
-        re.fullmatch(r"(0|\d{4,})[.,]\d{3}|\d+[.,]\d{4,}", text.strip())
-        for text in pd.unique(roles["value"].values)
-    )
-    cells = parsed("value", lambda text: _count(text, decimals), "58687, or : where it is not known")
-    ages = parsed("age", _age, "57, Y57, 55-59 or 85+").astype(float)
-    flags = cells[:, 1] > 0
+        parsed("unit", lambda text: _code(text) in _PERSONS or None, "NR: the counts must be of persons")
+    ages = parsed("age", lambda text: ages_in(_code(text)), "57, Y57, 55-59 or 85+").astype(float)
+    if len(odd := np.flatnonzero(roles["readable"].values == 0)):
+        cause = f"{source} has the value '{_texts(roles['value'])[odd[0]]}', which cannot be read"
+        raise ShareError(cause, "Write it like 58687, or : where it is not known; or see decimal().", source)
+    counts, flags = roles["count"].values, roles["confidential"].values > 0
     if "flag" in roles:
         flags |= parsed("flag", lambda text: "c" in _code(text), "c")
-    frame = pd.DataFrame(
-        _areas(roles) | {"sex": _sexes(roles["sex"], cells[:, 0], source, notes), "year": year}
-    )
-    frame = frame.assign(low=ages[:, 0], high=ages[:, 1], value=cells[:, 0], confidential=flags)
+    frame = pd.DataFrame(_areas(roles) | {"sex": _sexes(roles["sex"], counts, source, notes), "year": year})
+    frame = frame.assign(low=ages[:, 0], high=ages[:, 1], value=counts, confidential=flags)
     if np.isfinite(frame.high).all() and all(
         text.strip().isdigit() for text in pd.unique(_texts(roles["age"]))
     ):
         notes.append(f"The highest age in {source}, {frame.low.max():g}, is taken to include everyone older.")
         frame.loc[frame.low == frame.low.max(), "high"] = np.inf
+    if (frame.sex == "T").all():
+        remedy = "Download it again with males and females, and with single years or bands of age."
+        raise ShareError(f"{source} has only totals of both sexes", remedy, source)
     return frame[frame.sex != "T"]
 
 
@@ -228,10 +292,7 @@ def _sexes(column: Column, values: Any, source: str, notes: list[str]) -> Any:
         men, women = sorted(set(words) - {both})
         notes.append(f"In {source}, sex {men} is taken as male and {women} as female.")
         return np.array([{men: "M", women: "F"}.get(word, "T") for word in words])[codes]
-    sexes = [
-        "T" if word in ("t", "total", "both", "all", "unk", "unknown") else standard_code(word)
-        for word in words
-    ]
+    sexes = ["T" if word in _BOTH_SEXES else standard_code(word) for word in words]
     if odd := [text for text, sex in zip(texts, sexes, strict=True) if sex not in (*SEXES, "T")]:
         raise ShareError(f"{source} has the sex '{odd[0]}', which cannot be read", "Write M, F or T.", source)
     return np.array(sexes)[codes]
@@ -249,26 +310,3 @@ def _texts(column: Column, *, labels: bool = False) -> Any:
 
 def _code(text: str) -> str:
     return text.split(":")[0].strip()
-
-
-def _age(text: str) -> tuple[float, float] | None:
-    for pattern, interval in _AGES:
-        if match := re.fullmatch(pattern, _code(text)):
-            return interval(*(float(number) for number in match.groups() if number))
-    return None
-
-
-def _count(text: str, decimals: bool) -> tuple[float, bool] | None:
-    """A cell's number, and whether it is flagged confidential. Counts are whole, so 58,687 and 58.687 are
-    thousands unless the column has ``decimals``."""
-    if not (match := _CELL.fullmatch(text)):
-        return None
-    digits, confidential = match[1].strip(), "c" in match[2]
-    if digits in ("", ":", "."):
-        return np.nan, confidential
-    grouped = _GROUPED.fullmatch(digits)
-    if grouped and not (decimals and re.fullmatch(r"\d+[.,]\d+", digits)):
-        return float(f"{grouped[1].replace(grouped[2], '')}.{grouped[3] or 0}"), confidential
-    if re.fullmatch(r"\d{1,15}([.,]\d*)?(e\+0?\d)?", digits):
-        return float(digits.replace(",", ".")), confidential
-    return None

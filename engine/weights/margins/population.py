@@ -21,7 +21,7 @@ from sharestat.engine.weights.calibration.equations import Findings
 from sharestat.engine.weights.margins.ages import USUAL_OPEN_AGE, Series
 from sharestat.engine.weights.margins.areas import Area, Coder, areas_of
 from sharestat.engine.weights.margins.counts import read_counts
-from sharestat.engine.weights.margins.names import COUNTRY_CODES, SEXES
+from sharestat.engine.weights.margins.names import COUNTRY_CODES, SEXES, CodeSet
 from sharestat.engine.weights.margins.tables import Table
 
 COLUMNS = ("country", "sex", "agegrp", "nuts1")
@@ -39,9 +39,10 @@ def population_margins(
     geo: str | Sequence[str] = (),
     regions: bool | Sequence[str] = False,
     nuts: int | None = None,
-    codes: str | None = None,
+    codes: CodeSet | None = None,
     recode: Mapping[str, Level] | None = None,
     names: Sequence[str] = (),
+    reading: Mapping[str, Any] | None = None,
 ) -> Result:
     """The population of the year ``base`` by sex and age band, less deaths up to ``survive − 1``.
 
@@ -49,6 +50,9 @@ def population_margins(
     open. ``regions`` adds a total for each NUTS region of level ``nuts`` (1 by default), or for those listed.
     ``codes`` writes countries as ``share``, ``iso`` or ``eurostat`` does, ``recode`` replaces any area or sex
     (M, F), and ``names`` renames the columns country, sex, agegrp and nuts1. `calibrate` takes the result.
+
+    ``population`` and ``deaths`` are frames or files; without ``deaths``, they are a column of the first.
+    ``geo`` chooses areas, by default every country. ``reading`` holds options for files, such as ``encoding``.
     """
     _check(base, ages, deaths, survive, codes, nuts)
     columns = (*names_of(names), *(*COLUMNS[:3], f"nuts{nuts or 1}")[len(names_of(names)) :])
@@ -56,14 +60,14 @@ def population_margins(
         raise ShareError(
             "names() takes up to four different names", "Name the country, sex, age band and region."
         )
-    people, notes = read_counts(population, "population", [base])
+    people, notes = read_counts(population, "population", [base], reading or {})
     dead = people[:0]
     if survive is not None and survive > base:
         source = population if deaths is None else deaths
-        dead, said = read_counts(source, "deaths", range(base, survive), named=deaths is None)
+        dead, said = read_counts(source, "deaths", range(base, survive), reading or {}, named=deaths is None)
         notes += said
     coder = Coder(codes, recode or {})
-    areas = areas_of(people, dead, names_of(geo), regions or nuts is not None, nuts or 1, coder)
+    areas = areas_of(people, dead, names_of(geo), regions or nuts is not None, nuts or 1, coder, notes)
     if not (regions or nuts) and (having := _with_regions(people, areas)):
         notes.append(
             f"The table also has regions of {listing(having, 4)}. The option regions adds their totals."

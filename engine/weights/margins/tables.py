@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -12,16 +12,18 @@ import numpy as np
 import pandas as pd
 
 from sharestat.engine.base.errors import ShareError, counted, listing, nearest
+from sharestat.engine.base.notes import topic_of
 from sharestat.engine.data.column import Column, Level, level_text
 from sharestat.engine.data.dataset import Dataset
 from sharestat.engine.result.result import Result
 from sharestat.engine.weights.calibration.terms import Term, describe_levels
-from sharestat.engine.weights.margins.levels import LevelMatcher, folded, number_in
+from sharestat.engine.weights.margins.dictionaries import is_by_term, table_of
+from sharestat.engine.weights.margins.levels import LevelMatcher, Match, folded, number_in
 
 Key: TypeAlias = tuple[Level, ...]
 Totals: TypeAlias = dict[Term, dict[Key, dict[Key, float]]]
 """Each term's totals, by group and then by the term's levels, in the codes of the data."""
-Table: TypeAlias = "pd.DataFrame | Dataset | Result | str | Path"
+Table: TypeAlias = "pd.DataFrame | Dataset | Result | Mapping[str, Any] | str | Path"
 _LAYOUT = (
     "A margins file has a column per variable and a column total; a numeric total names its variable in of."
 )
@@ -61,7 +63,13 @@ def margins_table(result: Result) -> Dataset:
 
 
 def read_margins(
-    tables: Table | Sequence[Table], data: Dataset, terms: Sequence[Term], by: Sequence[str], **options: Any
+    tables: Table | Sequence[Table],
+    data: Dataset,
+    terms: Sequence[Term],
+    by: Sequence[str],
+    *,
+    match: Match | None = None,
+    **options: Any,
 ) -> tuple[Totals, list[str]]:
     """The totals of some terms, and notes. A row belongs to the term whose columns it fills."""
     sources: Sequence[Any] = tables if isinstance(tables, list | tuple) else [tables]
@@ -71,19 +79,27 @@ def read_margins(
     notes: list[str] = []
     for number, source in enumerate(sources, 1):
         table, name, said = read_table(
-            source, f"margins table {number}" if sources[1:] else "the margins", **options
+            table_of(source, data, by) if is_by_term(source) else source,
+            f"margins table {number}" if sources[1:] else "the margins",
+            **options,
         )
+        _require_plain_totals(name, said)
         read, table = table, _with_level_na(table, source, data, names, wanted, options)
-        notes += [note for note in said if table is read or not note.startswith("NA and .")]
+        notes += [note for note in said if table is read or topic_of(note)[0] != "missing text"]
         for row in _rows(table, name, names):
             shapes.setdefault((frozenset(row.filled).difference(by), row.of), []).append(row)
 
-    matchers = {name: LevelMatcher(data[name]) for name in wanted}
     totals: Totals = {}
     unused = dict(shapes)
     for term in terms:
         own = _shapes_of(term, by, shapes, data)
         rows = [row for shape in own for row in unused.pop(shape, shapes[shape])]
+        matchers = {
+            name: LevelMatcher(
+                name, data[name], [row.filled[name] for row in rows if name in row.filled], match
+            )
+            for name in (*by, *term.factors)
+        }
         totals[term] = _totals(term, rows, by, matchers, data)
         if extra := sorted({name for columns, _ in own for name in columns}.difference(term.factors)):
             notes.append(f"Not variables of the data, so taken as remarks in the margins: {listing(extra)}.")
@@ -91,6 +107,14 @@ def read_margins(
         count = counted(sum(map(len, unused.values())), "row of the margins is", "rows of the margins are")
         notes.append(f"{count} for terms that were not asked for: {listing(map(_name, unused))}.")
     return totals, notes
+
+
+def _require_plain_totals(source: str, notes: Sequence[str]) -> None:
+    """Refuse totals such as 685.340, which the reader could only guess to have decimals."""
+    for kind, columns in map(topic_of, notes):
+        if kind == "ambiguous decimal" and "total" in folded(columns).split():
+            cause = f"the points in the totals of {source} could mark decimals or separate thousands"
+            raise ShareError(cause, "Say which with decimal(point) or decimal(comma).", source)
 
 
 def _with_level_na(

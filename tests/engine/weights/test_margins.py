@@ -82,7 +82,7 @@ def test_several_tables_and_a_note_on_unused_rows():
         ("of,total\nincome,5\n", {"terms": "income"}, "write c.income"),
         ("sex,year,total\n1,2019,5\n1,2020,6\n", {}, "twice"),
         ("sex,total\n1,5\n", {"terms": "c.region"}, "holds text"),
-        ("sex,total\n1,5\n", {"terms": "sex#"}, "not a term"),
+        ("sex,total\n1,5\n", {"terms": "sex#"}, "ends too early"),
     ],
 )
 def test_faults_are_named(tmp_path, text, options, words):

@@ -36,7 +36,7 @@ def test_calibrate_then_estimate(run):
 def test_a_failure_changes_nothing(run):
     assert "would work" in run(START).refusal(CALIBRATE.replace(".2 4", ".9 1.1"))
     assert "w" not in run.frame and run.session.declared.plan.weight == "dw"
-    assert "a term is needed" in run.refusal(CALIBRATE.replace("#", "# +"))
+    assert "unexpected +" in run.refusal(CALIBRATE.replace("#", "# +"))
 
 
 def test_a_plan_file_keeps_the_calibration(run):
