@@ -161,7 +161,7 @@ class _Places:
         return [geo for geo in rest if geo not in inner]
 
     def _named_regions(self, areas: Sequence[str], national: Sequence[str]) -> list[str]:
-        """A labelled download lists a country's regions after it: each is smaller, and together they fill it."""
+        """A labelled download lists a country's regions after it: each is smaller, and they fill it."""
         following: dict[str, list[str]] = {}
         country = None
         for geo in areas:

@@ -124,7 +124,7 @@ def _require_measure(table: Dataset, source: str, measure: Measure) -> None:
 
 
 def _doubts(frame: pd.DataFrame, source: str, measure: Measure) -> list[str]:
-    """A note if the age profile is that of the other measure: deaths rise steeply with age, and people fall."""
+    """A note if the age profile is that of the other measure: deaths rise with age, and people fall."""
     span = frame.high - frame.low
     per_year = frame.value / span
     younger, older = (per_year[(frame.low >= age) & (frame.high <= age + 10)].mean() for age in (50, 80))

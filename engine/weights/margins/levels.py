@@ -56,7 +56,7 @@ class LevelMatcher:
         return level
 
     def _by_own_label(self, label: str) -> Level | None:
-        """Where the margins label their own codes, the label decides, as two files may code a variable apart."""
+        """Where the margins label their codes, the label decides, as two files may code a variable apart."""
         level = self._labels.get(folded(label)) if label else None
         return self._synonyms.get(standard_code(label) or "") if level is None else level
 
@@ -83,8 +83,9 @@ class LevelMatcher:
         value, code, labelled = clashes[0]
         assert code is not None and labelled is not None
         raise ShareError(
-            f"the margins' levels of {self._name} could be its codes or its value labels: {level_text(value)} "
-            f'is the code labelled "{self._column.describe(code)}", and the label of the code {level_text(labelled)}',
+            f"the margins' levels of {self._name} could be its codes or its value labels: "
+            f'{level_text(value)} is the code labelled "{self._column.describe(code)}", '
+            f"and the label of the code {level_text(labelled)}",
             'Say which with match(labels) or match(codes); in Python, match="labels".',
             self._name,
         )

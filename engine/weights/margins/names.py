@@ -45,8 +45,9 @@ SEXES = {
 }
 _CODES = {name.casefold(): code for code, names in (COUNTRIES | SEXES).items() for name in names}
 _OVERLAPPING = re.compile(
-    r"(eu|ea|eea|efta)(\d\w*)?$|de_tot$|fx$|total$|euro(pean| area|raum|päische)|(union|zone|espace|association)"
-    r".* euro|(germany|allemagne|deutschland)\W+(inclu|y compris|einschl)|.*m[eé]tropolit(an|aine).? ?(france)?$"
+    r"(eu|ea|eea|efta)(\d\w*)?$|de_tot$|fx$|total$|euro(pean| area|raum|päische)"
+    r"|(union|zone|espace|association).* euro|(germany|allemagne|deutschland)\W+(inclu|y compris|einschl)"
+    r"|.*m[eé]tropolit(an|aine).? ?(france)?$"
 )
 
 

@@ -52,7 +52,7 @@ def population_margins(
     (M, F), and ``names`` renames the columns country, sex, agegrp and nuts1. `calibrate` takes the result.
 
     ``population`` and ``deaths`` are frames or files; without ``deaths``, they are a column of the first.
-    ``geo`` chooses areas, by default every country. ``reading`` holds options for files, such as ``encoding``.
+    ``geo`` chooses areas, by default every country. ``reading`` holds files' options, such as ``encoding``.
     """
     _check(base, ages, deaths, survive, codes, nuts)
     columns = (*names_of(names), *(*COLUMNS[:3], f"nuts{nuts or 1}")[len(names_of(names)) :])
