@@ -10,7 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from sharestat.dsl.runtime.session import Entry, Session
-from sharestat.engine.report.documents import html, template
+from sharestat.engine.report.documents import html
+from sharestat.engine.result.display.markup import STYLE
 
 _LIBRARIES = ("sharestat", "numpy", "scipy", "pandas", "pyreadstat")
 
@@ -22,7 +23,8 @@ def html_report(session: Session, *, timings: bool = False, extra: Mapping[Entry
     for verdict in verdicts.values():
         versions |= verdict["validation"]["versions"]
     seeds = [entry for entry in session.entries if entry.text.value.split()[:2] == ["set", "seed"]]
-    return template("report.html.j2").render(
+    return _template().render(
+        style=STYLE,
         title=Path(session.scripts[0].name).name if session.scripts else "sharestat",
         date=date.today().isoformat(),
         timings=timings,
@@ -38,6 +40,14 @@ def html_report(session: Session, *, timings: bool = False, extra: Mapping[Entry
         versions=versions,
         inputs=[(str(path), (session.checksums or {}).get(path)) for path in session.inputs],
     )
+
+
+def _template() -> Any:
+    from jinja2 import Environment, FileSystemLoader
+
+    loader = FileSystemLoader(Path(__file__).parent / "templates")
+    environment = Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    return environment.get_template("report.html.j2")
 
 
 def _has_output(entry: Entry) -> bool:

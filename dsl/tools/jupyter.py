@@ -13,8 +13,6 @@ from sharestat.dsl.runtime.interpreter import Exit, run_text
 from sharestat.dsl.runtime.session import Session
 from sharestat.engine.base.errors import ShareError
 from sharestat.engine.data.dataset import Dataset
-from sharestat.engine.report.documents import html
-from sharestat.engine.report.text import render
 from sharestat.engine.result.result import Result
 
 
@@ -33,7 +31,7 @@ class _NotebookSession(Session):
         finally:
             self.out = out
         if not self.quiet:
-            display({"text/html": html([result]), "text/plain": render(result)}, raw=True)
+            display({"text/html": result.to_html(), "text/plain": result.to_text()}, raw=True)
 
 
 @magics_class

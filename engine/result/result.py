@@ -13,6 +13,8 @@ import pandas as pd
 from sharestat.engine.base.arrays import Bools, Floats
 from sharestat.engine.base.errors import ShareError
 from sharestat.engine.data.column import Level, level_text
+from sharestat.engine.result.display.grid import Grid, grids_of
+from sharestat.engine.result.display.table import Printable
 
 if TYPE_CHECKING:
     from sharestat.engine.data.dataset import Dataset
@@ -22,6 +24,12 @@ ResultKind = Literal[
 ]  # fmt: skip
 """What a result holds, where later steps depend on that. ``restated``: another result's estimates, with
 other intervals or tests."""
+Ratio = Literal["odds", "hazard", "rate", "risk", "relative risk", "time", "other"]
+"""What a model's exponentiated coefficients are ratios of."""
+RATIO_NAMES: Mapping[Ratio, str] = {
+    "odds": "Odds ratio", "hazard": "Hazard ratio", "rate": "Rate ratio", "risk": "Risk ratio",
+    "relative risk": "Relative risk ratio", "time": "Time ratio", "other": "exp(b)",
+}  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -53,6 +61,8 @@ class Layout:
     """Whether the ends of an interval go on two lines of a two-way table's cell."""
     level: float = 95
     """The confidence level of the intervals."""
+    grid: Grid | None = field(default=None, compare=False)
+    """The table itself, where it was laid out from more than the rows."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +107,7 @@ class Joint:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result:
+class Result(Printable):
     """One row per estimate. `table` gives the rows as a DataFrame; `stats` and `notes` go with them."""
 
     title: str
@@ -130,6 +140,14 @@ class Result:
     imputations: tuple[Result, ...] = ()
     """For a pooled result, that of each imputation."""
     call: Call | None = None
+    outcome: str = ""
+    """For a model, the variable that it explains."""
+    ratio: Ratio = "other"
+    """For a model, what exp(b) is, whether or not the rows show it. ``scale`` tells which rows do."""
+    references: tuple[str, ...] = ()
+    """For a model, the terms whose coefficients are zero by definition, such as ``1.educ``."""
+    variable_labels: Mapping[str, str] = field(default_factory=dict)
+    """Labels for tables, where the data are no longer at hand."""
 
     def __len__(self) -> int:
         return len(self.terms)
@@ -137,17 +155,8 @@ class Result:
     def __bool__(self) -> bool:
         return True  # a test has statistics but no rows
 
-    def __repr__(self) -> str:
-        lines = [self.title, self.design, self.table.to_string(index=False, max_rows=60)]
-        stats = ", ".join(f"{k} = {v if isinstance(v, str) else f'{v:.6g}'}" for k, v in self.stats.items())
-        return "\n".join(line for line in [*lines, stats, *self.notes] if line)
-
-    def _repr_html_(self) -> str:
-        from html import escape
-
-        above = f"<p><b>{escape(self.title)}</b><br>{escape(self.design)}</p>"
-        below = "".join(f"<p>{escape(note)}</p>" for note in self.notes)
-        return above + self.table.to_html(index=False, escape=True, max_rows=200) + below
+    def grids(self) -> list[Grid]:
+        return grids_of(self)
 
     @property
     def kind(self) -> ResultKind:
@@ -185,6 +194,18 @@ class Result:
         totals, parts = self.totals and self.totals.detached(), tuple(part.detached() for part in self.parts)
         return replace(self, call=None, joint=None, per_row={}, imputations=(), totals=totals, parts=parts)
 
+    def with_totals(self) -> Result:
+        """The rows with their margins, each after the rows that it sums."""
+        if self.totals is None:
+            return self
+        whole = concatenate([self, self.totals])
+        columns = []
+        for name, keys in self.levels.items():
+            rank = {key: i for i, key in enumerate(dict.fromkeys([*keys, None]))}
+            columns.append([rank[key] for key in whole.levels[name]])
+        order = sorted(range(len(whole)), key=lambda row: [column[row] for column in columns])
+        return replace(whole.take(order), totals=self.totals)
+
     def shown(self, **changes: Any) -> Result:
         """With changed `Layout` fields."""
         return replace(self, layout=replace(self.layout, **changes))
@@ -193,6 +214,7 @@ class Result:
         """Only these rows."""
         return replace(
             self,
+            layout=replace(self.layout, grid=None),
             terms=[self.terms[row] for row in rows],
             scale=self.scale if isinstance(self.scale, str) else [self.scale[row] for row in rows],
             values={name: np.asarray(column)[list(rows)] for name, column in self.values.items()},
@@ -214,6 +236,9 @@ def concatenate(results: Sequence[Result], like: Result | None = None) -> Result
         labels={name: labels for result in (like, *results) for name, labels in result.labels.items()},
         design=like.design,
         layout=like.layout,
+        outcome=like.outcome,
+        ratio=like.ratio,
+        references=like.references,
         scale=scales[0] if len(set(scales)) == 1 else scales,
     )
 
