@@ -70,7 +70,10 @@ if TYPE_CHECKING:
     from sharestat.engine.sampling.sizes import sampsize
     from sharestat.engine.surveys.share.missing_codes import share_missing
     from sharestat.engine.surveys.silc.arope import arope
+    from sharestat.engine.surveys.silc.derived import silc_derive
     from sharestat.engine.surveys.silc.design import silc_design
+    from sharestat.engine.surveys.silc.files import silc_use
+    from sharestat.engine.surveys.silc.persistence import persistent_poverty
     from sharestat.engine.surveys.silc.rules import silc_rules
     from sharestat.engine.weights.balance import balance
     from sharestat.engine.weights.calibration.calibrate import calibrate
@@ -87,29 +90,35 @@ __all__ = [
     "declare_calibration", "deff", "design_effects", "draw", "drawn_design", "glm", "goodness_of_fit",
     "grid_outcomes", "group_sizes", "inclprob", "information_criteria", "lincom", "load_design", "logistic",
     "logit", "margin_check", "margins", "mean", "mlogit", "nbreg", "nlcom", "nonresponse", "ologit",
-    "oprobit", "outcomes", "poisson", "population_margins", "poverty", "predict", "probit", "proportion",
-    "proportion_intervals", "quantile", "ratio", "read", "regress", "release", "reliability_flags",
-    "replicate", "risks", "sampsize", "save_design", "sddf", "share_missing", "side_by_side", "signoff",
-    "silc_design", "silc_rules", "standardised", "summarize", "tabstat", "tabulate", "testparm", "total",
-    "trim", "ttest", "variance_inflation", "wald_test", "weight_summary", "weighting_report", "write",
-    "write_replicates",
+    "oprobit", "outcomes", "persistent_poverty", "poisson", "population_margins", "poverty", "predict",
+    "probit", "proportion", "proportion_intervals", "quantile", "ratio", "read", "regress", "release",
+    "reliability_flags", "replicate", "risks", "sampsize", "save_design", "sddf", "share_missing",
+    "side_by_side", "signoff", "silc_derive", "silc_design", "silc_rules", "silc_use", "standardised",
+    "summarize", "tabstat", "tabulate", "testparm", "total", "trim", "ttest", "variance_inflation",
+    "wald_test", "weight_summary", "weighting_report", "write", "write_replicates",
 ]  # fmt: skip
 
 _HOMES = {
+    "base.errors": "ShareError",
     "data.dataset": "Dataset",
-    "io.files": "read write",
     "describe.classical": "centile correlate ttest",
     "describe.summaries": "summarize tabstat",
     "design.design": "Design",
     "design.plan": "Stage",
-    "plans.files": "load_design save_design",
-    "design.replicates.supplied": "ReplicateWeights",
     "design.replicates.resampling": "replicate write_replicates",
-    "base.errors": "ShareError",
-    "postestimation.comparison": "compare",
+    "design.replicates.supplied": "ReplicateWeights",
     "estimate.means": "mean ratio total",
+    "estimate.poverty": "poverty",
+    "estimate.quantiles": "quantile",
+    "estimate.reliability": "reliability_flags",
+    "estimate.risks": "risks",
+    "estimate.standardised": "standardised",
+    "estimate.tables": "proportion tabulate",
+    "io.files": "read write",
     "models.regression": ("cloglog glm logistic logit mlogit nbreg ologit oprobit poisson probit regress"),
+    "plans.files": "load_design save_design",
     "postestimation.combinations": "lincom nlcom",
+    "postestimation.comparison": "compare",
     "postestimation.contrasts": "contrast",
     "postestimation.diagnostics": "goodness_of_fit information_criteria variance_inflation",
     "postestimation.effects": "design_effects group_sizes",
@@ -117,13 +126,7 @@ _HOMES = {
     "postestimation.margins": "margins",
     "postestimation.predictions": "predict",
     "postestimation.proportion_intervals": "proportion_intervals",
-    "estimate.poverty": "poverty",
-    "estimate.quantiles": "quantile",
-    "estimate.reliability": "reliability_flags",
-    "estimate.risks": "risks",
     "report.model_table": "side_by_side",
-    "estimate.standardised": "standardised",
-    "estimate.tables": "proportion tabulate",
     "result.result": "Result",
     "sampling.allocation": "allocate",
     "sampling.batches": "release",
@@ -138,14 +141,17 @@ _HOMES = {
     "sampling.sizes": "sampsize",
     "surveys.share.missing_codes": "share_missing",
     "surveys.silc.arope": "arope",
+    "surveys.silc.derived": "silc_derive",
     "surveys.silc.design": "silc_design",
+    "surveys.silc.files": "silc_use",
+    "surveys.silc.persistence": "persistent_poverty",
     "surveys.silc.rules": "silc_rules",
     "weights.balance": "balance",
     "weights.calibration.calibrate": "calibrate",
-    "weights.diagnostics": "margin_check weight_summary",
     "weights.calibration.declared": "declare_calibration",
-    "weights.nonresponse": "nonresponse",
+    "weights.diagnostics": "margin_check weight_summary",
     "weights.margins.population": "population_margins",
+    "weights.nonresponse": "nonresponse",
     "weights.report": "grid_outcomes weighting_report",
     "weights.trim": "trim",
 }

@@ -1,49 +1,68 @@
-"""EU-SILC: rebuilding the design, and the AROPE indicator."""
+"""EU-SILC: opening its files, and rebuilding the design."""
 
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
+from sharestat.dsl.commands.files.use_and_save import CLEAR, load
 from sharestat.dsl.declarations.argument_kinds import (
     FILE,
-    INTEGER,
-    NAME,
-    NEW_VARIABLE,
-    VARIABLE,
-    VARLIST,
+    FILES,
+    NUMLIST,
+    WORDS,
     Kind,
-    optional,
 )
 from sharestat.dsl.declarations.command import Command
 from sharestat.dsl.declarations.declare import Option, command
 from sharestat.dsl.runtime.session import Session
 from sharestat.dsl.syntax.lists import valid_name
 from sharestat.engine.base.errors import ShareError, counted
+from sharestat.engine.base.examples import PREFIX
 from sharestat.engine.data.column import Column, Meta
-from sharestat.engine.data.dataset import HIDDEN, Dataset
+from sharestat.engine.data.dataset import Dataset
 from sharestat.engine.io.files import read_data, write_data
 from sharestat.engine.report.grid import Grid
 from sharestat.engine.report.text import table
-from sharestat.engine.surveys.silc import arope as silc_arope
-from sharestat.engine.surveys.silc.design import silc_design, silc_variable
+from sharestat.engine.surveys.silc.design import silc_design
+from sharestat.engine.surveys.silc.files import silc_use
 from sharestat.engine.surveys.silc.rules import silc_rules
 
 _RULES = Option("rules", "A table of changes to the rules of 2013, as `silcdesign rules` writes it.", FILE)
 _NAMES = Kind("newvar newvar", lambda text: [valid_name(word) for word in text.words()])
-_READY_MADE = {
-    "poor": ("HX080", "income"),
-    "deprived": ("RX060", "items lacks"),
-    "lowwork": ("RX050", "intensity months"),
-}
-_LABELS = {
-    "arope": "At risk of poverty or social exclusion",
-    "poor": "At risk of poverty",
-    "deprived": "Severely deprived",
-    "lowwork": "In a household with very low work intensity",
-}
-_FIRST_YEAR_OF_2030 = 2021
+
+
+@command(
+    "silcuse",
+    "Surveys",
+    "Open EU-SILC's D, H, R and P files, linked.",
+    "silcuse using sysuse:silc_udb, years(2023) clear",
+    using=FILES,
+    options=[
+        Option("Countries", "Only these, as two-letter codes.", WORDS),
+        Option("Years", "Only these survey years; for longitudinal files, the year of the release.", NUMLIST),
+        Option("Files", "Only some of D H R P. With neither R nor P, a row is a household.", WORDS),
+        Option("keep", "Only these variables, besides ids, weights and design; wildcards work.", WORDS),
+        Option("LONGitudinal", "Take a folder's longitudinal files, and not its cross-sectional ones."),
+        CLEAR,
+    ],
+)
+def silcuse(session: Session, cmd: Command, *, clear: bool = False, **options: Any) -> None:
+    """Give a folder, which is searched with its subfolders for names such as UDB_cAT22D.csv, or list files.
+    A row is a person, with the variables of the household. The new variables year, country, hid and pid
+    identify it. A table says how many rows of each file found no partner.
+    """
+    del clear
+    opened = silc_use(cmd.using, **options)
+    for path in opened.paths:
+        if not path.name.startswith(PREFIX):
+            session.reading(path)
+    load(session, cmd, opened.data, [])
+    counts = opened.report.drop(columns="file").map("{:,}".format)
+    headings = ["", "Files", "Rows", "Left out", "Rows without one"]
+    print_frame(session, pd.concat([opened.report.file, counts], axis=1), headings, set())
+    for note in opened.notes:
+        session.note(note)
 
 
 @command(
@@ -59,11 +78,12 @@ _FIRST_YEAR_OF_2030 = 2021
 def silcdesign(
     session: Session, _cmd: Command, *, generate: list[str] | None = None, rules: Path | None = None
 ) -> None:
-    """It follows the rules that Goedemé and Zardo Trindade published for 2013, and reports what it did in
-    each country. It needs DB020, DB030, DB040, DB060 and DB075, in any letter case, on a row per household
-    or per person.
+    """Where the strata DB050 are filled, it takes them. Elsewhere it follows the rules that Goedemé and Zardo
+    Trindade published for 2013, and reports what it did in each country. It needs DB020, DB030, DB040, DB060
+    and DB075, in any letter case, on a row per household or per person.
 
-    The new variables are text, and stay unique when files of other countries or years are appended.
+    The new variables are text, and unique across countries. A household keeps them over the years: run it
+    after the years are put together.
     """
     names = generate or ["strata1", "psu1"]
     if len(names) != 2 or names[0] == names[1]:
@@ -79,7 +99,7 @@ def silcdesign(
     report = built.report
     where = report.country if report.year.nunique() == 1 else report.country + " " + report.year
     counts = report[["households", "strata", "psus"]].map("{:,}".format)
-    _print(
+    print_frame(
         session,
         pd.concat([where, counts, report.done], axis=1),
         ["", "Households", "Strata", "PSUs", "Done"],
@@ -123,106 +143,10 @@ def silcdesign_rules(
     if replace and not saving:
         raise ShareError("replace needs saving()", "Add saving(FILE).", "replace")
     frame = silc_rules(_changes(session, rules))
-    _print(session, frame, list(frame), set(range(1, frame.shape[1])))
+    print_frame(session, frame, list(frame), set(range(1, frame.shape[1])))
     if saving:
         write_data(Dataset.of(frame), saving, replace=replace)
         session.say(f"file {saving} saved")
-
-
-@command(
-    "arope",
-    "Surveys",
-    "Flag the people at risk of poverty or social exclusion.",
-    "sysuse silc, clear\narope",
-    arguments=optional(VARIABLE),
-    options=[
-        Option("GENerate", "The new variable; arope by default.", NEW_VARIABLE),
-        Option("DEFinition", "2020, the default, or 2030.", INTEGER),
-        Option("poor", "1 if at risk of poverty, as HX080.", VARIABLE),
-        Option("INCome", "Equivalised income, to be set against 60% of the national median.", VARIABLE),
-        Option("Weight", "The weight for that median; the design's by default.", VARIABLE),
-        Option("by", "What identifies a country and year; EU-SILC's own variables by default.", VARLIST),
-        Option("DEPRived", "1 if severely deprived, as RX060.", VARIABLE),
-        Option("items", "The 9 or 13 items of deprivation, each 1 if lacked.", VARLIST),
-        Option("lacks", "The number of items lacked.", VARIABLE),
-        Option("LOWwork", "1 if the household's work intensity is very low, as RX050.", VARIABLE),
-        Option("INTensity", "The household's work intensity, from 0 to 1.", VARIABLE),
-        Option("months", "Each person's months worked, and months workable.", VARLIST),
-        Option("age", "Age, for intensity() and months().", VARIABLE),
-        Option("HOUSEhold", "The household id, for months().", VARLIST),
-        Option("student", "1 for students, who are left out of months() up to 24.", VARIABLE),
-        Option("retired", "1 for those whom the 2030 definition leaves out as pensioners.", VARIABLE),
-        Option("partial", "Take one component that holds as enough, even if another is missing."),
-        Option("COMPonents", "Also write NAMEpoor, NAMEdeprived and NAMElowwork.", NAME),
-    ],
-)
-def arope(
-    session: Session, cmd: Command, *, generate: str = "arope", components: str = "", **options: Any
-) -> None:
-    """With no component named, it reads RX070, or the variable given. Otherwise it takes each component from
-    its option, or else from HX080, RX060 and RX050. A missing input gives a missing result.
-
-    2020: 4 of 9 items lacked; work intensity under 20%, up to age 59.
-    2030: 7 of 13 items lacked; work intensity of at most 20%, up to age 64.
-    """
-    data = session.data
-    names = {"arope": generate} | {part: components + part for part in silc_arope.COMPONENTS if components}
-    for name in names.values():
-        data.require_new(name)
-    ready_made = _add_defaults(session, cmd.arguments, options)
-    if "definition" in options and any(name.upper() != "HX080" for name in ready_made):
-        _require_year(session, options["definition"])
-    if options.get("income") and "weight" not in options and session.declared:
-        design, options["weight"] = session.declared_design(), f"{HIDDEN}median weight"
-        data = data.assign({options["weight"]: design.weights})
-    frame = silc_arope.arope(data, **options)
-    meta = {part: Meta(_LABELS[part], {0.0: "No", 1.0: "Yes"}) for part in names}
-    session.data = session.data.assign({names[p]: Column(frame[p].to_numpy(), meta[p]) for p in names})
-    yes, no, missing = (int(rows.sum()) for rows in (frame.arope == 1, frame.arope == 0, frame.arope.isna()))
-    source = f" from {', '.join(ready_made)}" if ready_made else ""
-    session.say(f"{generate}{source}: {yes:,} at risk, {no:,} not, {missing:,} missing")
-    if decided := int((frame.arope.isna() & (frame == 1).any(axis=1)).sum()):
-        session.note(
-            f"{decided:,} of the missing are at risk on a known component; the option partial counts them."
-        )
-
-
-def _add_defaults(session: Session, code: str | None, options: dict[str, Any]) -> list[str]:
-    """Fill in EU-SILC's own variables, and name those that hold ready-made indicators."""
-    data = session.data
-    named = {part for part, (_, others) in _READY_MADE.items() if options.keys() & {part, *others.split()}}
-    if code or (not named and (code := silc_variable(data, ["RX070"]))):
-        options["code"] = code
-        return [code]
-    found = {part: silc_variable(data, [_READY_MADE[part][0]]) for part in _READY_MADE if part not in named}
-    options |= {part: name for part, name in found.items() if name}
-    if options.keys() & {"income", "months"}:
-        if "by" not in options:
-            country = silc_variable(data, ["RB020", "DB020", "HB020", "PB020", "country"])
-            options["by"] = [name for name in (_year(data), country) if name]
-            session.note(
-                f"Computed within {' and '.join(options['by']) or 'the whole file'}; by() changes that."
-            )
-        options["by"] = [*options["by"], *([session.imputations.variable] if session.imputations else [])]
-    return [name for name in found.values() if name]
-
-
-def _year(data: Dataset) -> str | None:
-    return silc_variable(data, ["RB010", "DB010", "HB010", "PB010"])
-
-
-def _require_year(session: Session, definition: int) -> None:
-    """A ready-made indicator has the definition of its own year."""
-    year = _year(session.data)
-    years = session.data.numeric(year) if year else np.array([np.nan])
-    if definition == 2030 and (years < _FIRST_YEAR_OF_2030).any():
-        cause = f"the ready-made variables of data before {_FIRST_YEAR_OF_2030} follow the 2020 definition"
-        raise ShareError(
-            cause, "Give the components: items() or lacks(), and intensity() or months().", "definition"
-        )
-    session.note(
-        "Ready-made variables are taken as they are: the file's codebook says which definition they follow."
-    )
 
 
 def _changes(session: Session, path: Path | None) -> Dataset | None:
@@ -234,5 +158,5 @@ def _changes(session: Session, path: Path | None) -> Dataset | None:
     return changes
 
 
-def _print(session: Session, frame: pd.DataFrame, headings: list[str], words: set[int]) -> None:
+def print_frame(session: Session, frame: pd.DataFrame, headings: list[str], words: set[int]) -> None:
     session.say(table(Grid(headings, 1, frame.to_numpy().tolist(), text_columns=words)))

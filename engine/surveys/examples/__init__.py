@@ -16,7 +16,7 @@ from sharestat.engine.data.dataset import Dataset
 @cache
 def synthetic(name: str) -> Dataset:
     """One synthetic dataset."""
-    families = [family for family in _families() if name == family or name.startswith(f"{family}_")]
+    families = [family for family in _families() if name.partition("_")[0] == family.partition("_")[0]]
     makers = {key: make for family in families for key, make in _makers(family).items()}
     if name not in makers:
         raise unknown("synthetic dataset", name, synthetic_names())

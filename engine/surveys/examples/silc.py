@@ -184,10 +184,9 @@ def _people() -> pd.DataFrame:
         household="hhid",
         student="student",
     )
-    people["risks"] = 100 * parts.poor + 10 * parts.deprived + parts.lowwork
-    return people.assign(
-        poor=parts.poor, deprived=parts.deprived, lowwork=parts.lowwork.mask(people.age > 59, 2)
-    )
+    people["risks"] = 100 * parts.poor + 10 * parts.deprived + parts.lowwork.fillna(0)
+    lowwork = parts.lowwork.fillna(0).mask(people.age > 59, 2)
+    return people.assign(poor=parts.poor, deprived=parts.deprived, lowwork=lowwork)
 
 
 def _file(frame: pd.DataFrame, names: dict[str, str], label: str) -> Dataset:

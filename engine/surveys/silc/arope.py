@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -12,33 +13,63 @@ from sharestat.engine.base.arrays import Bools, Floats, divide
 from sharestat.engine.base.errors import ShareError, counted, listing
 from sharestat.engine.data.dataset import Dataset, names_of
 from sharestat.engine.data.groups import Groups
-from sharestat.engine.describe.distribution import Ranking
+from sharestat.engine.data.missing import plain
+from sharestat.engine.estimate.poverty_status import NOT_APPLICABLE, below_threshold, is_not_applicable
+from sharestat.engine.surveys.silc.variables import ages, variable_for
 
 COMPONENTS = ("poor", "deprived", "lowwork")
 _CODES = (0, 1, 10, 11, 100, 101, 110, 111)
 _INAPPLICABLE = 2
+_NO_INTENSITY = 99
+"""RX040 of a person to whom work intensity does not apply."""
 _LOW_INTENSITY = 0.2
+FIRST_YEAR_OF_2030 = 2021
 
 
 @dataclass(frozen=True)
 class Definition:
-    items: int
-    lacking: int
-    """Severe deprivation is lacking this many of the items, or more."""
-    oldest: int
-    """The oldest age at which work intensity counts."""
-    inclusive: bool
-    """Whether an intensity of exactly 20% is very low."""
+    """The rules of each row: those of 2030 where ``new`` is true, and those of 2020 elsewhere."""
+
+    new: Bools
+
+    @property
+    def items(self) -> Any:
+        return np.where(self.new, 13, 9)
+
+    @property
+    def lacking(self) -> Any:
+        """Severe deprivation is lacking this many of the items, or more."""
+        return np.where(self.new, 7, 4)
+
+    @property
+    def oldest(self) -> Any:
+        """The oldest age at which work intensity counts."""
+        return np.where(self.new, 64, 59)
+
+    @property
+    def names(self) -> tuple[int, ...]:
+        """The definitions that are in force in some row."""
+        return tuple(name for name, rows in ((2020, ~self.new), (2030, self.new)) if rows.any())
 
 
-DEFINITIONS = {2020: Definition(9, 4, 59, inclusive=False), 2030: Definition(13, 7, 64, inclusive=True)}
+def definition_of(data: Dataset, definition: int | None, items: int = 0) -> Definition:
+    """The definition that is asked for; else that with so many ``items``; else that of each row's year."""
+    if definition not in (None, 2020, 2030):
+        raise ShareError(f"there is no definition {definition}", "Give 2020 or 2030.", "definition")
+    definition = definition or {9: 2020, 13: 2030}.get(items)
+    if definition or (year := variable_for(data, "year")) is None:
+        return Definition(np.full(len(data), definition == 2030))
+    if undated := int(data[year].missing.sum()):
+        cause = f"{year} is missing in {counted(undated, 'row')}, and the definition depends on the year"
+        raise ShareError(cause, "Fill it in, or give the definition: 2020 or 2030.", year)
+    return Definition(data.numeric(year) >= FIRST_YEAR_OF_2030)
 
 
 def arope(
     data: pd.DataFrame | Dataset,
     *,
     code: str | None = None,
-    definition: int = 2020,
+    definition: Literal[2020, 2030] | None = None,
     poor: str | None = None,
     income: str | None = None,
     weight: str | None = None,
@@ -57,7 +88,9 @@ def arope(
 ) -> pd.DataFrame:
     """The columns ``arope``, ``poor``, ``deprived`` and ``lowwork``, each 0, 1 or missing.
 
-    Give ``code``, the variable RX070, or one source of each component:
+    The ``definition`` is by default that of each row's year in ``data``: 2030 from 2021 on, and 2020 before
+    or with no year. A list of 9 or 13 ``items`` settles it too. The frame's ``attrs["definitions"]`` says
+    which were used. Give ``code``, the variable RX070, or one source of each component:
 
     - ``poor``, or ``income`` below 60% of its median by ``weight`` in each group of ``by``;
     - ``deprived``, or the 0/1 ``items`` that a person lacks, or their number ``lacks``;
@@ -65,38 +98,47 @@ def arope(
       and workable, which are summed over the working-age members of the ``household`` (within ``by``).
       A ``student`` of 18 to 24 is left out, and in the 2030 definition anyone ``retired``.
 
-    AROPE is missing if any component is. With ``partial``, one component that holds is enough.
+    ``lowwork`` is ``.n``, not applicable, above the ages that it covers and in households with no one of
+    working age; AROPE takes that for no. With ``code``, it takes ``lowwork`` (RX050) or the age to tell;
+    ``age`` is by default EU-SILC's own. AROPE is missing if a component is unknown. With ``partial``, one
+    component that holds is enough.
     """
     table = Dataset.of(data)
-    if definition not in DEFINITIONS:
-        raise ShareError(f"there is no definition {definition}", "Give 2020 or 2030.", "definition")
     sources: list[dict[str, object]] = [
         {"poor": poor, "income": income},
         {"deprived": deprived, "items": items, "lacks": lacks},
-        {"lowwork": lowwork, "intensity": intensity, "months": months},
+        {"lowwork": None if code else lowwork, "intensity": intensity, "months": months},
     ]
-    helpers = {"weight": (weight, income), "age": (age, intensity or months), "by": (by, income or months)}
+    helpers = {"weight": (weight, income), "by": (by, income or months)}
     helpers |= {
         name: (given, months)
         for name, given in (("household", household), ("student", student), ("retired", retired))
     }
     _check_sources(code, sources, [name for name, (given, used) in helpers.items() if given and not used])
-    rules = DEFINITIONS[definition]
+    rules = definition_of(table, definition, len(names_of(items)))
+    years = np.floor(table.numeric(age)) if age else ages(table)
     if code:
         parts = _digits(table, code)
+        if lowwork:
+            parts[2] = np.where(table.numeric(lowwork) == _INAPPLICABLE, NOT_APPLICABLE, parts[2])
     else:
         members = (*names_of(by), *names_of(household)) if household else ()
         parts = [
             _indicator(table, poor) if poor else _below_threshold(table, str(income), weight, names_of(by)),
             _indicator(table, deprived) if deprived else _deprivation(table, names_of(items), lacks, rules),
-            _indicator(table, lowwork, _INAPPLICABLE)
+            _ready_made_low_work(table, lowwork)
             if lowwork
-            else _low_work(table, intensity, months, age, members, student, retired, rules),
+            else _low_work(table, intensity, months, years, members, student, retired, rules),
         ]
-    at_risk = np.max(parts, axis=0)
+    if code or lowwork:
+        parts[2] = np.where((years > rules.oldest) & (parts[2] != 1), NOT_APPLICABLE, parts[2])
+    counting = [*parts[:2], np.where(is_not_applicable(parts[2]), 0.0, parts[2])]
+    at_risk = np.max(counting, axis=0)
     if partial:
         at_risk = np.where(np.equal(parts, 1).any(axis=0), 1.0, at_risk)
-    return pd.DataFrame({"arope": at_risk, **dict(zip(COMPONENTS, parts, strict=True))}, index=table.index)
+    frame = pd.DataFrame({"arope": at_risk, **dict(zip(COMPONENTS, parts, strict=True))}, index=table.index)
+    frame.attrs["definitions"] = rules.names
+    return frame
 
 
 def _check_sources(code: str | None, sources: Sequence[dict[str, object]], idle: Sequence[str]) -> None:
@@ -138,79 +180,97 @@ def _digits(data: Dataset, name: str) -> list[Floats]:
     return [np.floor(values / place) % 10 for place in (100, 10, 1)]
 
 
-def _indicator(data: Dataset, name: str, *other_noes: int) -> Floats:
+def _indicator(data: Dataset, name: str) -> Floats:
     values = data.numeric(name)
-    values = _valid(data, name, values, np.isin(values, (0, 1, *other_noes)), "0 or 1")
-    return np.where(np.isin(values, other_noes), 0.0, values)
+    return _valid(data, name, values, np.isin(values, (0, 1)), "0 or 1")
+
+
+def _ready_made_low_work(data: Dataset, name: str) -> Floats:
+    values = data.numeric(name)
+    outside = (values == _INAPPLICABLE) | is_not_applicable(values)
+    return np.where(
+        outside, NOT_APPLICABLE, _valid(data, name, values, outside | np.isin(values, (0, 1)), "0 or 1")
+    )
 
 
 def _below_threshold(data: Dataset, income: str, weight: str | None, by: Sequence[str]) -> Floats:
     if weight is None:
         raise ShareError("the median income needs a weight", "Give weight, or declare a design.", "income")
-    y, w = data.numeric(income), data.numeric(weight)
-    groups = Groups.of(data, by, data.complete(by))
-    ranking = Ranking(y, groups.only(data.complete([income, weight]) & (w != 0)))
-    threshold = groups.spread(60 * ranking.under(w).quantile(0.5) / 100)
-    return np.where(np.isnan(y) | np.isnan(threshold), np.nan, y < threshold)
+    return below_threshold(data, income, data.numeric(weight), by)
 
 
 def _deprivation(data: Dataset, items: Sequence[str], lacks: str | None, rules: Definition) -> Floats:
     """Missing only where the missing items could change the answer."""
     if lacks:
         count = data.numeric(lacks)
-        count = _valid(data, lacks, count, np.isin(count, range(rules.items + 1)), f"0 to {rules.items}")
+        whole = (count >= 0) & (count <= rules.items) & (count == np.round(count))
+        count = _valid(data, lacks, count, whole, f"0 to {rules.items.max(initial=0)}")
         return np.where(np.isnan(count), np.nan, count >= rules.lacking)
-    if len(set(items)) != rules.items or len(items) != rules.items:
-        cause = f"this definition has {rules.items} items of deprivation, not {len(set(items))}"
+    if len(set(items)) != len(items) or (rules.items != len(items)).any():
+        cause = (
+            f"this definition has {rules.items.max(initial=0)} items of deprivation, not {len(set(items))}"
+        )
         raise ShareError(cause, "Give 9 items for the 2020 definition, and 13 for 2030.", "items")
-    lacked = np.array([_indicator(data, name) for name in items])
-    least, most = np.nansum(lacked, axis=0), (lacked != 0).sum(axis=0)
-    return np.where(least >= rules.lacking, 1.0, np.where(most < rules.lacking, 0.0, np.nan))
+    return severely_deprived(np.array([_indicator(data, name) for name in items]), rules.lacking)
+
+
+def severely_deprived(lacked: Floats, limit: Any) -> Floats:
+    """Whether ``limit`` or more items, a row each, are lacked; missing if the unknown ones could tell."""
+    certain, possible = np.nansum(lacked, axis=0), (lacked != 0).sum(axis=0)
+    return np.where(certain >= limit, 1.0, np.where(possible < limit, 0.0, np.nan))
 
 
 def _low_work(
     data: Dataset,
     intensity: str | None,
     months: Sequence[str],
-    age: str | None,
+    years: Floats,
     household: Sequence[str],
     student: str | None,
     retired: str | None,
     rules: Definition,
 ) -> Floats:
-    if age is None:
+    if np.isnan(years).all():
         raise ShareError("work intensity counts only up to a certain age", "Give age too.", "age")
-    years = np.floor(data.numeric(age))
     if intensity:
         share = data.numeric(intensity)
-        share = np.where(years > rules.oldest, 1.0, share)  # files code this age group as inapplicable
-        share = _valid(data, intensity, share, (share >= 0) & (share <= 1), "a share from 0 to 1")
+        outside = (years > rules.oldest) | (share == _NO_INTENSITY) | is_not_applicable(share)
+        share = _valid(data, intensity, share, outside | ((share >= 0) & (share <= 1)), "a share from 0 to 1")
     else:
-        if retired and not rules.inclusive:
+        if retired and not rules.new.any():
             raise ShareError("only the 2030 definition leaves out the retired", "Leave it out.", "retired")
-        excused = np.where(years <= 24, _indicator(data, student), 0.0) if student else np.zeros(len(data))
-        excused = np.maximum(excused, _indicator(data, retired)) if retired else excused
-        adult = np.where(
-            (years < 18) | (years > rules.oldest), 0.0, np.where(np.isnan(years), np.nan, 1 - excused)
-        )
-        share = _household_intensity(data, months, household, adult)
+        studying, pensioned = (_indicator(data, name) if name else 0.0 for name in (student, retired))
+        counts = working_age(years, studying, pensioned, rules)
+        share = household_intensity(*_months(data, months, household, counts), counts)
+        outside = (years > rules.oldest) | is_not_applicable(share)
     share = np.round(share, 6)
-    low = np.where(
-        np.isnan(share), np.nan, share <= _LOW_INTENSITY if rules.inclusive else share < _LOW_INTENSITY
+    low = np.where(rules.new, share <= _LOW_INTENSITY, share < _LOW_INTENSITY)
+    unknown = np.isnan(share) | (np.isnan(years) & low)
+    return np.where(outside, NOT_APPLICABLE, np.where(unknown, np.nan, low))
+
+
+def working_age(years: Floats, student: Any, retired: Any, rules: Definition) -> Floats:
+    """1 for those whose months count: adults of working age, but no young student or (2030) pensioner."""
+    excused = np.maximum(np.where(years <= 24, student, 0.0), np.where(rules.new, retired, 0.0))
+    return np.where(
+        (years < 18) | (years > rules.oldest), 0.0, np.where(np.isnan(years), np.nan, 1 - excused)
     )
-    return np.where(years > rules.oldest, 0.0, np.where(np.isnan(years) & (low != 0), np.nan, low))
 
 
-def _household_intensity(
-    data: Dataset, months: Sequence[str], household: Sequence[str], adult: Floats
-) -> Floats:
-    """Months worked over months workable. A household with no one of working age is not low."""
+def _months(
+    data: Dataset, months: Sequence[str], household: Sequence[str], counts: Floats
+) -> tuple[Groups, Floats, Floats]:
     if len(names_of(months)) != 2 or not household:
         cause = "work intensity needs the months worked, the months workable and the household"
         raise ShareError(cause, "Give two variables in months, and the id in household.", "months")
-    groups = Groups.of(data, household, data.complete(household))
-    sums = []
-    for name in months:
-        values = np.where(adult == 0, 0.0, data.numeric(name))
-        sums.append(groups.sum(adult * _valid(data, name, values, (values >= 0) & (values <= 12), "0 to 12")))
-    return groups.spread(np.where(groups.sum(adult) == 0, 1.0, divide(*sums)))
+    worked, workable = (
+        _valid(data, name, values, (values >= 0) & (values <= 12), "0 to 12")
+        for name, values in ((name, np.where(counts == 0, 0.0, data.numeric(name))) for name in months)
+    )
+    return Groups.of(data, household, data.complete(household)), worked, workable
+
+
+def household_intensity(households: Groups, worked: Floats, workable: Floats, counts: Floats) -> Floats:
+    """Months worked over months workable by those whose months count; ``.n`` where there is no one."""
+    sums = (households.sum(np.where(counts == 0, 0.0, counts * months)) for months in (worked, workable))
+    return households.spread(np.where(households.sum(counts) == 0, NOT_APPLICABLE, plain(divide(*sums))))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,15 +12,18 @@ from sharestat.engine.base.errors import ShareError, counted, listing
 from sharestat.engine.data.column import level_text
 from sharestat.engine.data.dataset import Dataset
 from sharestat.engine.surveys.silc.rules import OTHERS, YEAR, Rule, country_code, rules_with
+from sharestat.engine.surveys.silc.variables import (
+    ROLES,
+    Role,
+    required_variable,
+    silc_variable,
+    variable_for,
+)
+from sharestat.engine.surveys.silc.years import linked_across_years
 
-_SOURCES = {
-    "year": ("DB010", "RB010", "HB010", "PB010"),
-    "country": ("DB020", "RB020", "HB020", "PB020", "country"),
-    "household": ("DB030", "RX030", "HB030", "PX030", "hid"),
-    "region": ("DB040",),
-    "psu": ("DB060",),
-    "rotation": ("DB075",),
-}
+_READ: tuple[Role, ...] = ("year", "country", "household", "stratum", "region", "psu", "rotation")
+_SELF_REPRESENTING = 2
+"""The flag DB050_F of a stratum that is a PSU taken with certainty."""
 _HOUSEHOLD = ["year", "country", "household"]
 
 
@@ -30,18 +32,19 @@ class SilcDesign:
     """What `silc_design` found."""
 
     keys: pd.DataFrame
-    """The columns ``stratum`` and ``psu``, on the rows of the data. Both are text, unique across files."""
+    """The columns ``stratum`` and ``psu``, on the rows of the data. Both are text, unique by country."""
     report: pd.DataFrame
     """For each country and year: households, strata, PSUs, strata with one PSU, and what was done."""
     notes: tuple[str, ...]
 
 
 def silc_design(data: pd.DataFrame | Dataset, *, rules: pd.DataFrame | Dataset | None = None) -> SilcDesign:
-    """Strata and PSUs by Goedemé and Zardo Trindade's rules for 2013; ``rules`` changes `silc_rules`.
+    """Strata and PSUs: DB050 where it is filled, and elsewhere by Goedemé and Zardo Trindade's rules.
 
-    The data are a D file, or persons merged with one: households are counted once. Each country and year
-    is treated apart. A PSU that spans strata equally goes, as published, to the first of them if all its
-    strata tie, and otherwise to the last of those that tie.
+    ``data`` are a D file, or persons merged with one: households are counted once. ``rules`` is a table of
+    changes to `silc_rules`. The rules apply to each country and year apart; a household or PSU that is seen
+    in several years then keeps the keys of its first. A PSU that spans strata equally goes, as published, to
+    the first of them if all its strata tie, and otherwise to the last of those that tie.
     """
     dataset, table = Dataset.of(data), rules_with(rules)
     rows = _variables(dataset)
@@ -52,45 +55,63 @@ def silc_design(data: pd.DataFrame | Dataset, *, rules: pd.DataFrame | Dataset |
     if (twice := households.duplicated(_HOUSEHOLD)).any():
         first = households[twice].iloc[0]
         cause = (
-            f"household {first.household} of {first.country} has rows that differ in DB040, DB060 or DB075"
+            f"household {first.household} of {first.country} has rows that differ in their design variables"
         )
         raise ShareError(cause, "Merge on the year, the country and the household id.")
-    built, lines, notes = [], [], _notes(rows[known], int((~known).sum()), rules is None)
+    built, done = [], {}
     for (year, country), own in households.groupby(["year", "country"]):
-        rule = table.get(country, table[OTHERS])
-        _require_sources(dataset, country, rule)
-        stratum, psu, steps = _one_country(own, rule)
-        stratum = (f"{year} {country} ".lstrip() + stratum).str.rstrip()
-        unit = stratum + (" / PSU " + psu).where(psu != "", " / household " + own.household)
-        sizes = unit.groupby(stratum).nunique()
-        built.append(own[_HOUSEHOLD].assign(stratum=stratum, psu=unit))
-        counts = {
-            "households": len(own),
-            "strata": len(sizes),
-            "psus": sizes.sum(),
-            "single": (sizes == 1).sum(),
-        }
-        lines.append({"year": year, "country": country, **counts, "done": "; ".join(steps)})
-    keys = rows[_HOUSEHOLD].merge(pd.concat(built), how="left", on=_HOUSEHOLD)[["stratum", "psu"]]
+        stratum, psu, done[year, country] = _one_survey(dataset, own, table.get(country, table[OTHERS]))
+        built.append(own.assign(stratum=(f"{country} " + stratum).str.rstrip(), psu=psu))
+    linked, across = linked_across_years(pd.concat(built))
+    keys = rows[_HOUSEHOLD].merge(linked, how="left", on=_HOUSEHOLD)[["stratum", "psu"]]
     keys.index = keys.index if dataset.index is None else dataset.index
-    return SilcDesign(keys, pd.DataFrame(lines), tuple(notes))
+    notes = _notes(households, int((~known).sum()), rules is None)
+    return SilcDesign(keys, _report(linked, done), (*notes, *across))
 
 
-def silc_variable(data: Dataset, candidates: Sequence[str]) -> str | None:
-    """The first of some EU-SILC variables that the data have, in any letter case."""
-    folded = {name.upper(): name for name in data.names}
-    found = (name if name in data else folded.get(name.upper()) for name in candidates)
-    return next((name for name in found if name), None)
+def _report(households: pd.DataFrame, done: dict[tuple[str, str], list[str]]) -> pd.DataFrame:
+    lines = []
+    for (year, country), own in households.groupby(["year", "country"]):
+        sizes = own.psu.groupby(own.stratum).nunique()
+        counts = {"households": len(own), "strata": len(sizes), "psus": sizes.sum()}
+        single, steps = (sizes == 1).sum(), "; ".join(done[year, country])
+        lines.append({"year": year, "country": country, **counts, "single": single, "done": steps})
+    return pd.DataFrame(lines)
 
 
 def _variables(data: Dataset) -> pd.DataFrame:
     """The register's variables as text, "" where missing."""
-    names = {role: silc_variable(data, candidates) for role, candidates in _SOURCES.items()}
-    for role in ("country", "household"):
-        if names[role] is None:
-            remedy = "Load EU-SILC's household register, the D file; `sysuse silc_d` is a synthetic one."
-            raise ShareError(f"the data have no {role} variable {_SOURCES[role][0]}", remedy)
-    return pd.DataFrame({role: _text(data, name, role) for role, name in names.items()}, dtype="str")
+    remedy = "Load EU-SILC's household register, the D file; `sysuse silc_d` is a synthetic one."
+    required_variable(data, "country", remedy)
+    required_variable(data, "household", remedy)
+    frame = pd.DataFrame({role: _text(data, variable_for(data, role), role) for role in _READ}, dtype="str")
+    flag = _text(data, silc_variable(data, ["DB050_F"]), "stratum")
+    codes = frame.stratum.mask(frame.stratum.str.startswith("-"), "")  # -1 and -2 say that there is none
+    return frame.assign(stratum=codes, certain=flag == str(_SELF_REPRESENTING))
+
+
+def _one_survey(
+    data: Dataset, households: pd.DataFrame, rule: Rule
+) -> tuple[pd.Series, pd.Series, list[str]]:
+    """One country in one year: the released strata where there are some, and the rules for the others."""
+    released, parts = households.stratum != "", []
+    if released.any():
+        parts.append(_as_released(households[released]))
+    if not released.all():
+        _require_sources(data, households.country.iloc[0], rule)
+        parts.append(_one_country(households[~released], rule))
+    strata, psus, steps = zip(*parts, strict=True)
+    rest = _step(int((~released).sum()), "household", "without DB050 by the rules") if released.any() else []
+    return pd.concat(strata), pd.concat(psus), [*steps[0], *rest]
+
+
+def _as_released(households: pd.DataFrame) -> tuple[pd.Series, pd.Series, list[str]]:
+    """DB050 and DB060. In a self-representing stratum with one code, the households are what was drawn."""
+    whole = households.certain & (households.psu.groupby(households.stratum).transform("nunique") == 1)
+    psu = households.psu.mask(whole, "")
+    steps = ["DB050 as strata", "households as PSUs" if (psu == "").all() else "DB060 as PSU"]
+    steps += _step(households.stratum[whole].nunique(), "self-representing PSU", "with households as units")
+    return "stratum " + households.stratum, psu, steps
 
 
 def _text(data: Dataset, name: str | None, role: str) -> Array:
@@ -113,10 +134,11 @@ def _text(data: Dataset, name: str | None, role: str) -> Array:
 
 
 def _require_sources(data: Dataset, country: str, rule: Rule) -> None:
-    needs = {"psu": rule.psu, "region": rule.regions or rule.discard, "rotation": rule.psu and rule.rotations}
+    needs: dict[Role, object] = {"psu": rule.psu, "region": rule.regions or rule.discard}
+    needs["rotation"] = rule.psu and rule.rotations
     for role, needed in needs.items():
-        if needed and not silc_variable(data, _SOURCES[role]):
-            name = _SOURCES[role][0]
+        if needed and not variable_for(data, role):
+            name = ROLES[role][0]
             remedy = f"Merge it from the D file, or `generate {name} = .` if the release has none."
             raise ShareError(f"the rule for {country} needs {name}, which is not in the data", remedy)
 
@@ -179,7 +201,7 @@ def _notes(rows: pd.DataFrame, unknown: int, published: bool) -> list[str]:
     notes = []
     if unknown:
         notes.append(f"{counted(unknown, 'row has', 'rows have')} no country or household id, and so no PSU.")
-    if published and (years := sorted(set(rows.year.unique()) - {"", str(YEAR)})):
+    if published and (years := sorted(set(rows.year[rows.stratum == ""].unique()) - {"", str(YEAR)})):
         notes.append(
             f"The rules are those published for {YEAR}, and the data are of {listing(years)}. Designs differ "
             "by year and release: check the national quality reports, and change the rules where needed."

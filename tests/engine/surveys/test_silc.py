@@ -55,10 +55,30 @@ def test_order_case_and_repeated_households_do_not_matter():
     pd.testing.assert_frame_equal(silc_design(people.rename(columns=str.lower)).keys, keys.loc[people.index])
 
 
-def test_years_are_apart_and_noted():
-    frame = pd.concat([register("LV", "A A", [1, 1]).assign(DB010=year) for year in (2013, 2014)])
-    assert partition(frame) == ["0011", "0011"]
+def test_a_psu_keeps_its_key_over_the_years():
+    frame = pd.concat([register("LV", "A A A", [1, 1, NA]).assign(DB010=year) for year in (2013, 2014)])
+    assert partition(frame) == ["000000", "001001"]
     assert "data are of 2014" in silc_design(frame).notes[0]
+
+
+def test_a_household_that_moves_keeps_its_psu():
+    first = register("BE", "A A B B A", [1, 1, 2, 2, NA]).assign(DB010=2013)
+    frame = pd.concat([first, first.assign(DB010=2014, DB040=list("AABBB"), DB060=[1, NA, 2, 2, NA])])
+    assert partition(frame) == ["0011000110", "0011200112"]
+    assert "2 households keep" in silc_design(frame).notes[-1]
+
+
+def test_ids_that_are_given_anew_each_year_stay_apart():
+    years = [register("LV", "A A A", NA, turn).assign(DB010=year) for year, turn in ((2013, 1), (2014, 2))]
+    assert partition(pd.concat(years))[1] == "012345"
+    assert "not linked" in silc_design(pd.concat(years)).notes[-1]
+
+
+def test_released_strata_replace_the_rules():
+    frame = register("PL", "A A A B B B", [1, 1, 1, 2, 2, 3]).assign(DB050=[7, 7, 8, 8, 8, -2])
+    assert partition(frame) == ["001112", "001223"]
+    certain = frame.assign(DB050_F=[2, 2, 1, 1, 1, -2]).drop(columns="DB040")
+    assert partition(certain) == ["001112", "012334"]
 
 
 def test_the_synthetic_register_exercises_every_rule():
@@ -123,8 +143,21 @@ def test_the_two_definitions():
     frame = pd.DataFrame({"no": 0, "n": [3, 4, 6, 7], "wi": [0.2, 0.1, 0.1, 99], "age": [30, 59, 64, 65]})
     sources = {"poor": "no", "lacks": "n", "intensity": "wi", "age": "age"}
     old, new = (arope(frame, **sources, definition=year) for year in (2020, 2030))
-    assert (old.deprived.tolist(), old.lowwork.tolist()) == ([0, 1, 1, 1], [0, 1, 0, 0])
-    assert (new.deprived.tolist(), new.lowwork.tolist()) == ([0, 0, 0, 1], [1, 1, 1, 0])
+    np.testing.assert_array_equal([old.deprived, old.lowwork], [[0, 1, 1, 1], [0, 1, NA, NA]])
+    np.testing.assert_array_equal([new.deprived, new.lowwork], [[0, 0, 0, 1], [1, 1, 1, NA]])
+    by_year = arope(pd.concat([frame.assign(rb010=2020), frame.assign(rb010=2021)]), **sources)
+    np.testing.assert_array_equal(by_year, pd.concat([old, new]))
+    assert by_year.attrs["definitions"] == (2020, 2030)
+    assert by_year.arope.notna().all()
+
+
+def test_low_work_covers_only_its_ages_in_ready_made_variables():
+    frame = pd.DataFrame(
+        {"RB010": 2022, "RX070": [1, 0, 100, 0], "RX020": [30, 64, 65, 20], "RX050": [1, 0, 2, 2]}
+    )
+    np.testing.assert_array_equal(arope(frame, code="RX070").lowwork, [1, 0, NA, 0])
+    found = arope(frame, code="RX070", lowwork="RX050")
+    np.testing.assert_array_equal([found.lowwork, found.arope], [[1, 0, NA, NA], [1, 0, 1, 0]])
 
 
 def test_items_are_missing_only_where_it_matters():
@@ -138,17 +171,18 @@ def test_items_are_missing_only_where_it_matters():
 def test_work_intensity_from_months():
     columns = ["hh", "age", "worked", "student", "retired", "old", "new"]
     rows = [
-        (1, 40, 0, 0, 0, 1, 1), (1, 20, 12, 1, 0, 1, 1), (1, 5, NA, NA, NA, 1, 1), (1, 70, 12, 0, 1, 0, 0),
-        (2, 50, 0, 0, 0, 1, 0), (2, 62, 12, 0, 0, 0, 0),
-        (3, 55, 0, 0, 1, 1, 0),
-        (4, 21, 0, 1, 0, 0, 0),
-        (5, 30, NA, 0, 0, NA, NA), (5, 66, 0, 0, 1, 0, 0),
+        (1, 40, 0, 0, 0, 1, 1), (1, 20, 12, 1, 0, 1, 1), (1, 5, NA, NA, NA, 1, 1), (1, 70, 12, 0, 1, NA, NA),
+        (2, 50, 0, 0, 0, 1, 0), (2, 62, 12, 0, 0, NA, 0),
+        (3, 55, 0, 0, 1, 1, NA),
+        (4, 21, 0, 1, 0, NA, NA),
+        (5, 30, NA, 0, 0, NA, NA), (5, 66, 0, 0, 1, NA, NA),
     ]  # fmt: skip
     frame = pd.DataFrame(rows, columns=columns).assign(no=0, year=12)
     sources = {"poor": "no", "deprived": "no", "months": ["worked", "year"], "age": "age", "household": "hh"}
     np.testing.assert_array_equal(arope(frame, **sources, student="student").lowwork, frame.old)
     new = arope(frame, **sources, student="student", retired="retired", definition=2030)
     np.testing.assert_array_equal(new.lowwork, frame.new)
+    np.testing.assert_array_equal(new.arope, [1, 1, 1, 0, 0, 0, 0, 0, NA, 0])
 
 
 def test_each_country_has_its_own_threshold():
