@@ -14,6 +14,7 @@ from sharestat.engine.base.arrays import Array, Bools, Floats, Ints
 from sharestat.engine.data.codes import FEWEST_ROWS, along_runs, run_starts, sorted_codes
 from sharestat.engine.data.codes import compact as compact
 from sharestat.engine.data.missing import tag_name, tagged, tags
+from sharestat.engine.data.narrow import SIGNED_BYTES, Narrow
 
 Level: TypeAlias = float | str
 """A value as a key: a number, a string, or the name of a missing number such as ``".a"``."""
@@ -33,6 +34,14 @@ class Meta:
     """For SPSS's user-missing values, the number that each missing tag stands for."""
     missing_ranges: tuple[tuple[Level, Level], ...] = ()
     """SPSS's declaration of user-missing values, as closed ranges; a single value is (v, v)."""
+    measure: str = ""
+    """SPSS's measurement level: nominal, ordinal or scale."""
+    spss_format: str = ""
+    """The SPSS format, such as EDATE10, that ``format`` is nearest to."""
+    storage: str = ""
+    """Stata's numeric type (byte, int, long, float or double), if a file or a do-file gave one."""
+    by_position: bool = False
+    """Whether the values are the positions, from 1, of the categories of an ordered pandas column."""
 
 
 class Column:
@@ -42,15 +51,17 @@ class Column:
     """
 
     def __init__(self, values: Any, meta: Meta | None = None) -> None:
-        """Wrap numbers, strings or a pandas string array. The caller must not change them later.
+        """Wrap numbers, strings, a pandas string array or a `Narrow`. The caller must not change them later.
 
         Read-only integers stay as they are until their values are needed, which for codes may be never.
         """
-        if not isinstance(getattr(values, "dtype", None), pd.StringDtype):
+        if not isinstance(values, Narrow) and not isinstance(getattr(values, "dtype", None), pd.StringDtype):
             values = np.asarray(values)
             if values.flags.writeable or values.dtype.kind != "i":
                 values = values.astype(object if values.dtype.kind in "OUT" else np.float64, copy=False)
             values = read_only(values.view())
+            if values.dtype == np.int8:
+                values = Narrow(values.view(np.uint8), SIGNED_BYTES)
         self._raw = values.array if isinstance(values, pd.Series | pd.Index) else values
         self.meta = meta or Meta()
         self.is_string: bool = values.dtype.kind not in "fi"
@@ -58,9 +69,18 @@ class Column:
     def __len__(self) -> int:
         return len(self._raw)
 
-    @cached_property
+    @property
     def values(self) -> Array:
         """Read-only float64, or objects that are all ``str``."""
+        return self._raw.doubles() if isinstance(self._raw, Narrow) else self._values
+
+    @property
+    def narrow(self) -> Narrow | None:
+        """The values as bytes and a table, if they are held so. Working on that saves making doubles."""
+        return self._raw if isinstance(self._raw, Narrow) else None
+
+    @cached_property
+    def _values(self) -> Array:
         if isinstance(self._raw, np.ndarray):
             return read_only(self._raw.astype(np.float64)) if self._raw.dtype.kind == "i" else self._raw
         codes, levels = self.factor
@@ -69,6 +89,8 @@ class Column:
     @cached_property
     def missing(self) -> Bools:
         """Where the value is missing, user-missing strings included."""
+        if (narrow := self.narrow) is not None:
+            return narrow.per_row(np.isnan(narrow.table))
         if not self.is_string:
             return np.isnan(self._raw) if self._raw.dtype.kind == "f" else np.zeros(len(self), dtype=bool)
         codes, levels = self.factor
@@ -84,6 +106,10 @@ class Column:
         if inherited := self.__dict__.pop("_codes", None):
             codes, used = compact(inherited[0], len(inherited[1]))
             return codes, inherited[1][used]
+        if isinstance(raw, Narrow):
+            used, places = np.flatnonzero(raw.counts), np.zeros(len(raw.table), dtype=np.intp)
+            places[used], levels = _factorize_numbers(raw.table[used])
+            return raw.per_row(places), levels
         if not self.is_string:
             return _by_runs(_factorize_numbers, raw)
         if isinstance(raw, np.ndarray) or (packed := _packed(raw := raw.fillna(""))) is None:
@@ -95,13 +121,17 @@ class Column:
     def take(self, rows: Ints | Bools | slice) -> Column:
         """The chosen rows. Text keeps its codes, which cost much more to find than to copy."""
         raw = self._raw[rows]
-        taken = Column(raw if self.is_string else read_only(raw), self.meta)
+        taken = Column(raw if self.is_string or isinstance(raw, Narrow) else read_only(raw), self.meta)
         if self.is_string and (known := self.__dict__.get("factor") or self.__dict__.get("_codes")):
             taken.__dict__["_codes"] = known[0][rows], known[1]
         return taken
 
     def take_or_missing(self, rows: Ints) -> Column:
         """The chosen rows, with a missing value where ``rows`` is -1."""
+        if isinstance(self._raw, Narrow):
+            gaps = np.flatnonzero(rows < 0)
+            filled = self._raw[rows].with_rows(gaps, np.full(len(gaps), np.nan)) if len(self) else None
+            return Column(np.append(self.values, np.nan)[rows] if filled is None else filled, self.meta)
         if not isinstance(self._raw, np.ndarray):
             return Column(self._raw.take(rows, allow_fill=True, fill_value=""), self.meta)
         blank = np.array([""], dtype=object) if self.is_string else np.array([np.nan])

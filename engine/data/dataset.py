@@ -11,8 +11,10 @@ import pandas as pd
 
 from sharestat.engine.base.arrays import Bools, Floats, Ints
 from sharestat.engine.base.errors import ShareError, listing, unknown
+from sharestat.engine.data.attributes import Attributes
 from sharestat.engine.data.column import Column, Level, Meta
 from sharestat.engine.data.deferred import selected
+from sharestat.engine.data.frames import as_frame, columns_of, frame_of
 
 HIDDEN = "§"
 """A column whose name starts with this follows its rows about, but is never listed or saved.
@@ -35,32 +37,42 @@ class Dataset:
     sorted_by: tuple[str, ...] = ()
     index: pd.Index | None = None
     """The row labels of the DataFrame that the data came from."""
+    dtypes: Mapping[str, Any] = field(default_factory=dict)
+    """The types of that DataFrame's columns, which `to_pandas` gives back."""
 
     @classmethod
-    def of(cls, data: Dataset | pd.DataFrame | Mapping[str, Any]) -> Dataset:
-        """A dataset from a DataFrame, or from a mapping of names to columns or sequences."""
+    def of(cls, data: Any) -> Dataset:
+        """From ``data``: a pandas or polars frame, an Arrow table, or a mapping of names to values."""
         if isinstance(data, Dataset):
             return data
-        if isinstance(data, pd.DataFrame):
-            return _from_frame(data)
-        if not isinstance(data, Mapping):
-            raise ShareError(f"the data are a {type(data).__name__}", "Pass a pandas DataFrame.")
-        return cls(rows=len(next(iter(data.values()), ()))).assign(data)
+        if isinstance(data, Mapping):
+            return cls(rows=len(next(iter(data.values()), ()))).assign(data)
+        frame = as_frame(data)
+        about = Attributes.of(frame)
+        return cls(
+            columns_of(frame, about),
+            len(frame),
+            about.label,
+            about.label_sets,
+            about.characteristics,
+            index=frame.index,
+            dtypes={str(name): dtype for name, dtype in frame.dtypes.items()},
+        )
 
-    def to_pandas(self, *, labels: bool = False) -> pd.DataFrame:
-        """A DataFrame, with labels in place of codes if asked. `of` reads its ``attrs`` back."""
-        series: dict[str, Any] = {}
-        for name in self.names:
-            column = self[name]
-            series[name] = column.values
-            if labels and column.meta.value_labels:
-                codes, levels = column.factor
-                texts = np.array([column.describe(key) for key in column.keys(levels)], dtype=object)
-                words = np.where(column.missing, None, texts[codes])  # type: ignore[call-overload]
-                series[name] = pd.Categorical(words, pd.unique(texts[np.unique(codes[~column.missing])]))
-        frame = pd.DataFrame(series, index=self.index if self.index is not None else range(self.rows))
-        if not labels:
-            frame.attrs["sharestat"] = _Metas({name: self[name].meta for name in self.names})
+    def to_pandas(self, *, labels: bool = False, dates: bool = False) -> pd.DataFrame:
+        """A DataFrame, whose ``attrs`` carry labels and the mark of imputations back to `of`.
+
+        Columns that came from pandas have their types again. ``labels`` puts value labels in place of codes,
+        and ``dates`` gives datetimes in place of Stata's numbers for variables with the format of a date.
+        """
+        columns = {name: self[name] for name in self.names}
+        index = pd.RangeIndex(self.rows) if self.index is None else self.index
+        frame = frame_of(columns, index, self.dtypes, labels=labels, dates=dates)
+        metas = {name: column.meta for name, column in columns.items()}
+        for name, dtype in zip(columns, frame.dtypes, strict=True):
+            if isinstance(dtype, pd.CategoricalDtype) and (labels or metas[name].by_position):
+                metas[name] = Meta(metas[name].label)  # the categories are now the labels
+        Attributes(metas, self.label, self.label_sets, self.characteristics).attach(frame, columns)
         return frame
 
     @property
@@ -138,7 +150,9 @@ class Dataset:
                 if new not in names:
                     self.require_new(new)
             raise ShareError("two variables would get the same name", "Give each its own name.")
-        return replace(self, columns=columns, sorted_by=tuple(names.get(n, n) for n in self.sorted_by))
+        order = tuple(names.get(name, name) for name in self.sorted_by)
+        dtypes = {names.get(name, name): dtype for name, dtype in self.dtypes.items() if name in self.columns}
+        return replace(self, columns=columns, sorted_by=order, dtypes=dtypes)
 
     def take(self, rows: Ints | Bools) -> Dataset:
         """The rows in a mask, or at given positions in that order."""
@@ -162,62 +176,3 @@ class Dataset:
 def names_of(names: str | Iterable[str] | None) -> tuple[str, ...]:
     """One name, several or none, as a tuple."""
     return () if names is None else (names,) if isinstance(names, str) else tuple(names)
-
-
-class _Metas(dict[str, Meta]):
-    """Labels that travel in ``DataFrame.attrs``, which pandas deep-copies at every step."""
-
-    def __deepcopy__(self, _memo: object) -> _Metas:
-        return self
-
-
-def _from_frame(frame: pd.DataFrame) -> Dataset:
-    if not frame.columns.is_unique:
-        twice = listing(frame.columns[frame.columns.duplicated()].unique())
-        raise ShareError(f"more than one column is named {twice}", "Give each column its own name.")
-    metas = frame.attrs.get("sharestat", {})
-    columns = {str(name): _FrameColumn(series, metas.get(name)) for name, series in frame.items()}
-    return Dataset(columns, len(frame), index=frame.index)
-
-
-class _FrameColumn(Column):
-    """A pandas column, converted when it is first used. Copy-on-write keeps it from changing."""
-
-    def __init__(self, series: pd.Series, meta: Meta | None) -> None:
-        self._source = series, meta or Meta()
-
-    def __getattr__(self, name: str) -> Any:
-        if name not in ("_raw", "meta", "is_string"):
-            raise AttributeError(name)
-        super().__init__(*_convert(*self._source))
-        return self.__dict__[name]
-
-
-def _beyond_doubles(series: pd.Series) -> bool:
-    """Whether a double would lose digits of these whole numbers, which are then ids."""
-    numbers = series.to_numpy() if isinstance(series.dtype, np.dtype) else series.dropna().to_numpy()
-    return max(-int(numbers.min(initial=0)), int(numbers.max(initial=0))) > 2**53
-
-
-def _convert(series: pd.Series, meta: Meta) -> tuple[Any, Meta]:
-    dtype = series.dtype
-    if isinstance(dtype, pd.CategoricalDtype):
-        if dtype.ordered and not pd.api.types.is_numeric_dtype(dtype.categories):
-            labels: dict[Level, str] = {i + 1.0: str(name) for i, name in enumerate(dtype.categories)}
-            return np.where(series.isna(), np.nan, series.cat.codes + 1.0), replace(meta, value_labels=labels)
-        kinds, meta = _convert(pd.Series(dtype.categories, dtype=object), meta)
-        codes = series.cat.codes.to_numpy()
-        return pd.api.extensions.take(kinds, codes, allow_fill=True), meta
-    if dtype.kind == "M":
-        since = series.dt.tz_localize(None) - pd.Timestamp("1960-01-01")
-        return (since / pd.Timedelta(milliseconds=1)).to_numpy(), replace(meta, format="%tc")
-    if dtype.kind in "iu" and _beyond_doubles(series):
-        return series.astype("str").array, meta
-    if isinstance(dtype, np.dtype) and dtype.kind in "biu":
-        return series.to_numpy(), meta
-    kind = "floating" if dtype.kind in "biuf" else pd.api.types.infer_dtype(series, skipna=True)
-    if kind in ("floating", "integer", "mixed-integer-float", "boolean", "decimal", "empty"):
-        values = series.to_numpy() if dtype == np.float64 else series.to_numpy(np.float64, na_value=np.nan)
-        infinite = np.isinf(values)
-        return (np.where(infinite, np.nan, values) if infinite.any() else values), meta
-    return series.astype("str").array, meta

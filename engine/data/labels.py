@@ -2,12 +2,52 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import TypeAlias
+from numbers import Real
+from typing import Any, TypeAlias
 
+import pandas as pd
+
+from sharestat.engine.base.errors import ShareError
 from sharestat.engine.data.column import Column, Level
 from sharestat.engine.data.dataset import Dataset
+from sharestat.engine.data.missing import name_tag
 
 Labels: TypeAlias = Mapping[Level, str]
+
+
+def set_labels(
+    data: Any,
+    *,
+    variables: Mapping[str, str] | None = None,
+    values: Mapping[str, Mapping[Any, str]] | None = None,
+) -> pd.DataFrame:
+    """A copy of the frame ``data`` with labels, which tables show and `write` saves.
+
+    ``variables`` gives variables their labels, as in ``{"sex": "Sex of respondent"}``. ``values`` gives them
+    new value labels, as in ``{"sex": {1: "Male", 2: "Female"}}``; an empty mapping removes them.
+    """
+    table = Dataset.of(data)
+    for name, label in (variables or {}).items():
+        table = relabelled(table, {name: table[name].with_meta(label=str(label))})
+    for name, given in (values or {}).items():
+        column = table[name]
+        if column.meta.by_position:
+            remedy = f"Rename them with frame[{name!r}].cat.rename_categories()."
+            raise ShareError(f"the labels of {name} are its categories", remedy, name)
+        if not isinstance(given, Mapping):
+            raise ShareError(f"the labels of {name} are no mapping", 'Write {1: "Yes", 5: "No"}.', name)
+        labels = {_code(column, name, code): str(text) for code, text in given.items()}
+        table = relabelled(table, {name: column.with_meta(value_labels=labels, label_name="")})
+    return table.to_pandas()
+
+
+def _code(column: Column, name: str, code: Any) -> Level:
+    if isinstance(code, str) and (column.is_string or name_tag(code)):
+        return code
+    if not column.is_string and isinstance(code, Real) and code == code:
+        return float(code)
+    holds = "text" if column.is_string else "numbers"
+    raise ShareError(f"{name} holds {holds}, so {code!r} cannot be labelled", "Map codes to labels.", name)
 
 
 def label_name(data: Dataset, variable: str) -> str:

@@ -100,7 +100,7 @@ def correlate(
         values,
         {"variable": [names[a] for a in i], "with": [names[b] for b in j]},
         stats={} if pairwise else {"n": float(n[0])},
-        notes=given.notes(),
+        notes=given.notes(names),
         layout=Layout(
             ("estimate",), {"estimate": title.split()[-1][:-1]}, "with", decimals=None if covariance else 4
         ),
@@ -202,6 +202,7 @@ def ttest(
         levels,
         labels_of(rows.data, list(levels)),
         {"df": df, "t": t, "p_lower": lower, "p": p, "p_upper": upper},
+        notes=rows.notes(terms),
         layout=Layout(("n", "estimate", "se", "sd", "ci_low", "ci_high"), headers, level=level),
     )
 
@@ -237,8 +238,9 @@ def centile(
     rows, names, tail, lines = Rows.of(data, where, None), names_of(variables), (1 - level / 100) / 2, []
     for name in names:
         own = Statistics(rows.data.numeric(name), Groups.of(rows.data, [], rows.mask))
+        ordered = np.sort(own.x)
         for percent, value in zip(centiles, own.percentiles(centiles, interpolate=True)[0], strict=True):
-            sides = ((own.sorted, percent / 100), (own.sorted[::-1], 1 - percent / 100))
+            sides = ((ordered, percent / 100), (ordered[::-1], 1 - percent / 100))
             ends = [_binomial_limit(*side, tail, conservative) if len(own.x) else np.nan for side in sides]
             lines.append([len(own.x), value, *ends])
     return Result(
@@ -246,5 +248,6 @@ def centile(
         [name for name in names for _ in centiles],
         dict(zip(("n", "estimate", "ci_low", "ci_high"), np.reshape(lines, (-1, 4)).T, strict=True)),
         {"percentile": [float(percent) for percent in centiles] * len(names)},
+        notes=rows.notes(names),
         layout=Layout(headers=HEADERS | {"estimate": "Centile"}, level=level),
     )

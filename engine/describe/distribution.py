@@ -1,4 +1,4 @@
-"""The weighted distribution of a variable in every group at once."""
+"""The weighted distribution of a variable in every group at once, and every rule for its quantiles."""
 
 from __future__ import annotations
 
@@ -15,6 +15,8 @@ from sharestat.engine.data.groups import Groups
 RULES = ("average", "lower", "upper", "interpolate")
 RULE_ALIASES = {"eurostat": "average", "school": "average", "hf2": "average"}
 RULE_ALIASES |= {"math": "lower", "hf1": "lower", "laeken": "upper"}
+RANK_RULES = ("hf6", "hf7")
+"""Rules that count a weight as so many cases, and so suit no survey weights."""
 TIE = 1e-11
 """A cumulative share of the weights this close to p counts as equal to it."""
 
@@ -42,7 +44,10 @@ class Ranking:
         self.sizes = np.diff(self.bounds)
         self._length = len(values)
 
-    def under(self, weights: Floats) -> Distribution:
+    def under(self, weights: Floats | None) -> Distribution:
+        """The distribution under a weight for each row, or with None of the rows themselves."""
+        if weights is None:
+            return Distribution(self, np.diff(self._starts, append=len(self.rows)) * 1.0)
         ordered = weights[self.rows]
         distinct = len(self._starts) == len(ordered)
         return Distribution(self, ordered if distinct else np.add.reduceat(ordered, self._starts))
@@ -69,7 +74,7 @@ class Distribution:
     """A `Ranking` under one set of weights. Every method gives a figure per group, missing if it is empty."""
 
     def __init__(self, ranking: Ranking, weights: Floats) -> None:
-        self.ranking, self.values = ranking, ranking.values
+        self.ranking, self.values, self.weights = ranking, ranking.values, weights
         total = ranking.sum(weights)
         self.total = np.where(total > 0, total, np.nan)
         self.shares = weights * ranking.spread(np.nan_to_num(1 / self.total))
@@ -80,7 +85,11 @@ class Distribution:
 
         Where it equals p, ``lower`` gives that value, ``upper`` the next, and ``average`` their mean.
         ``interpolate`` joins the steps of the distribution function by straight lines.
+        For a total weight W, ``hf6`` is the value at rank (W + 1)p, as in SPSS and Stata's ``centile``, and
+        ``hf7`` that at rank (W − 1)p + 1, as in R; they are types 6 and 7 of Hyndman and Fan.
         """
+        if rule in RANK_RULES:
+            return self._at_rank((self.total + 1) * p if rule == "hf6" else (self.total - 1) * p + 1)
         cumulative, base, width = self._ladder
         usable = (p >= 0) & (p <= 1) & (width > 0)
         if not len(cumulative):
@@ -99,7 +108,15 @@ class Distribution:
             previous = np.where((below > 0) & (lower == upper), self.values[first_reaching(below)], lower)
             part = np.minimum(divide(target - below, cumulative[at] - base - below), 1)
             return np.where(usable, lower - (1 - part) * (lower - previous), np.nan)
-        return np.where(usable, {"lower": lower, "upper": upper}.get(rule, (lower + upper) / 2), np.nan)
+        return np.where(usable, {"lower": lower, "upper": upper}.get(rule, lower / 2 + upper / 2), np.nan)
+
+    def mode(self) -> Floats:
+        """The lowest of the values with the most weight."""
+        group, size = self.ranking.spread(np.arange(len(self.total))), len(self.total)
+        most, mode = np.zeros(size), np.full(size, np.inf)
+        np.maximum.at(most, group, self.weights)
+        np.minimum.at(mode, group, np.where(self.weights >= most[group] * (1 - TIE), self.values, np.inf))
+        return np.where(np.isnan(self.total), np.nan, mode)
 
     def mean(self, per_value: Any) -> Floats:
         """The weighted mean of a figure that is given for each distinct value."""
@@ -130,6 +147,27 @@ class Distribution:
         quartiles = (self.quantile(0.75) - self.quantile(0.25)) / 1.34
         spread = np.where(quartiles > 0, np.minimum(sd, quartiles), sd)
         return np.where((self.ranking.sizes > 1) & (spread > 0), 0.9 * spread * size**-0.2, np.nan)
+
+    @cached_property
+    def cumulative(self) -> Floats:
+        """For each value, the weight on it and on its group's lower values."""
+        import pandas as pd
+
+        group = self.ranking.spread(np.arange(len(self.total)))
+        return pd.Series(self.weights).groupby(group).cumsum().to_numpy()
+
+    def _at_rank(self, rank: Floats) -> Floats:
+        """The value at a rank, interpolated over the one case between two distinct values."""
+        ranking, last = self.ranking, len(self.values) - 1
+        if last < 0:
+            return np.full(len(self.total), np.nan)
+        below = ranking.sum((self.cumulative <= ranking.spread(rank) * (1 + TIE)).astype(np.intp))
+        low, high = (
+            np.clip(ranking.bounds[:-1] + np.clip(k, 0, ranking.sizes - 1), 0, last)
+            for k in (below - 1, below)
+        )
+        part = np.clip(rank - self.cumulative[low], 0, 1)
+        return self.values[low] + part * (self.values[high] - self.values[low])
 
     @cached_property
     def _ladder(self) -> tuple[Ints, Ints, Ints]:

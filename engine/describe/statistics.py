@@ -1,28 +1,44 @@
-"""Descriptive statistics of one variable in all groups at once, by Stata's definitions."""
+"""Descriptive statistics of one variable in all groups at once, by Stata's or SPSS's definitions."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 
 from sharestat.engine.base.arrays import Floats, Ints, divide
 from sharestat.engine.base.errors import ShareError, unknown
-from sharestat.engine.data.codes import counting, sums_by
+from sharestat.engine.data.codes import sums_by
+from sharestat.engine.data.dataset import Dataset
 from sharestat.engine.data.groups import Groups
 from sharestat.engine.data.missing import plain
+from sharestat.engine.describe.distribution import Distribution, Ranking
 from sharestat.engine.describe.weighting import Weights
 
 STATISTICS = (
     "n", "sum_w", "sum", "rawsum", "mean", "variance", "sd", "semean", "sebinomial", "sepoisson", "cv",
     "skewness", "kurtosis", "min", "max", "range", "median", "iqr", "mad", "mdev",
 )  # fmt: skip
-TIE = 1e-12
-"""A cumulative weight this close to its target, as a share of the total, counts as equal to it."""
+_OF_CASES = ("mode", "seskew", "sekurt")
+
+
+@dataclass(frozen=True)
+class Definitions:
+    """Where programs define a statistic differently."""
+
+    quantile_rule: str = "average"
+    """A rule of `Distribution.quantile`."""
+    adjusted_shape: bool = False
+    """Skewness and kurtosis are adjusted for the sample's size, and a normal distribution has kurtosis 0."""
+    empty_sum: float = 0.0
+    """The sum of no values."""
+
+
+STATA = Definitions()
+SPSS = Definitions(quantile_rule="hf6", adjusted_shape=True, empty_sum=np.nan)
 
 
 def percent_of(statistic: str) -> float | None:
@@ -34,10 +50,13 @@ class Statistics:
     """The statistics of the values that are in a group, not missing and of positive weight.
 
     Analytic and probability weights are scaled to sum to the number of rows in variances; frequency and
-    importance weights are not. Sums always use the weights as given.
+    importance weights, and SPSS's numbers of cases, are not. Sums always use the weights as given.
     """
 
-    def __init__(self, values: Floats, groups: Groups, weights: Weights | None = None) -> None:
+    def __init__(
+        self, values: Floats, groups: Groups, weights: Weights | None = None, definitions: Definitions = STATA
+    ) -> None:
+        self.definitions = definitions
         used = ~np.isnan(values) & (groups.codes < groups.size)
         if weights:
             used &= weights.usable
@@ -48,12 +67,12 @@ class Statistics:
         self._groups = replace(groups, codes=self.codes)
 
     def __getitem__(self, statistic: str) -> Floats:
-        """One of `STATISTICS`, or a percentile such as ``p25``."""
-        if percent := percent_of(statistic):
-            return self.percentiles([percent])[:, 0]
-        if statistic not in STATISTICS:
+        """One of `STATISTICS`, ``mode``, ``seskew``, ``sekurt``, or a percentile such as ``p2.5``."""
+        if re.fullmatch(r"p\d+(\.\d+)?", statistic) and float(statistic[1:]) <= 100:
+            return self.percentiles([float(statistic[1:])])[:, 0]
+        if statistic not in STATISTICS and statistic not in _OF_CASES:
             raise unknown("statistic", statistic, STATISTICS)
-        with np.errstate(over="ignore", invalid="ignore"):
+        with np.errstate(all="ignore"):
             return plain(getattr(self, statistic))
 
     def _total(self, values: Floats) -> Floats:
@@ -79,11 +98,11 @@ class Statistics:
 
     @property
     def n(self) -> Floats:
-        return self.sum_w if self.kind == "fweight" else self.rows * 1.0
+        return self.sum_w if self.kind in ("fweight", "cases") else self.rows * 1.0
 
     @cached_property
     def sum(self) -> Floats:
-        return self._total(self.x)
+        return np.where(self.rows > 0, self._total(self.x), self.definitions.empty_sum)
 
     @property
     def rawsum(self) -> Floats:
@@ -125,11 +144,29 @@ class Statistics:
 
     @property
     def skewness(self) -> Floats:
-        return divide(self._moment(3), self._moment(2) ** 1.5)
+        ratio, n = divide(self._moment(3), self._moment(2) ** 1.5), self._n_above(2)
+        return ratio * np.sqrt(n * (n - 1)) / (n - 2) if self.definitions.adjusted_shape else ratio
 
     @property
     def kurtosis(self) -> Floats:
-        return divide(self._moment(4), self._moment(2) ** 2)
+        ratio, n = divide(self._moment(4), self._moment(2) ** 2), self._n_above(3)
+        adjusted = ((n + 1) * ratio - 3 * (n - 1)) * (n - 1) / ((n - 2) * (n - 3))
+        return adjusted if self.definitions.adjusted_shape else ratio
+
+    @property
+    def seskew(self) -> Floats:
+        """The standard error of the adjusted skewness of a normal sample."""
+        n = self._n_above(2)
+        return np.sqrt(6 * n * (n - 1) / ((n - 2) * (n + 1) * (n + 3)))
+
+    @property
+    def sekurt(self) -> Floats:
+        """That of its adjusted kurtosis."""
+        n = self._n_above(3)
+        return 2 * self.seskew * np.sqrt((n**2 - 1) / ((n - 3) * (n + 5)))
+
+    def _n_above(self, minimum: int) -> Floats:
+        return np.where(self.n > minimum, self.n, np.nan)
 
     @cached_property
     def min(self) -> Floats:
@@ -170,43 +207,29 @@ class Statistics:
         """The mean absolute deviation from the mean."""
         return divide(self._total(np.abs(self._deviations)), self.sum_w)
 
-    @cached_property
-    def _order(self) -> Ints:
-        order = np.argsort(self.x)
-        codes = self.codes.astype(np.min_scalar_type(self.size))
-        return order if self.size == 1 else order[np.argsort(codes[order], kind="stable")]
+    @property
+    def mode(self) -> Floats:
+        """The lowest of the most frequent values."""
+        return self.distribution.mode()
 
     @cached_property
-    def sorted(self) -> Floats:
-        """The values by group and size."""
-        return np.sort(self.x) if self.size == 1 and self.w is None else self.x[self._order]
-
-    @cached_property
-    def _cumulative(self) -> Floats:
-        """Group and cumulative weight as one complex number, which numpy orders by one and then the other."""
-        codes = np.repeat(np.arange(self.size), self.rows)
-        if self.w is None:
-            return codes + 1j * (counting(self.rows) + 1)
-        return codes + 1j * pd.Series(self.w[self._order]).groupby(codes).cumsum().to_numpy()
+    def distribution(self) -> Distribution:
+        return Ranking(self.x, self._groups).under(self.w)
 
     def percentiles(self, percents: Sequence[float] | Floats, *, interpolate: bool = False) -> Floats:
-        """A row per group: the first value whose cumulative weight exceeds the share, or on equality the
-        mean of that value and the one before. With ``interpolate``, the value at rank (n + 1)p."""
-        shares, rows = np.asarray(percents, dtype=float) / 100, self.rows[:, None]
-        if not len(self.x):
-            return np.full((self.size, len(shares)), np.nan)
-        start = np.cumsum(self.rows)[:, None] - rows
+        """A row for each group, by the rule of the definitions; with ``interpolate``, at rank (n + 1)p."""
+        rule = "hf6" if interpolate else self.definitions.quantile_rule
+        columns = [self.distribution.quantile(percent / 100, rule) for percent in percents]
+        return np.reshape(columns, (len(columns), self.size)).T
 
-        def at(places: Ints) -> Floats:
-            inside = np.clip(places, start, start + rows - 1)
-            return np.where(rows > 0, self.sorted[inside], np.nan)
 
-        if interpolate:
-            fraction, rank = np.modf((rows + 1) * shares)
-            place = start + rank.astype(np.intp) - 1
-            return at(place) + fraction * (at(place + 1) - at(place))
-        group, total = np.arange(self.size)[:, None], self.sum_w[:, None]
-        low, high = (
-            at(np.searchsorted(self._cumulative, group + 1j * total * (shares + tie))) for tie in (-TIE, TIE)
-        )
-        return low / 2 + high / 2
+def quantiles(
+    values: Floats, shares: Sequence[float] | Floats, weights: Floats | None = None, rule: str = "average"
+) -> Floats:
+    """The quantiles at ``shares`` of one sample's ``values`` that are not missing, under any ``weights``.
+
+    ``rule`` is one of `Distribution.quantile`.
+    """
+    given = None if weights is None else Weights(weights)
+    distribution = Statistics(values, Groups.of(Dataset(rows=len(values)), []), given).distribution
+    return np.array([distribution.quantile(share, rule)[0] for share in shares])

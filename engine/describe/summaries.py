@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from sharestat.engine.base.arrays import Bools, Floats, divide
-from sharestat.engine.base.errors import ShareError, counted, listing
+from sharestat.engine.base.errors import counted, listing
+from sharestat.engine.data.arguments import as_variable, row_mask
+from sharestat.engine.data.categories import position_notes
 from sharestat.engine.data.dataset import Dataset, names_of
 from sharestat.engine.data.groups import Groups
 from sharestat.engine.describe.statistics import Statistics
@@ -40,14 +42,13 @@ class Rows:
     imputation: str | None
 
     @classmethod
-    def of(cls, data: Any, where: Any, weight: str | Weights | None, imputation: str | None = None) -> "Rows":
-        """A weight given by name is analytic. Imputation 0, the original data, is left out beside others."""
+    def of(cls, data: Any, where: Any, weight: Any, imputation: str | None = None) -> "Rows":
+        """A name or a Series is an analytic weight. Imputation 0 is left out beside others."""
         data = Dataset.of(data)
-        mask = np.ones(len(data), dtype=bool) if where is None else np.asarray(where, dtype=bool)
-        if mask.shape != (len(data),):
-            raise ShareError("where does not have one value per row", "Give a boolean mask of the rows.")
-        if isinstance(weight, str):
-            weight = Weights(np.where(mask, data.numeric(weight), np.nan), "aweight", weight)
+        mask = row_mask(data, where)
+        if weight is not None and not isinstance(weight, Weights):
+            weighted, name = as_variable(data, weight, "weight")
+            weight = Weights(np.where(mask, weighted.numeric(name), np.nan), "aweight", name)
         if imputation and (imputed := mask & (data.numeric(imputation) != 0)).any():
             mask = imputed
         return cls(data, mask, weight, imputation)
@@ -59,8 +60,9 @@ class Rows:
     def only(self, where: Bools) -> "Rows":
         return replace(self, mask=self.mask & where)
 
-    def notes(self) -> tuple[str, ...]:
-        notes = []
+    def notes(self, numbers: Sequence[str] = ()) -> tuple[str, ...]:
+        """What was left out or averaged, and what is to be said of the variables taken as ``numbers``."""
+        notes = position_notes(self.data, numbers)
         if self.weights and (left := int((self.mask & ~self.weights.usable).sum())):
             notes.append(f"Left out for a zero or missing weight: {counted(left, 'row')}.")
         if self.imputation and (m := Groups.of(self.data, [self.imputation], self.mask).size) > 1:
@@ -143,7 +145,7 @@ def summarize(
     if detail:
         shown = [*shown[:-1], *PERCENTILES, "max", "variance", "skewness", "kurtosis"]
         result = replace(result, layout=_layout(shown, "mean"))
-    return result.noting(*rows.notes())
+    return result.noting(*rows.notes(names))
 
 
 @recorded
@@ -166,7 +168,7 @@ def tabstat(
     missing variable.
     """
     rows, names, by = Rows.of(data, where, weight, imputation), names_of(variables), names_of(by)
-    notes = rows.notes() + _lacking(rows, () if missing else by)
+    notes = rows.notes(names) + _lacking(rows, () if missing else by)
     rows = rows.only(rows.data.complete([*(names if casewise else ()), *(() if missing else by)]))
     statistics = names_of(statistics)
     main = "mean" if "mean" in statistics else statistics[0]
@@ -224,7 +226,7 @@ def table(
     The first of ``cells`` is the ``estimate``.
     """
     rows, by = Rows.of(data, where, weight, imputation), names_of(by)
-    notes = rows.notes() + _lacking(rows, () if missing else by)
+    notes = rows.notes([name for _, name in cells if name]) + _lacking(rows, () if missing else by)
     rows = rows.only(rows.data.complete(() if missing else by))
     names = [cell_name(*cell) for cell in cells]
 

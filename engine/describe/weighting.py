@@ -1,4 +1,4 @@
-"""Stata's four kinds of weight, for statistics that use no design."""
+"""Stata's four kinds of weight and SPSS's numbers of cases, for statistics that use no design."""
 
 from dataclasses import dataclass
 
@@ -7,7 +7,7 @@ import numpy as np
 from sharestat.engine.base.arrays import Bools, Floats
 from sharestat.engine.base.errors import ShareError, counted, unknown
 
-KINDS = ("aweight", "fweight", "iweight", "pweight")
+KINDS = ("aweight", "fweight", "iweight", "pweight", "cases")
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +27,11 @@ class Weights:
         if self.kind == "fweight" and (np.floor(self.values) < self.values).any():
             cause = f"the frequency weight {self.name} is not always a whole number"
             raise ShareError(cause, "Use aweight for weights with fractions.", self.name)
+
+    @classmethod
+    def of_cases(cls, values: Floats | None, name: str = "weight") -> "Weights | None":
+        """SPSS's weights: numbers of cases, whole or not. Negative ones count as zero."""
+        return None if values is None else cls(np.where(values > 0, values, 0.0), "cases", name)
 
     @property
     def usable(self) -> Bools:

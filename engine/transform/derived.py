@@ -133,14 +133,12 @@ def row_statistic(data: Dataset, names: Sequence[str], statistic: str) -> Floats
 
 def row_percentile(data: Dataset, names: Sequence[str], percent: float) -> Floats:
     """A percentile of each row's values, defined as in `Statistics.percentiles`."""
-    n, result = count_present(data, names), np.empty(len(data))
+    result = np.empty(len(data))
     for start in range(0, len(data), _ROWS_AT_ONCE):
         part = slice(start, start + _ROWS_AT_ONCE)
-        table = np.sort(np.column_stack([data.numeric(name)[part] for name in names]), axis=1)
-        ranks = (np.floor(n[part] * (percent / 100 + tie)).astype(np.intp) for tie in (-1e-12, 1e-12))
-        result[part] = sum(
-            table[np.arange(len(table)), np.clip(rank, 0, len(names) - 1)] / 2 for rank in ranks
-        )
+        table = np.column_stack([data.numeric(name)[part] for name in names])
+        rows = Groups(data, (), np.repeat(np.arange(len(table)), len(names)), len(table))
+        result[part] = Statistics(table.ravel(), rows).percentiles([percent])[:, 0]
     return result
 
 

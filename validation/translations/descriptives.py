@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
 from sharestat.engine.data.dataset import Dataset, names_of
 from sharestat.engine.describe import classical, summaries
 from sharestat.engine.describe.summaries import Names
@@ -22,11 +20,12 @@ def _base(
     complete: Sequence[str] = (),
 ) -> Code:
     r.use("descriptives")
-    weight = Weights(data.numeric(weight)) if isinstance(weight, str) else weight
+    given = summaries.Rows.of(data, where, weight)
+    weight = given.weights
     return call(
         "described_rows",
         len(data),
-        r.mask(None if where is None else np.asarray(where, dtype=bool)),
+        r.mask(None if where is None else given.mask),
         weight and r.column(weight.values),
         weight.kind if weight else "none",
         imputation and r.column(data[imputation]),

@@ -1,0 +1,83 @@
+"""Numbers of at most 256 distinct values, as most answers in a survey are, held in a byte each."""
+
+from __future__ import annotations
+
+from collections import deque
+from typing import Any
+from weakref import ref
+
+import numpy as np
+
+from sharestat.engine.base.arrays import Array, Floats, Ints
+from sharestat.engine.data.codes import sorted_codes
+
+SIGNED_BYTES = np.arange(256, dtype=np.uint8).view(np.int8).astype(np.float64)
+"""The table under which bytes stand for themselves, from -128 to 127."""
+_RECENT: deque[Floats] = deque(maxlen=24)
+"""Keeps the doubles that were made last from being freed, since they tend to be needed again."""
+
+
+class Narrow:
+    """Row i has the value ``table[codes[i]]``. The table may repeat values, and hold missing ones.
+
+    Whatever works value by value, such as a recode, changes the table alone and shares the codes.
+    """
+
+    dtype = np.dtype(np.float64)
+
+    def __init__(self, codes: Array, table: Floats) -> None:
+        self.codes, self.table = codes, table
+        self._shared: dict[str, Ints] = {}
+        self._doubles: ref[Floats] | None = None
+
+    def __len__(self) -> int:
+        return len(self.codes)
+
+    def __getitem__(self, rows: Any) -> Narrow:
+        return Narrow(self.codes[rows], self.table)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Narrow, (self.codes, self.table)
+
+    @property
+    def counts(self) -> Ints:
+        """The number of rows at each place of the table."""
+        if "counts" not in self._shared:
+            self._shared["counts"] = np.bincount(self.codes, minlength=len(self.table))
+        return self._shared["counts"]
+
+    def per_row(self, per_value: Array) -> Array:
+        """For each row, the figure at its place of the table."""
+        return per_value.take(self.codes, mode="clip")
+
+    def doubles(self) -> Floats:
+        """The values, read-only."""
+        values = self._doubles() if self._doubles else None
+        if values is None:
+            values = self.per_row(self.table)
+            values.flags.writeable = False
+            self._doubles = ref(values)
+            _RECENT.append(values)
+        return values
+
+    def with_table(self, table: Floats) -> Narrow:
+        """The same rows, with another value at each place."""
+        changed = Narrow(self.codes, table)
+        changed._shared = self._shared
+        return changed
+
+    def with_rows(self, rows: Ints, values: Floats) -> Narrow | None:
+        """With other values in some rows; None if the table has no room for them."""
+        places, wanted = sorted_codes(np.ascontiguousarray(values, dtype=np.float64).view(np.int64))
+        used = np.flatnonzero(self.counts)
+        known = dict(zip(self.table[used].view(np.int64).tolist(), used.tolist(), strict=True))
+        new = [bits for bits in wanted[:257].tolist() if bits not in known]
+        free = np.setdiff1d(np.arange(256), used)
+        if len(wanted) > 256 or len(new) > len(free):
+            return None
+        known |= dict(zip(new, free.tolist(), strict=False))
+        table = np.append(self.table, np.full(256 - len(self.table), np.nan))
+        table[free[: len(new)]] = np.array(new, dtype=np.int64).view(np.float64)
+        codes = self.codes.copy()
+        codes[rows] = np.array([known[bits] for bits in wanted.tolist()], dtype=np.uint8)[places]
+        return Narrow(codes, table)
