@@ -18,7 +18,7 @@ from sharestat.engine.base.errors import ShareError
 from sharestat.engine.data.column import Column, Meta, level_text
 from sharestat.engine.data.dataset import Dataset
 from sharestat.engine.result.result import Result
-from sharestat.engine.terms.encoding import MOST_COLUMNS, levels_in, required_level
+from sharestat.engine.terms.encoding import MOST_COLUMNS, Values, levels_in, required_level
 from sharestat.engine.terms.grammar import base_of, level_of
 
 _TERM = re.compile(r'"[^"]*"|(?<![\w.#])[iI]\.(\w+)(?:([*|])([iI]\.)?(\w+))?(?![\w#])')
@@ -76,13 +76,14 @@ class _Indicators:
         natural = all(
             isinstance(level, float) and 0 <= level < 1e6 and level.is_integer() for level in levels
         )
+        every = Values(self.data, slice(None), len(self.data))
         if self.omit:
             self.session.note(f"i.{name}: {name} = {column.describe(omitted)} is omitted.")
         return [
             (
                 level_text(level) if natural else str(number),
                 f"{name}=={level_text(level)}",
-                np.where(column.missing, np.nan, column.values == level),
+                np.where(column.missing, np.nan, every.of(name, level)),
             )
             for number, level in enumerate(levels, 1)
             if level != omitted or not self.omit

@@ -10,7 +10,6 @@ import numpy as np
 
 from sharestat.engine.base.arrays import Bools, Floats, Ints, Matrix, divide
 from sharestat.engine.base.errors import ShareError, counted, listing
-from sharestat.engine.data.column import Level, level_text
 from sharestat.engine.design.sample import EmptySampleError
 from sharestat.engine.design.variance.scores import Block, Statistic
 from sharestat.engine.design.variance.variance import Variance
@@ -18,22 +17,9 @@ from sharestat.engine.likelihood.basis import chunks
 from sharestat.engine.likelihood.likelihoods import Derivatives, Generalised
 from sharestat.engine.likelihood.newton import Maximum, is_least_squares, maximise
 from sharestat.engine.models.problem import Problem
-from sharestat.engine.terms.encoding import Regressor
+from sharestat.engine.result.names import Coefficient, Slot, in_equation
 
 _NOISE = 1e-14
-
-
-@dataclass(frozen=True)
-class Coefficient:
-    """A column of one equation, or a cut point."""
-
-    term: str
-    column: Regressor | None = None
-    equation: Level | None = None
-
-    @property
-    def name(self) -> str:
-        return self.term if self.equation is None else f"{level_text(self.equation)}:{self.term}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,6 +83,20 @@ class Fit:
         columns = [problem.encoding.columns[i] for i in problem.basis.kept[: len(problem.seen.z)]]
         own = [Coefficient(c.name, c, equation) for equation in problem.equations for c in columns]
         return own + [Coefficient(f"/cut{number + 1}") for number in range(problem.cuts)]
+
+    def slots(self) -> list[Slot]:
+        """The coefficients in Stata's order, with the base and omitted terms in their places."""
+        problem, encoding = self.problem, self.problem.encoding
+        places = {(own.equation, own.column): i for i, own in enumerate(self.coefficients) if own.column}
+        slots = []
+        for equation in [None] if problem.equations == [None] else problem.outcomes:
+            for cell in (cell for cell in encoding.cells if cell.parts or not problem.cuts):
+                place = places.get((equation, cell))
+                term = cell.name_left_out(encoding.bases) if place is None else cell.name
+                base = cell in encoding.references or equation not in problem.equations
+                status = "estimated" if place is not None else "base" if base else "omitted"
+                slots.append(Slot(in_equation(equation, term), place, status, cell, equation))
+        return slots + [Slot(own.name, i) for i, own in enumerate(self.coefficients) if not own.column]
 
     @cached_property
     def tested(self) -> Ints:

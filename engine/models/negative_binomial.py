@@ -12,8 +12,9 @@ from sharestat.engine.base.arrays import Floats
 from sharestat.engine.design.sample import EmptySampleError
 from sharestat.engine.likelihood.likelihoods import Derivatives, Observations
 from sharestat.engine.likelihood.newton import maximise
-from sharestat.engine.models.fit import Coefficient, Fit
+from sharestat.engine.models.fit import Fit
 from sharestat.engine.models.problem import Problem
+from sharestat.engine.result.names import Coefficient
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ import numpy as np
 
 from sharestat.engine.base.arrays import Floats
 from sharestat.engine.base.errors import ShareError, listing
-from sharestat.engine.data.column import Level, level_text
+from sharestat.engine.data.column import Level
 from sharestat.engine.data.dataset import names_of
 from sharestat.engine.data.groups import Groups
 from sharestat.engine.models.fit import Fit
@@ -29,8 +29,8 @@ from sharestat.engine.postestimation.scenarios import (
     values_under,
     with_fixed,
 )
+from sharestat.engine.result.names import Regressor, level_name
 from sharestat.engine.result.result import Result, labels_of
-from sharestat.engine.terms.encoding import Regressor
 
 Names = str | Sequence[str]
 KINDS = {"dydx": "dy/dx", "eydx": "ey/dx", "dyex": "dy/ex", "eyex": "ey/ex"}
@@ -241,5 +241,5 @@ def _name(fit: Fit, request: Request, term: str, shown: Mapping[str, Level], at:
         parts.append(f"{outcomes.index(shown[fit.outcome]) + 1}._predict")
     parts += [f"{at}._at"] * (len(request.scenarios) > 1)
     hidden = {*fixed, "_at", *([fit.outcome] if request.predictions[0].outcome is not None else [])}
-    parts += [f"{level_text(key)}.{name}" for name, key in shown.items() if name not in hidden]
+    parts += [level_name(name, key) for name, key in shown.items() if name not in hidden]
     return ":".join(filter(None, [term if request.kind else "", "#".join(parts)])) or "_cons"

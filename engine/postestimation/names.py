@@ -10,10 +10,9 @@ from itertools import product
 from sharestat.engine.base.errors import ShareError, listing, unknown
 from sharestat.engine.data.column import Level, level_text
 from sharestat.engine.models.fit import Fit
+from sharestat.engine.result.names import Key as Key
+from sharestat.engine.result.names import key_of as key_of
 from sharestat.engine.result.result import Joint, Result
-
-Key = tuple[str, tuple[tuple[str, str], ...]]
-"""An equation, and the sorted pairs of variable and level; a continuous variable has no level."""
 
 
 def joint_of(result: Result) -> Joint:
@@ -42,21 +41,6 @@ def coefficient_position(result: Result, name: str) -> int | None:
     ``over()`` may be written ``c.y@1.sex``, or in the older ways ``[y]1``, ``[y]Male`` and ``[y]_subpop_1``.
     """
     return Names(result).position(name)
-
-
-def key_of(name: str) -> Key:
-    name = re.sub(r"^\[(.*?)\]", r"\1:", "".join(name.replace('"', "").split()))
-    equation, _, term = name.rpartition(":")
-    if re.fullmatch(r"/?:?_?cut\d+(:_cons)?", name):
-        equation, term = "", "/cut" + re.sub(r"\D", "", name)
-    if re.fullmatch(r"/?:?lnalpha:_cons|/:lnalpha", name):
-        equation, term = "", "/lnalpha"
-    parts = []
-    for part in re.split("[#@]", term):
-        level, _, variable = part.rpartition(".")
-        level = re.sub(r"^i?(\d+)(?:bn|b|o|bno)?$", r"\1", "" if level in ("c", "co", "o") else level)
-        parts.append((variable, level))
-    return equation, tuple(sorted(parts))
 
 
 class Names:

@@ -15,41 +15,13 @@ from sharestat.engine.base.arrays import Floats, Ints
 from sharestat.engine.base.errors import ShareError, listing
 from sharestat.engine.data.column import Level, level_text
 from sharestat.engine.data.dataset import Dataset
+from sharestat.engine.result.names import Regressor
 from sharestat.engine.terms.grammar import Base, Part, Term, key_of
 
 MOST_COLUMNS = 3_000
 _MOST_ENTRIES = 1_000_000_000
 _MOST_FRACTIONAL_LEVELS = 20
 Rows = Ints | slice
-
-
-@dataclass(frozen=True)
-class Regressor:
-    """A product of indicators and continuous variables (whose level is None). The constant has no parts."""
-
-    parts: tuple[tuple[str, Level | None], ...] = ()
-
-    @property
-    def name(self) -> str:
-        """Stata's name: ``age``, ``2.educ``, ``2.educ#c.age``, ``_cons``."""
-        if len(self.parts) == 1 and self.parts[0][1] is None:
-            return self.parts[0][0]
-        words = (f"{'c' if level is None else level_text(level)}.{name}" for name, level in self.parts)
-        return "#".join(words) or "_cons"
-
-    @property
-    def levels(self) -> dict[str, Level]:
-        return {name: level for name, level in self.parts if level is not None}
-
-    @property
-    def continuous(self) -> list[str]:
-        return sorted(name for name, level in self.parts if level is None)
-
-    def label(self, data: Dataset) -> str:
-        """Its name, with the value labels of its levels if any has one."""
-        if not any(level in data[name].meta.value_labels for name, level in self.levels.items()):
-            return self.name
-        return f"{self.name} ({', '.join(data[name].describe(level) for name, level in self.levels.items())})"
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +48,17 @@ class Values:
         codes, positions = self._codes[name]
         return codes == positions.get(level, -1)
 
+    def product(self, column: Regressor, derivative: str | None = None) -> Any:
+        """A column, or its derivative by a continuous variable. It is one number if all rows have that."""
+        parts, factors = list(column.parts), []
+        if derivative is not None:
+            if not (power := parts.count((derivative, None))):
+                return 0.0
+            parts.remove((derivative, None))
+            factors.append(float(power))
+        first, *others = [*factors, *(self.of(*part) for part in parts)] or [1.0]
+        return prod(others, start=first)
+
     @cached_property
     def _codes(self) -> dict[str, tuple[Ints, dict[Level, int]]]:
         return {}
@@ -91,6 +74,8 @@ class Encoding:
     levels: Mapping[str, tuple[Level, ...]]
     bases: Mapping[str, Level | None]
     constant: bool
+    cells: tuple[Regressor, ...]
+    """The columns and the references together, in the order of the terms."""
 
     @classmethod
     def of(cls, terms: Sequence[Term], data: Dataset, rows: Rows, constant: bool) -> Encoding:
@@ -106,18 +91,19 @@ class Encoding:
         present = {key_of(term) for term in terms} | {()}
         cells: dict[Regressor, bool] = {}
         for term in terms:
-            choices = [_choices(part, levels) for part in term]
-            if len(cells) + prod(map(len, choices)) > MOST_COLUMNS:
+            if len(cells) + count_of(term, levels) > MOST_COLUMNS:
                 cause = (
                     f"with {'#'.join(p.variable for p in term)}, the model has over {MOST_COLUMNS:,} columns"
                 )
                 remedy = "Mark continuous variables with c., or group the levels."
                 raise ShareError(cause, remedy, term[0].variable)
-            for cell in product(*choices):
-                column = Regressor(tuple(zip((part.variable for part in term), cell, strict=True)))
+            for column in cells_in(term, levels):
+                cell = [level for _, level in column.parts]
                 cells[column] = cells.get(column, True) and _is_reference(term, cell, bases, present)
-        columns = [column for column, reference in cells.items() if not reference] + [Regressor()] * constant
-        return cls(tuple(columns), tuple(c for c in cells if cells[c]), levels, bases, constant)
+        if constant:
+            cells[Regressor()] = False
+        columns, references = (tuple(c for c in cells if cells[c] == wanted) for wanted in (False, True))
+        return cls(columns, references, levels, bases, constant, tuple(cells))
 
     @cached_property
     def continuous(self) -> list[str]:
@@ -135,18 +121,20 @@ class Encoding:
             raise ShareError(cause, "Use fewer terms or levels, or fit the model in groups with `by`.")
         x = np.empty((len(self.columns), values.size))
         for row, column in zip(x, self.columns, strict=True):
-            parts, factors = list(column.parts), []
-            if derivative is not None:
-                factors = [parts.count((derivative, None))]
-                if not factors[0]:
-                    row[:] = 0
-                    continue
-                parts.remove((derivative, None))
-            first, *others = [values.of(*part) for part in parts] + factors or [1]
-            row[:] = first
-            for other in others:
-                row *= other
+            row[:] = values.product(column, derivative)
         return x
+
+
+def cells_in(term: Term, levels: Mapping[str, Sequence[Level]]) -> list[Regressor]:
+    """A column for every combination of the ``levels`` of a term's factors, or of those that it names."""
+    names = [part.variable for part in term]
+    choices = (_choices(part, levels) for part in term)
+    return [Regressor(tuple(zip(names, cell, strict=True))) for cell in product(*choices)]
+
+
+def count_of(term: Term, levels: Mapping[str, Sequence[Level]]) -> int:
+    """The number of a term's cells."""
+    return prod(len(_choices(part, levels)) for part in term)
 
 
 def levels_in(data: Dataset, name: str, rows: Rows, weights: Floats | None = None) -> tuple[Any, Floats]:
@@ -176,7 +164,7 @@ def required_level(level: Any, name: str, levels: Sequence[Level]) -> Level:
     return level
 
 
-def _choices(part: Part, levels: Mapping[str, tuple[Level, ...]]) -> Sequence[Level | None]:
+def _choices(part: Part, levels: Mapping[str, Sequence[Level]]) -> Sequence[Level | None]:
     if not part.factor:
         return [None]
     known = levels[part.variable]

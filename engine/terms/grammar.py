@@ -1,4 +1,4 @@
-"""A model's terms, from Stata's factor-variable notation."""
+"""The terms of a model, a calibration or an imputation, from Stata's factor-variable notation."""
 
 from __future__ import annotations
 
@@ -7,28 +7,35 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 from sharestat.engine.base.errors import ShareError, listing
 from sharestat.engine.data.column import Column, Level
 from sharestat.engine.data.dataset import Dataset
+from sharestat.engine.result.names import CONSTANT
 from sharestat.engine.terms.parsing import parsed
+from sharestat.engine.terms.time_operators import OPERATORS, Shift, shifts_of, split
 
 MOST_TERMS = 5_000
 _GRAMMAR = Path(__file__).with_name("terms.lark")
 _REMEDY = "Write terms such as age, i.educ, ib2.educ, i.sex#i.educ or i.sex##c.age."
 _OPERATOR = re.compile(r"i?(?:(\d+)|\(([^()]*)\))?(?:(bn)|b(\d+)|b\(([^()]*)\)|(b))?")
-_RULES = {"first": "first", "last": "last", "freq": "frequent", "frequent": "frequent", "none": "none"}
+_WITH_TIME = re.compile(rf"(c|{_OPERATOR.pattern})(?P<time>{OPERATORS})")
+Rule: TypeAlias = Literal["first", "last", "frequent", "none", "level", "position"]
+_RULES: dict[str, Rule] = {
+    "first": "first", "last": "last", "freq": "frequent", "frequent": "frequent", "none": "none",
+}  # fmt: skip
+Bare: TypeAlias = Literal["continuous", "factor", "by type"]
+"""What a name with no operator is, outside an interaction. ``by type``: a factor if it holds text."""
 
 
 @dataclass(frozen=True)
 class Base:
     """How a factor's reference level is chosen."""
 
-    rule: str = "first"
-    """``first``, ``last``, ``frequent``, ``none``, ``level`` or ``position`` (from 1)."""
+    rule: Rule = "first"
     value: Level | None = None
-    """The level, or its position."""
+    """The level, or its position from 1."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +43,7 @@ class Part:
     """One variable within a term."""
 
     variable: str
+    """Its name, with any time-series operator, as in ``L2.x``."""
     factor: bool | None = None
     """None until it is known whether a bare name stands alone (continuous) or is crossed (a factor)."""
     base: Base | None = None
@@ -52,28 +60,35 @@ def parse_terms(text: str) -> Any:
     return parsed(_GRAMMAR, "terms", text, "the list of terms", _REMEDY)
 
 
-def terms_of(predictors: Predictors, data: Dataset) -> tuple[Term, ...]:
-    """The terms, each once. A variable that has a base in the data's characteristics (`fvset`) gets it."""
+def terms_of(predictors: Predictors, data: Dataset, *, bare: Bare = "continuous") -> tuple[Term, ...]:
+    """The terms, each once. A variable that has a base in the data's characteristics (`fvset`) gets it.
+
+    Where ``bare`` names are factors, as in a calibration, ``_cons`` is the term with no parts.
+    """
     terms: list[Term] = []
     for item in [predictors] if isinstance(predictors, str) else predictors:
-        if not isinstance(item, str):
+        if isinstance(item, tuple) and all(isinstance(part, Part) for part in item):
             terms.append(item)
+        elif not isinstance(item, str):
+            raise ShareError(f"{item!r} is not a term", _REMEDY)
         elif item in data:
             terms.append((Part(item),))
         elif item.strip():
-            terms += _expand(parse_terms(item), data)
-    terms = [tuple(replace(part, factor=bool(part.factor)) for part in term) for term in terms]
-    for part in (part for term in terms for part in term):
-        if data[part.variable].is_string and not part.factor:
-            cause = f"{part.variable} holds text, so it cannot be a continuous predictor"
-            remedy = f"Write i.{part.variable} for its categories, or convert it with `destring`."
-            raise ShareError(cause, remedy, part.variable, kind="type mismatch")
+            for node in parse_terms(item).children:
+                constant = bare == "factor" and node.children == [None, CONSTANT, None, None]
+                terms += [()] if constant else _expand(node, data)
+    terms = [tuple(_decided(part, bare, data) for part in term) for term in terms]
     bases = _bases(terms, data)
     distinct: dict[Any, Term] = {}
     for term in terms:
         based = tuple(replace(part, base=bases.get(part.variable)) if part.factor else part for part in term)
         distinct.setdefault(key_of(based), based)
     return tuple(distinct.values())
+
+
+def column_of(name: str, data: Dataset) -> Column:
+    """The variable of that name, or the one that a name such as ``L.x`` is made from."""
+    return data[name if name in data else split(name)[1]]
 
 
 def key_of(parts: Iterable[Part]) -> tuple[Any, ...]:
@@ -126,6 +141,17 @@ def base_of(word: str, column: Column, variable: str) -> Base:
     return Base("level", level_of(word, column, variable))
 
 
+def _decided(part: Part, bare: Bare, data: Dataset) -> Part:
+    text = column_of(part.variable, data).is_string
+    if part.factor is None:
+        part = replace(part, factor=bare == "factor" or (text and bare == "by type"))
+    if text and not part.factor:
+        cause = f"{part.variable} holds text, so it cannot be a continuous predictor"
+        remedy = f"Write i.{part.variable} for its categories, or convert it with `destring`."
+        raise ShareError(cause, remedy, part.variable, kind="type mismatch")
+    return part
+
+
 def _bases(terms: Sequence[Term], data: Dataset) -> dict[str, Base]:
     """A base that is given once holds in every term."""
     bases: dict[str, Base] = {}
@@ -145,10 +171,10 @@ def _expand(node: Any, data: Dataset) -> list[Term]:
     if node.data == "variables":
         operator, first, _, last = node.children
         names = _matching(str(first), data) if last is None else _between(str(first), str(last), data)
-        return [(_operated(Part(name), operator, data),) for name in names]
+        return [term for name in names for term in _under(operator, (Part(name),), data)]
     if node.data == "group":
         operator, inner = node.children
-        return [tuple(_operated(part, operator, data) for part in term) for term in _expand(inner, data)]
+        return [term for own in _expand(inner, data) for term in _under(operator, own, data)]
     left, right = (
         [tuple(replace(p, factor=p.factor is not False) for p in term) for term in _expand(child, data)]
         for child in node.children
@@ -163,21 +189,42 @@ def _expand(node: Any, data: Dataset) -> list[Term]:
     return crossed if node.data == "product" else [*left, *right, *crossed]
 
 
-def _operated(part: Part, operator: str | None, data: Dataset) -> Part:
-    if operator is None or part.factor is not None:
+def _under(operator: str | None, term: Term, data: Dataset) -> list[Term]:
+    """A term under operators such as ``i.`` or ``c.L.``; several terms if there is a list of lags."""
+    terms = [term]
+    for word in reversed(re.findall(r"(?:[^.(]|\([^()]*\))+", operator or "")):
+        timed = _WITH_TIME.fullmatch(word)
+        if timed and not any(_is_level(word, column_of(part.variable, data)) for part in term):
+            word, shifts = timed[1], shifts_of(timed["time"])
+            terms = [tuple(_shifted(part, shift) for part in own) for own in terms for shift in shifts]
+        terms = [tuple(_operated(part, word, data) for part in own) for own in terms]
+    return terms
+
+
+def _shifted(part: Part, shift: Shift) -> Part:
+    earlier, name = split(part.variable)
+    return replace(part, variable=(earlier + shift).name(name))
+
+
+def _is_level(word: str, column: Column) -> bool:
+    return (column.is_string and word in column.factor[1]) or word in column.meta.value_labels.values()
+
+
+def _operated(part: Part, word: str, data: Dataset) -> Part:
+    if not word or part.factor is not None:
         return part
-    word, name, column = operator[:-1], part.variable, data[part.variable]
+    operator, name, column = f"{word}.", part.variable, column_of(part.variable, data)
     if word == "c":
         return Part(name, False)
     if not (match := _OPERATOR.fullmatch(word)):
-        if (column.is_string and word in column.factor[1]) or word in column.meta.value_labels.values():
+        if _is_level(word, column):
             return Part(name, True, None, (level_of(word, column, name),))
-        remedy = "Use i., c., ib#., ibn. or a level. For lags and differences, `generate` a variable."
-        raise ShareError(f"{operator} is not a factor-variable operator", remedy, str(operator))
+        remedy = "Use i., c., ib#., ibn. or a level; or after `xtset`, L., F., D. or S."
+        raise ShareError(f"{operator} is not a factor-variable operator", remedy, operator)
     one, several, none, number, rule, itself = match.groups()
     only = tuple(level_of(typed, column, name) for typed in _listed(one or several or ""))
     if itself and len(only) != 1:
-        raise ShareError(f"{operator} names no base level", f"Write, for example, ib2.{name}.", str(operator))
+        raise ShareError(f"{operator} names no base level", f"Write, for example, ib2.{name}.", operator)
     typed = "none" if none else one if itself else number or rule
     return Part(name, True, base_of(typed, column, name) if typed else None, only)
 

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import product
 
 import numpy as np
 
@@ -11,14 +10,14 @@ from sharestat.dsl.declarations.argument_kinds import VARLIST, Kind
 from sharestat.dsl.runtime.session import Session
 from sharestat.dsl.syntax.lists import Varlist
 from sharestat.dsl.syntax.source import Text
-from sharestat.engine.base.arrays import Floats
 from sharestat.engine.base.errors import ShareError
-from sharestat.engine.data.column import Column, Meta, level_text
+from sharestat.engine.data.column import Column, Meta
 from sharestat.engine.data.groups import Groups
 from sharestat.engine.design.design import Design
 from sharestat.engine.design.sample import select
+from sharestat.engine.result.names import Regressor
 from sharestat.engine.result.result import Result
-from sharestat.engine.terms.encoding import levels_in
+from sharestat.engine.terms.encoding import Values, cells_in, count_of, levels_in
 from sharestat.engine.terms.grammar import Part, Term, parse_terms, terms_of, variables_of
 from sharestat.engine.transform.derived import group_labels
 
@@ -54,22 +53,16 @@ def with_indicators(design: Design, terms: Sequence[Term]) -> tuple[Design, list
     """A column for every level, or crossing of levels, named as in ``1.sex#2.educ``. There is no base."""
     data, variables = design.data, variables_of(terms)
     rows, complete = select(design, variables).rows, data.complete(variables)
-    columns: dict[str, Floats] = {}
-
-    def levels(part: Part) -> Sequence[object]:
-        return part.only or levels_in(data, part.variable, rows)[0] if part.factor else [None]
-
-    for term in terms:
-        for cell in product(*map(levels, term)):
-            if len(columns) == _MOST_INDICATORS:
-                cause = f"the terms make more than {_MOST_INDICATORS:,} indicators"
-                raise ShareError(cause, "Group the values first, with `recode`.")
-            values, names = np.where(complete, 1.0, np.nan), []
-            for part, level in zip(term, cell, strict=True):
-                name = part.variable
-                values = values * (data.numeric(name) if level is None else data[name].values == level)
-                names.append(f"{'c' if level is None else level_text(level)}.{name}")  # type: ignore[arg-type]
-            columns["#".join(names) if len(term) > 1 or term[0].factor else term[0].variable] = values
+    factors = [part.variable for term in terms for part in term if part.factor]
+    levels = {name: levels_in(data, name, np.flatnonzero(rows))[0] for name in factors}
+    for part in (part for term in terms for part in term if part.only):  # such a level may have no rows
+        levels[part.variable] = tuple(sorted({*levels[part.variable], *part.only}))
+    if sum(count_of(term, levels) for term in terms) > _MOST_INDICATORS:
+        cause = f"the terms make more than {_MOST_INDICATORS:,} indicators"
+        raise ShareError(cause, "Group the values first, with `recode`.")
+    every = Values(data, slice(None), len(data))
+    cells = (cell for term in terms for cell in cells_in(term, levels))
+    columns = {cell.name: np.where(complete, every.product(cell), np.nan) for cell in cells}
     made = {name: values for name, values in columns.items() if name not in data}
     return design.with_data(data.assign(made)), list(columns)
 
@@ -99,7 +92,7 @@ def with_stata_names(result: Result, design: Design) -> Result:
         if (crossing := re.fullmatch(r"(\d+)\.(\w+(?:#\w+)+)", own)) and crossing[2] in design.data:
             row = int(np.argmax(design.data.numeric(crossing[2]) == int(crossing[1])))
             columns = {part: design.data[part] for part in crossing[2].split("#")}
-            own = "#".join(f"{level_text(c.keys(c.values[[row]])[0])}.{part}" for part, c in columns.items())
+            own = Regressor(tuple((part, c.keys(c.values[[row]])[0]) for part, c in columns.items())).name
         return re.sub(r"^c\.(?=[^.#]+\.)", "", own) + at + group
 
     named = replace(result.joint, names=[spelled(name) for name in result.joint.names])

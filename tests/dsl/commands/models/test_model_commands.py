@@ -95,7 +95,7 @@ def test_one_separated_group_does_not_stop_the_others(run, survey):
         ("regress y country", "Write i.country"),
         ("regress y sex#x", "Write c.x"),
         ("regress y ib7.educ", "educ has no level 7"),
-        ("regress y L.x", "not a factor-variable operator"),
+        ("regress y Q.x", "not a factor-variable operator"),
         ("logit sex x", "does not vary"),
         ("glm y x, family(binomial)", "between 0 and"),
         ("mlogit educ x, baseoutcome(9)", "no level 9"),
