@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 from sharestat.dsl.spss.names import MOST_NEW, Names
 from sharestat.dsl.spss.rules.formats import Format
-from sharestat.dsl.spss.words import Value, Values, Words, written, written_renames
+from sharestat.dsl.spss.words import StandIn, Value, Values, Words, written, written_renames
 from sharestat.engine.base.errors import ShareError
 
 T = TypeVar("T")
@@ -74,8 +74,11 @@ def format_in(words: Words) -> Format:
     return Format.of(words.next().text.value)
 
 
-def counted_values(words: Words) -> Values:
-    return words.values("MISSING SYSMIS SYSMISS")
+def tally(words: Words) -> tuple[StandIn, list[tuple[Names, Values]]]:
+    """The variable that COUNT makes, and what it counts."""
+    name = words.stand_in()
+    words.need("=")
+    return name, described(words, lambda inside: inside.values("MISSING SYSMIS SYSMISS"))
 
 
 def declarations(words: Words) -> list[tuple[Names, Format]]:
@@ -101,6 +104,13 @@ def stand_ins(words: Words) -> dict[str, Names | list[Value]]:
     return lists
 
 
+def written_stand_ins(lists: dict[str, Names | list[Value]]) -> str:
+    return " / ".join(
+        f"{name} = {items if isinstance(items, Names) else ' '.join(map(written, items))}"
+        for name, items in lists.items()
+    )
+
+
 def _run_of_values(words: Words) -> list[Value]:
     values: list[Value] = []
     while words.sees_value():
@@ -118,14 +128,21 @@ def vectors(words: Words) -> list[tuple[str, Names | tuple[int, Format]]]:
     while not found or words:
         names = words.names().new()
         if len(names) == 1 and words.take("="):
-            found.append((names[0], words.names(before_equals=False)))
+            found.append((StandIn(names[0]), words.names(before_equals=False)))
         else:
             inside = words.bracketed()
             shape = inside.whole(1, MOST_NEW), format_in(inside) if inside else Format("F", 8, 2)
             inside.end()
-            found += [(name, shape) for name in names]
+            found += [(StandIn(name), shape) for name in names]
         words.take("/")
     return found
+
+
+def written_vectors(found: list[tuple[str, Names | tuple[int, Format]]]) -> str:
+    return " / ".join(
+        f"{name} = {content}" if isinstance(content, Names) else f"{name}({content[0]}, {content[1]})"
+        for name, content in found
+    )
 
 
 def sort_keys(words: Words) -> list[tuple[Names, bool]]:
@@ -155,6 +172,12 @@ def value_labels(words: Words) -> tuple[Names, bool, dict[Value, str]]:
     return names, add, labels
 
 
+def written_labels(found: tuple[Names, bool, dict[Value, str]]) -> str:
+    names, add, labels = found
+    pairs = [f"{written(value)} {written(label)}" for value, label in labels.items()]
+    return " ".join([f"{names} (add)" if add else str(names), *pairs])
+
+
 def change_of_format(words: Words) -> tuple[Format | None, Format]:
     """The kind of variable to change, if not all, and its new format."""
     formats = [Format("A") if words.take("AMIN") else format_in(words)]
@@ -163,6 +186,10 @@ def change_of_format(words: Words) -> tuple[Format | None, Format]:
         if formats[0] not in (Format("A"), Format("F")):
             raise ShareError("variables can be chosen only as A or F, with no width", "Name them instead.")
     return formats[0] if formats[1:] else None, formats[-1]
+
+
+def written_changes(lists: list[tuple[Names, tuple[Format | None, Format]]]) -> str:
+    return written_lists([(names, f"{old} = {new}" if old else str(new)) for names, (old, new) in lists])
 
 
 Edit = tuple[str, Any]
@@ -177,8 +204,8 @@ def edits(words: Words) -> list[Edit]:
     return [edit(part.setting("KEEP DROP RENAME"), part) for part in words.parts()]
 
 
-def written_edit(change: Edit) -> str:
-    return f"{change[0]} {written_renames(change[1]) if change[0] == 'rename' else change[1]}"
+def written_edits(changes: list[Edit]) -> str:
+    return " / ".join(f"{how} {written_renames(what) if how == 'rename' else what}" for how, what in changes)
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""From SPSS commands to lines of a ``.share`` script, in the order in which SPSS would carry them out."""
+"""From SPSS commands to those of a ``.share`` script, in the order in which SPSS would carry them out."""
 
 from __future__ import annotations
 
@@ -8,18 +8,19 @@ from pathlib import Path
 from typing import Any
 
 from sharestat.dsl.runtime.session import located
+from sharestat.dsl.spss.calls import Call, Line, Remark, call, every_call, every_line, every_part
 from sharestat.dsl.spss.catalogue import Entry, named
-from sharestat.dsl.spss.lines import Line
+from sharestat.dsl.spss.formulas import Formula, built
 from sharestat.dsl.spss.macros import Macros
-from sharestat.dsl.spss.names import safe
+from sharestat.dsl.spss.names import Names, safe
 from sharestat.dsl.spss.reading import Piece, pieces
-from sharestat.dsl.spss.words import QUOTED, Words, written
+from sharestat.dsl.spss.rules.functions import function_named
+from sharestat.dsl.spss.words import QUOTED, Quoted, StandIn, Words
 from sharestat.dsl.syntax.blocks import DEEPEST_BLOCK
 from sharestat.dsl.syntax.source import ScriptError, Source, Text
 from sharestat.engine.base.errors import ShareError
 
-_ONE_PASS = re.compile(r"\blag\(|#|^variables (?:leave|vector)", re.MULTILINE)
-_COMPUTING = re.compile(r"^(?:compute|remap|tally|select|when|loop)\b", re.MULTILINE)
+_COMPUTING = ("compute", "remap", "tally", "select if", "when", "loop")
 _SPECIAL_NAME = re.compile(rf"{QUOTED}|((?:[^\W\d]|[@$])(?:[\w.@#$]*[\w@#$])?)(?![\w.@#$]*\s*\()")
 _SWALLOWED = re.compile(
     r"(?i)\n(?:COMPUTE \w+ ?=|RECODE \w+ ?\(|SELECT IF ?\(|(?:WEIGHT|FILTER) BY )[^\n]*\.\Z"
@@ -34,7 +35,7 @@ class Compiler:
         self.lines: list[Line] = []
         self.pending: list[Line] = []
         """The transformations that wait for a pass through the data."""
-        self.blocks: list[Line] = []
+        self.blocks: list[Call] = []
         """The open DO IF, DO REPEAT and LOOP."""
         self.last: list[Line] = []
         """What takes effect after all pending transformations."""
@@ -65,10 +66,10 @@ class Compiler:
             if self.finished:
                 return
             if piece.kind != "command":
-                self.current.append(Line(_comment(piece.text.value), piece.text, piece.kind))
+                self.current.append(Remark(piece.kind, piece.text, _comment(piece.text.value)))
                 if swallowed := _SWALLOWED.search(piece.text.value):
                     cause = "The comment above has no closing period, so as in SPSS this line is part of it."
-                    self.current.append(Line(cause, piece.text[swallowed.start() + 1 :], "note"))
+                    self.current.append(Remark("note", piece.text[swallowed.start() + 1 :], cause))
                 continue
             defines = re.match(r"(?i)DEFINE\b", piece.text.value)
             try:
@@ -97,9 +98,7 @@ class Compiler:
             words.stand_ins = {name for names in self.stand_ins for name in names}
             if entry.role == "transformation" and not raw:
                 self._require_distinct(rest)
-            made = [
-                self.line(one) if isinstance(one, str) else one for one in entry.translate(words, self) or ()
-            ]
+            made = list(map(self.own, entry.translate(words, self) or ()))
             words.end()
             (self.current if entry.role == "transformation" else self.lines).extend(made)
         finally:
@@ -107,11 +106,11 @@ class Compiler:
                 self._end_temporary()
 
     def _prepare(self, entry: Entry) -> None:
-        if entry.role == "setting" and not self.blocks and not any(line.runs for line in self.pending):
+        if entry.role == "setting" and not self.blocks and not every_call(self.pending):
             self.flush()  # the comments above it
         if entry.role in ("procedure", "immediate"):
             self._close_blocks()
-            scratch = set(re.findall(r"#\w+", _code(self.pending)))
+            scratch = {name for one in every_call(self.pending) for name in _scratch(one)}
             self.flush()
             self._lost_scratch = self._lost_scratch | scratch if entry.role == "immediate" else set()
             self.vectors.clear()
@@ -136,73 +135,69 @@ class Compiler:
         body = self.blocks[-1].body if self.blocks else None
         return self.pending if body is None else body
 
-    def line(self, text: str, body: list[Line | str] | None = None) -> Line:
-        inner = None if body is None else [self.line(one) if isinstance(one, str) else one for one in body]
-        return Line(text, self.piece.text, body=inner)
+    def own(self, made: Call) -> Call:
+        """A command, as standing for the one that is being translated."""
+        for line in every_line([made, *made.stages]):
+            line.origin = self.piece.text
+        return made
+
+    def formula(self, shape: Any) -> Formula:
+        return built(self.piece.text, shape)
 
     def note(self, text: str) -> None:
-        (self.current if self.pending else self.lines).append(Line(text, self.piece.text, "note"))
+        (self.current if self.pending else self.lines).append(Remark("note", self.piece.text, text))
 
     def omit(self, what: str) -> None:
         """Say that some output is not given."""
         self.note(f"Not printed: {what}. No other result depends on that.")
 
     def fail(self, error: ScriptError) -> None:
-        self.current.append(Line("", error.place, "error", error=error))
+        self.current.append(Remark("error", error.place, error=error))
 
-    def open(self, keyword: str) -> Line:
-        """Start a block. Its text can be completed later, so that a fault in it leaves the block whole."""
+    def open(self, name: str) -> Call:
+        """Start a block. Its arguments are set later, so that a fault in them leaves the block whole."""
         if len(self.blocks) >= DEEPEST_BLOCK - 1:
             raise ShareError(f"blocks are nested more than {DEEPEST_BLOCK - 1} deep", "Split this one.")
-        self.current.append(line := self.line(keyword, []))
+        self.current.append(line := self.own(call(name, body=[])))
         self.blocks.append(line)
         return line
 
-    def close(self, opener: str) -> Line:
-        if not self.blocks or _OPENERS[self.blocks[-1].text.split()[0]] != opener:
+    def close(self, opener: str) -> Call:
+        if not self.blocks or _OPENERS[self.blocks[-1].name] != opener:
             raise ShareError(
                 f"this follows no {opener}", f"Add the {opener}, or end the block inside it first."
             )
         return self.blocks.pop()
 
     def path(self, words: Words) -> str:
-        """A file's name or handle, or a dataset's name."""
-        name = words.string() if words.peek().kind == "STRING" else "*" if words.take("*") else words.name()
+        """A file's name or handle, a dataset's name, or * for the active data."""
+        if words.take("*"):
+            return "*"
+        name = words.string() if words.peek().kind == "STRING" else words.name()
         first, slash, rest = name.strip().replace("\\", "/").partition("/")
-        return (
-            self.handles.get(safe(first).lower() if re.fullmatch(r"[\w@#$]+", first) else "", first)
-            + slash
-            + rest
-        )
-
-    def file(self, words: Words) -> str:
-        return written(self.path(words))
+        handle = safe(first).lower() if re.fullmatch(r"[\w@#$]+", first) else ""
+        return Quoted(self.handles.get(handle, first) + slash + rest)
 
     # Passes through the data
 
     def flush(self) -> None:
         lines, self.pending, self.last = self.pending + self.last, [], []
-        code = _code(lines)
-        for name in self._lost_scratch & set(re.findall(r"#\w+", code)):
-            if not re.search(r"^(?:compute|loop) \Z", code[: re.search(rf"{name}\b", code).start()], re.M):  # type: ignore[union-attr]
-                place = next(line for line in lines if line.runs and name in _code([line])).origin
-                remedy = "It does not outlast TEMPORARY or RENAME VARIABLES here. Use an ordinary variable."
-                self.lines.append(
-                    Line(
-                        "", place, "error", error=place.find(name).error(f"{name} has lost its value", remedy)
+        calls, lost = every_call(lines), set(self._lost_scratch)
+        for one in calls if lost else ():
+            for name in lost.intersection(_scratch(one)):
+                lost.remove(name)
+                if one.name not in ("compute", "loop") or _scratch(one)[0] != name:
+                    remedy = (
+                        "It does not outlast TEMPORARY or RENAME VARIABLES here. Use an ordinary variable."
                     )
-                )
-        computing = _COMPUTING.search(code)
-        late_missing = computing and "\nvariables missing" in code[computing.start() :]
-        if _ONE_PASS.search(code) or late_missing or (re.search(r"\b_n\b", code) and "select if" in code):
-            self.lines += _as_block(lines)
-        else:
-            self.lines += _chains(lines)
+                    error = one.origin.find(name).error(f"{name} has lost its value", remedy)
+                    self.lines.append(Remark("error", one.origin, error=error))
+        self.lines += _as_block(lines) if _is_one_pass(calls) else _chains(lines)
 
     def _close_blocks(self) -> None:
         while self.blocks:
             line = self.blocks.pop()
-            opener = _OPENERS[line.text.split()[0]]
+            opener = _OPENERS[line.name]
             self.fail(
                 line.origin.find(None).error(
                     f"this {opener} never ends", f"Add END {opener.split()[-1]} before the next procedure."
@@ -212,30 +207,55 @@ class Compiler:
 
     def _end_temporary(self) -> None:
         if self.temporary:
-            self.lines.append(self.line("temporary off"))
+            self.lines.append(self.own(call("temporary off")))
         self.temporary = False
 
 
-def _code(lines: list[Line]) -> str:
-    """The statements in lower case, without their strings."""
-    return re.sub(
-        QUOTED, "", "\n".join(one.text for line in lines for one in line.walk() if one.runs)
-    ).lower()
+def _scratch(one: Call) -> list[str]:
+    """The scratch variables that a command names, in their order and in lower case."""
+    names: list[str] = []
+    for part in every_part(one.arguments):
+        if isinstance(part, Names):
+            names += [name for item in part.items for name in item]
+        elif isinstance(part, Formula) and part.form == "name":
+            names.append(part.value)
+        elif isinstance(part, StandIn):
+            names.append(part)
+    return [name.lower() for name in names if name.startswith("#")]
+
+
+def _is_one_pass(calls: list[Call]) -> bool:
+    """Whether the commands would give another result if each went through all cases before the next."""
+    names = [one.name for one in calls]
+    formulas = [part for one in calls for part in every_part(one.arguments) if isinstance(part, Formula)]
+    computing = next((at for at, name in enumerate(names) if name in _COMPUTING), len(names))
+    return (
+        "variables leave" in names
+        or "variables vector" in names
+        or "variables missing" in names[computing:]
+        or any(map(_scratch, calls))
+        or any(part.form == "call" and function_named(part.value) == "lag" for part in formulas)
+        or ("select if" in names and any(part.form == "system" and part.value == "_n" for part in formulas))
+    )
 
 
 def _as_block(lines: list[Line]) -> list[Line]:
-    running = [at for at, line in enumerate(lines) if line.runs]
+    running = [at for at, line in enumerate(lines) if isinstance(line, Call)]
     if len(running) < 2:
         return lines
     first, last = running[0], running[-1] + 1
-    return [*lines[:first], Line("transform", lines[first].origin, body=lines[first:last]), *lines[last:]]
+    return [
+        *lines[:first],
+        Call("transform", body=lines[first:last], origin=lines[first].origin),
+        *lines[last:],
+    ]
 
 
 def _chains(lines: list[Line]) -> Iterator[Line]:
     """The lines, with each DO IF that has further branches in a block of its own."""
     chain: list[Line] = []
     for line in lines:
-        if not (line.runs and line.text.startswith(("orwhen", "otherwise"))):
+        if not (isinstance(line, Call) and line.name in ("orwhen", "otherwise")):
             yield from _as_block(chain)
             chain = []
         chain.append(line)

@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from math import isfinite
-from typing import Any
+from typing import Any, Literal
 
 from sharestat.dsl.spss.names import safe
-from sharestat.dsl.spss.words import fits, unquoted, written
-from sharestat.dsl.syntax.parsing import parse, span
+from sharestat.dsl.spss.words import fits, tree, unquoted, written
+from sharestat.dsl.syntax.parsing import span
 from sharestat.dsl.syntax.source import Text
 
 _SPELLINGS = {
@@ -23,8 +23,7 @@ _SYSTEM = {"$casenum": "_n", "_n": "_n", "$sysmis": ".", ".": "."}
 
 @dataclass(frozen=True)
 class Formula:
-    form: str
-    """``constant``, ``name``, ``system``, ``range``, ``call``, ``unary`` or ``binary``."""
+    form: Literal["constant", "name", "system", "range", "call", "unary", "binary"]
     value: Any
     text: Text
     operands: tuple[Formula, ...] = ()
@@ -56,10 +55,20 @@ class Formula:
         return f"({self})" if own < binding else str(self)
 
 
+def built(text: Text, shape: Any) -> Formula:
+    """A formula from a number, a name, or a tuple of an operator or function and its operands."""
+    if isinstance(shape, tuple):
+        operands = tuple(built(text, one) for one in shape[1:])
+        return Formula("binary" if shape[0] in _BINDING else "call", shape[0], text, operands)
+    if isinstance(shape, str):
+        return Formula("system" if shape in _SYSTEM else "name", shape, text)
+    return shape if isinstance(shape, Formula) else Formula("constant", float(shape), text)
+
+
 def formulas(start: str, text: Text) -> list[Any]:
     """The parts of a rule of the grammar in order, with None for each that was left out."""
     parts: list[Any] = []
-    for child in parse("spss", start, text, "the expression").children:
+    for child in tree(start, text, "the expression").children:
         nested = getattr(child, "data", None) == "assignment"
         parts += [_formula(node, text) for node in (child.children if nested else [child])]
     return parts
@@ -89,7 +98,7 @@ def _formula(node: Any, text: Text) -> Formula | None:
         ):
             operands = operands[0], replace(operands[1], value=operands[1].text.value)  # a format
         return Formula("call", word, own, operands)
-    return Formula(str(node.data), _SPELLINGS.get(word, word), own, operands)
+    return Formula(node.data[:], _SPELLINGS.get(word, word), own, operands)
 
 
 def _name(text: Text) -> Formula:

@@ -59,6 +59,10 @@ class Names:
 
     items: tuple[tuple[str, ...], ...] = ()
 
+    @classmethod
+    def of(cls, *names: str) -> Names:
+        return cls(tuple((name,) for name in names))
+
     def __str__(self) -> str:
         return " ".join("-".join(item) or "_all" for item in self.items)
 

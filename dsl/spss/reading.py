@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass
+from typing import Literal
 
 from sharestat.dsl.spss.words import QUOTED
 from sharestat.dsl.syntax.source import Source, Text
@@ -26,9 +27,9 @@ _END_DEFINE = re.compile(r"!ENDDEFINE\b", re.IGNORECASE)
 
 @dataclass(frozen=True)
 class Piece:
-    """A ``command`` without its period, a ``comment``, or a ``blank`` line."""
+    """A command without its period, a comment, or a blank line."""
 
-    kind: str
+    kind: Literal["command", "comment", "blank"]
     text: Text
     lines: tuple[Text, ...] | None = None
     """What stands between BEGIN DATA and END DATA, or the like; None if the end is lacking."""

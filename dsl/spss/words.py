@@ -6,7 +6,8 @@ import re
 from collections.abc import Container, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from math import inf, isfinite
-from typing import NamedTuple
+from pathlib import Path
+from typing import Any, NamedTuple
 
 from sharestat.dsl.spss.names import Names, safe
 from sharestat.dsl.syntax.parsing import parse, span
@@ -18,10 +19,19 @@ _RESERVED = ("AND", "OR", "NOT", "EQ", "NE", "LT", "LE", "GT", "GE", "TO", "BY",
 
 
 class StandIn(str):
-    """A name in the place of a value, which DO REPEAT will fill."""
+    """A name that DO REPEAT may fill with a value, or with another name."""
+
+
+class Quoted(str):
+    """Text that a script has in quotes, such as a file's name."""
 
 
 Value = float | str
+
+
+def tree(rule: str, text: Text, what: str = "the command") -> Any:
+    """The tree of some text by a rule of SPSS's grammar."""
+    return parse(Path(__file__).with_name("spss.lark"), rule, text, what)
 
 
 def unquoted(written: str) -> str:
@@ -35,8 +45,20 @@ def written(value: Value) -> str:
         return value
     if isinstance(value, str):
         # A backslash is parted from a $ or ` after it, where it would be taken for an escape.
-        return '"' + re.sub(r"(?<=\\)(?=[$`])", '" + "', value.replace('"', '""')) + '"'
+        return '"' + escaped(re.sub(r"(?<=\\)(?=[$`])", '" + "', value.replace('"', '""'))) + '"'
     return {inf: "highest", -inf: "lowest"}.get(value) or repr(value).removesuffix(".0")
+
+
+def escaped(text: str) -> str:
+    """Text in which nothing starts a macro of a script."""
+    return re.sub(r"`|\$(?=\{|[^\W\d])", r"\\\g<0>", text)
+
+
+def spelled(part: object) -> str:
+    """An argument as a script holds it. Spaces join the items of a list."""
+    if isinstance(part, list | tuple):
+        return " ".join(map(spelled, part))
+    return written(part) if isinstance(part, Quoted | float) else str(part)
 
 
 def fits(word: str, keyword: str) -> bool:
@@ -70,7 +92,7 @@ class Words:
 
     def __init__(self, text: Text, words: Sequence[Word] | None = None) -> None:
         if words is None:
-            tokens = parse("spss", "command", text, "the command").children
+            tokens = tree("command", text).children
             words = [Word(token.type, span(text, token)) for token in tokens if token != ","]
         self.text, self.words, self.at = text, words, 0
         self.stand_ins: Container[str] | None = None
@@ -186,10 +208,10 @@ class Words:
             raise place.error(f"{number:g} is out of range", f"Give a whole number from {least} to {most:,}.")
         return int(number)
 
-    def string(self) -> str:
+    def string(self) -> Quoted:
         if self.peek().kind != "STRING":
             raise self.expected("text in quotes")
-        return unquoted(self.next().text.value)
+        return Quoted(unquoted(self.next().text.value))
 
     def sees_value(self) -> bool:
         return self.peek().kind in ("NUMBER", "STRING") or bool(self.sees("- +"))
@@ -234,6 +256,10 @@ class Words:
         if not self.sees_name():
             raise self.expected("a variable's name")
         return safe(self.next().text.value)
+
+    def stand_in(self) -> StandIn:
+        """A name, which DO REPEAT may replace."""
+        return StandIn(self.name())
 
     def names(self, stops: str = "", *, before_equals: bool = True) -> Names:
         """One or more variables, up to any of ``stops``. Without ``before_equals``, ``NAME=`` ends them."""

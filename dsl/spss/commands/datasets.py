@@ -18,7 +18,7 @@ from sharestat.dsl.spss.commands.common import QUOTED_TEXT, SORT_ORDER, TOPIC, r
 from sharestat.dsl.spss.commands.variables import dropped, kept, renamed
 from sharestat.dsl.spss.names import require_new, safe
 from sharestat.dsl.spss.rules import cases, combining
-from sharestat.dsl.spss.rules.fields import Arrangement, Field, cases_of, read_fields
+from sharestat.dsl.spss.rules.fields import Arrangement, Field, cases_of, read_fields, written_fields
 from sharestat.engine.base.errors import ShareError, counted, unknown
 from sharestat.engine.data.column import Column
 from sharestat.engine.data.dataset import Dataset
@@ -124,7 +124,7 @@ def close(session: Session, cmd: Command) -> None:
     state.active = None if name in ("all", "*", state.active) else state.active
 
 
-_EDITS = read_by("keep varlist / drop varlist / rename (old = new)", clauses.edits)
+_EDITS = read_by("keep varlist / drop varlist / rename (old = new)", clauses.edits, clauses.written_edits)
 VARIABLES = Option("variables", "The variables to keep, drop or rename, in that order.", _EDITS)
 
 
@@ -264,7 +264,10 @@ def _as_cells(column: Column, labels: bool) -> Column:
     arguments=optional(FILE),
     options=[
         Option(
-            "fields", "The variables, with any columns and their formats.", read_by("list", read_fields), True
+            "fields",
+            "The variables, with any columns and their formats.",
+            read_by("list", read_fields, written_fields),
+            True,
         ),
         Option("delimiters", "What separates the fields; by default blanks and commas.", QUOTED_TEXT),
         Option("quote", "What encloses a field that holds a delimiter.", QUOTED_TEXT),

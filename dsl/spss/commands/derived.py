@@ -40,7 +40,9 @@ def _declared(column: Column) -> Bools:
     "Statistics of groups, as variables or as a dataset.",
     "aggregate mean_age = mean(age) / people = n, by(country sex)",
     arguments=read_by(
-        "newvars = function(varlist) [/ ...]", lambda w: [clauses.summary(p) for p in w.parts()]
+        "newvars = function(varlist) [/ ...]",
+        lambda w: [clauses.summary(p) for p in w.parts()],
+        lambda found: " / ".join(map(str, found)),
     ),
     options=[
         Option("by", "The variables that form the groups.", KEYS),

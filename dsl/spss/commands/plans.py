@@ -17,8 +17,10 @@ from sharestat.dsl.declarations.command_parser import parse_command
 from sharestat.dsl.declarations.declare import Option, command
 from sharestat.dsl.runtime.session import Session
 from sharestat.dsl.spss.amounts import Amount, amount_in, amounts_of
+from sharestat.dsl.spss.calls import Call, staged
 from sharestat.dsl.spss.commands.common import LIST, TOPIC, read_by
 from sharestat.dsl.spss.names import Names, existing
+from sharestat.dsl.spss.words import Quoted, Words
 from sharestat.dsl.syntax.source import Text
 from sharestat.engine.base.arrays import Floats
 from sharestat.engine.base.errors import ShareError
@@ -63,10 +65,7 @@ class StoredPlan:
         text = read_text(session.reading(_as_named(path)))[0]
         if not text.startswith("sharestat plan"):
             plan, replacement = parse_csaplan(text, str(path))
-            lists = {
-                role: Names(tuple((n,) for n in getattr(plan.stages[0], role)))
-                for role in ("strata", "cluster")
-            }
+            lists = {role: Names.of(*getattr(plan.stages[0], role)) for role in ("strata", "cluster")}
             return cls([{"weight": plan.weight, "srs": "wr" if replacement else "wor", **lists}])
         if not text.startswith((f"{_HEADING}csplan write ", f"{_HEADING}csplan sample ")):
             raise ShareError(
@@ -130,8 +129,9 @@ def _as_named(path: Path) -> Path:
 
 
 def _write_own(session: Session, cmd: Command, plan: StoredPlan) -> None:
-    line = " ".join(cmd.text.value.splitlines()).partition("csplan")[2].strip()
-    write_text(cmd.arguments, f"{_HEADING}csplan {line}\n", replace=plan.whole("replace", False))
+    name = cmd.declaration.name
+    line = staged([Call(name, None if at else Quoted("plan"), own) for at, own in enumerate(plan.stages)])
+    write_text(cmd.arguments, f"{_HEADING}{line}\n", replace=plan.whole("replace", False))
     session.say(f"file {cmd.arguments} saved")
     session.note("This plan is in sharestat's own format, which SPSS cannot read.")
 
@@ -180,7 +180,8 @@ def write(session: Session, cmd: Command, **_options: Any) -> None:
     session.say(wrapped(plan.describe(), "Design: "))
 
 
-def _outputs(words: Any) -> dict[str, str | None]:
+def outputs(words: Words) -> dict[str, str | None]:
+    """The further variables of a stage, and the names that are given them."""
     named = {}
     while words:
         role = words.need(" ".join(OUTPUTS).upper()).lower()
@@ -188,7 +189,11 @@ def _outputs(words: Any) -> dict[str, str | None]:
     return named
 
 
-STAGE_VARIABLES = read_by("inclprob[(name)] cumweight popsize sampsize rate weight index", _outputs)
+STAGE_VARIABLES = read_by(
+    "inclprob[(name)] cumweight popsize sampsize rate weight index",
+    outputs,
+    lambda named: " ".join(f"{role}({name})" if name else role for role, name in named.items()),
+)
 
 
 @command(

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
@@ -13,32 +12,28 @@ from sharestat.dsl.declarations.argument_kinds import FILE, NUMBER, optional
 from sharestat.dsl.declarations.command import Command, Weight
 from sharestat.dsl.declarations.declare import Option, command
 from sharestat.dsl.expressions.tree import parse_expression
-from sharestat.dsl.macros.expand import Expander
 from sharestat.dsl.runtime.designs import Subpopulation
 from sharestat.dsl.runtime.interpreter import parsed, results_of
 from sharestat.dsl.runtime.session import Declared, Session, located
 from sharestat.dsl.spss.commands.common import NAMES, TOPIC, keywords, read_by
 from sharestat.dsl.spss.commands.figures import CHOICES, Figures
 from sharestat.dsl.spss.commands.plans import StoredPlan, positive
-from sharestat.dsl.spss.names import Names, existing
+from sharestat.dsl.spss.names import existing
 from sharestat.dsl.spss.rules import cases
 from sharestat.dsl.spss.rules.formats import Format
+from sharestat.dsl.spss.rules.inner import Inner, flattened
 from sharestat.dsl.spss.rules.saving import ROLES, free_name, read_roles, saved
-from sharestat.dsl.spss.words import Value, Words
-from sharestat.dsl.syntax.blocks import Statement
-from sharestat.dsl.syntax.source import Text
+from sharestat.dsl.spss.words import Value, written
 from sharestat.engine.base.arrays import Bools, Floats
 from sharestat.engine.base.errors import ShareError, counted
 from sharestat.engine.data.column import Column, Level, Meta
 from sharestat.engine.data.dataset import HIDDEN, Dataset
 from sharestat.engine.design.conventions import SPSS
 from sharestat.engine.postestimation.model_figures import TESTS
+from sharestat.engine.postestimation.names import fit_of
 from sharestat.engine.result.result import Result
 
 _MEMBER = HIDDEN + "domain"
-_FOREACH = re.compile(r"foreach\s+(\w+)\s+of\s+varlist\s+(.+)")
-_RANGE = re.compile(r"\b([^\W\d]\w*)-([^\W\d]\w*)|\b_all\b")
-_VARIABLE = re.compile(r'"[^"]*"|\b\w*b\([^()]*\)\.|\b_cons\b|\b([^\W\d]\w*)\b(?![.(])')
 
 
 @command(
@@ -59,12 +54,18 @@ _VARIABLE = re.compile(r'"[^"]*"|\b\w*b\([^()]*\)\.|\b_cons\b|\b([^\W\d]\w*)\b(?
         Option(
             "domain",
             "Estimate where a variable has a value.",
-            read_by("varname value", lambda w: (w.name(), w.value())),
+            read_by(
+                "varname value", lambda w: (w.name(), w.value()), lambda pair: f"{pair[0]} {written(pair[1])}"
+            ),
         ),
         Option(
             "save",
             "Add variables from the first model, or without a plan the last.",
-            read_by(f"{'|'.join(ROLES)} = name ...", read_roles),
+            read_by(
+                f"{'|'.join(ROLES)} = name ...",
+                read_roles,
+                lambda roles: " ".join(map("=".join, roles.items())),
+            ),
         ),
         Option("df", "Degrees of freedom, in place of the design's.", NUMBER),
         Option("add", "Further figures, for those results that can have them.", keywords(CHOICES)),
@@ -93,7 +94,7 @@ def procedure(
     if (add or test) and not cmd.using:
         raise ShareError("add() and test() need a plan file", "Write: procedure using FILE.")
     before, every = session.snapshot, session.data.names
-    statements = list(_flattened(session, cmd.body or ()))
+    statements = list(flattened(session, cmd.body or ()))
     rows, weight = cases.chosen(session, weighted=not cmd.using)
     data, declared, needed = session.data, None, [*listwise, *filter(None, [weight])]
     if cmd.using:
@@ -101,7 +102,7 @@ def procedure(
             session.note("Filtered cases leave the design, as in SPSS. /SUBPOP and /DOMAIN keep it whole.")
         data, declared = _planned(session, cmd, df, include=bool(include))
         needed += declared.plan.columns
-    words = {word.casefold() for text in statements for word in re.findall(r"\w+", text.value)}
+    words = {word for statement in statements for word in statement.words}
     needed += [name for name in data.names if name.casefold() in words]
     data = cases.as_categories(cases.with_codes(data, () if include is True else include), needed)
     if domain:
@@ -118,12 +119,13 @@ def procedure(
         session.data, session.declared, session.estimates, model = own, declared, None, None
         figures = Figures(add, test)
         try:
-            for text in statements:
-                with located(text):
-                    results = results_of(session, _inner(session, text, every, weight, bool(domain)))
+            for statement in statements:
+                with located(statement.place):
+                    inner = _prepared(session, statement, every, weight, bool(domain))
+                    results = results_of(session, inner)
                     results = [each for result in results for each in figures.added_to(result)]
                 model = session.estimates if model is None or not cmd.using else model
-                yield from (_as_in_spss(result, session.estimates) for result in results)
+                yield from (_as_in_spss(result, inner) for result in results)
             if save and model:
                 _gather(model, save, own, where, added)
         finally:
@@ -163,49 +165,14 @@ def _members(data: Dataset, name: str, value: Value) -> Floats:
     return np.where(column.missing, np.nan, found)
 
 
-def _flattened(session: Session, body: Sequence[Statement]) -> Iterator[Text]:
-    """The statements with their loops and ranges written out, as these depend on all the variables."""
-    known, macros = session.data.names, session.macros.locals
-    for statement in body:
-        with located(statement.text):
-            text = Expander(session).expand(statement.text)
-            if statement.body is None:
-                yield text if text.value.startswith(("compute", "select")) else _without_ranges(text, known)
-                continue
-            if not (loop := _FOREACH.fullmatch(text.value)):
-                raise ShareError("this block cannot stand in a procedure", "Only foreach ... of varlist can.")
-            for name in Words(text[loop.start(2) :]).names().distinct(known):
-                macros[loop[1]] = name
-                yield from _flattened(session, statement.body)
-            macros.pop(loop[1], None)
-
-
-def _without_ranges(text: Text, known: Sequence[str]) -> Text:
-    for found in reversed(list(_RANGE.finditer(text.value))):
-        names = Names((found.groups() if found[1] else (),)).existing(known)
-        middle = text[found.start() : found.end()].standing_for(" ".join(names))
-        text = Text.join([text[: found.start()], middle, text[found.end() :]])
-    return text
-
-
-def _respelled(text: Text, known: Sequence[str]) -> Text:
-    """A statement with the variables of its arguments, over() and by() as the data spell them."""
-    spans = [(len(text.words()[0].value.split(",")[0]), len(text.split(",", 1)[0]))]
-    spans += [found.span(1) for found in re.finditer(r"\b(?:over|by)\(([^()]*)\)", text.value)]
-    for start, end in reversed(spans):
-        for word in reversed([word for word in _VARIABLE.finditer(text.value, start, end) if word[1]]):
-            if word[1] not in ("if", "in", "aweight") and (name := existing(word[1], known)) != word[1]:
-                spelled = text[word.start() : word.end()].standing_for(name)
-                text = Text.join([text[: word.start()], spelled, text[word.end() :]])
-    return text
-
-
-def _inner(session: Session, text: Text, every: list[str], weight: str | None, in_domain: bool) -> Command:
-    cmd = parsed(session, text)
+def _prepared(
+    session: Session, inner: Inner, every: list[str], weight: str | None, in_domain: bool
+) -> Command:
+    cmd = parsed(session, text := inner.text)
     if cmd.declaration.topic != TOPIC and not cmd.declaration.name.startswith("estat"):
-        cmd = parsed(session, _respelled(text, list(dict.fromkeys(every + session.data.names))))
+        cmd = parsed(session, text := inner.respelled(list(dict.fromkeys(every + session.data.names))))
     if cmd.declaration.name == "ologit" and cmd.arguments:
-        session.data = _ordered(session.data, cmd.arguments.words()[0].value)
+        session.data = _ordered(session.data, text.words()[1].value)
     fresh = cmd.arguments is not None and (cmd.declaration.estimation or cmd.declaration.by == "each")
     if fresh and in_domain:
         cmd = replace(cmd, svy=Subpopulation(_MEMBER))
@@ -231,9 +198,12 @@ def _ordered(data: Dataset, name: str) -> Dataset:
     )
 
 
-def _as_in_spss(result: Result, model: Result | None) -> Result:
+def _as_in_spss(result: Result, cmd: Command) -> Result:
     """With the headings that fit: a multinomial model of two outcomes is a logistic one."""
-    headers = result.layout.headers
-    if model and model.title.startswith("Multinomial") and len({*next(iter(model.levels.values()))}) == 1:
-        result = replace(result, title=result.title.replace("Multinomial logistic", "Logistic"))
-    return result.shown(headers={name: "Exp(B)" if text == "RRR" else text for name, text in headers.items()})
+    if cmd.declaration.name != "mlogit" or not result.joint or not (fit := fit_of(result)):
+        return result
+    if len(fit.problem.outcomes) == 2:
+        result = replace(result, title=f"Logistic regression of {fit.problem.model.outcome}")
+    if "rrr" in cmd.keywords:
+        result = result.shown(headers={**result.layout.headers, "estimate": "Exp(B)"})
+    return result

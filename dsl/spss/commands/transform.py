@@ -1,5 +1,7 @@
 """Transformations by SPSS's rules."""
 
+from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 from sharestat.dsl.declarations.argument_kinds import Kind
@@ -7,8 +9,9 @@ from sharestat.dsl.declarations.command import Command
 from sharestat.dsl.declarations.declare import command
 from sharestat.dsl.runtime.session import Session
 from sharestat.dsl.spss import clauses
+from sharestat.dsl.spss.calls import Clause
 from sharestat.dsl.spss.commands.common import LIST, TOPIC, read_by
-from sharestat.dsl.spss.formulas import formulas
+from sharestat.dsl.spss.formulas import Formula, formulas
 from sharestat.dsl.spss.rules.program import transform
 from sharestat.dsl.spss.words import Words
 
@@ -19,10 +22,9 @@ _BRANCHES = (
 )
 
 
-def _tally(words: Words) -> Any:
-    name = words.name()
-    words.need("=")
-    return name, clauses.described(words, clauses.counted_values)
+def _led(words: Sequence[str], parts: Sequence[Formula | None]) -> str:
+    """Each formula that is given, after its word."""
+    return " ".join(f"{word}{part}" for word, part in zip(words, parts, strict=True) if part)
 
 
 @command(
@@ -45,7 +47,9 @@ def block(session: Session, cmd: Command) -> None:
     TOPIC,
     "Make or change a variable, as SPSS's COMPUTE and IF do.",
     "compute old = age >= 65 & mean.1(poorhealth, sex) > 0 if !missing(age)",
-    arguments=Kind("name = exp [if exp]", lambda text: formulas("compute", text)),
+    arguments=Clause(
+        "name = exp [if exp]", partial(formulas, "compute"), write=partial(_led, ("", "= ", "if "))
+    ),
     form="raw",
 )
 def compute(session: Session, cmd: Command) -> None:
@@ -81,7 +85,11 @@ def remap(session: Session, cmd: Command) -> None:
     TOPIC,
     "Count the variables that have certain values, as SPSS's COUNT does.",
     "tally unknown = age educ poorhealth (missing)",
-    arguments=read_by("name = varlist (values) ...", _tally),
+    arguments=read_by(
+        "name = varlist (values) ...",
+        clauses.tally,
+        lambda found: f"{found[0]} = {clauses.written_lists(found[1])}",
+    ),
     form="raw",
 )
 def tally(session: Session, cmd: Command) -> None:
@@ -109,7 +117,7 @@ def otherwise(session: Session, cmd: Command) -> None:
     TOPIC,
     "SPSS's DO REPEAT.",
     "repeat new = over1-over3 / limit = 60 70 80 {\ncompute new = age >= limit\n}",
-    arguments=read_by("name = list [/ ...]", clauses.stand_ins),
+    arguments=read_by("name = list [/ ...]", clauses.stand_ins, clauses.written_stand_ins),
     form="raw",
     block="needed",
 )
@@ -122,7 +130,11 @@ def repeat(session: Session, cmd: Command) -> None:
     TOPIC,
     "SPSS's LOOP, which runs within each case.",
     "loop #i = 1 to age by 10 {\ncompute decades = sum(decades, 1)\n}",
-    arguments=Kind("name = exp to exp [by exp] [if exp]", lambda text: formulas("loop", text)),
+    arguments=Clause(
+        "name = exp to exp [by exp] [if exp]",
+        partial(formulas, "loop"),
+        write=partial(_led, ("", "= ", "to ", "by ", "if ")),
+    ),
     form="raw",
     block="needed",
 )
@@ -140,7 +152,7 @@ def endloop(session: Session, cmd: Command) -> None:
     TOPIC,
     "Make empty variables, as SPSS's STRING and NUMERIC do.",
     "variables declare initials (a2) score1-score3 (f8.2)",
-    arguments=read_by("newvars (format) ...", clauses.declarations),
+    arguments=read_by("newvars (format) ...", clauses.declarations, clauses.written_lists),
     form="raw",
 )
 def declare(session: Session, cmd: Command) -> None:
@@ -153,7 +165,9 @@ def declare(session: Session, cmd: Command) -> None:
     TOPIC,
     "Declare user-missing values.",
     "variables missing age (lowest/49 99)",
-    arguments=read_by("varlist (values) ...", lambda words: clauses.described(words, Words.values)),
+    arguments=read_by(
+        "varlist (values) ...", lambda words: clauses.described(words, Words.values), clauses.written_lists
+    ),
     form="raw",
 )
 def missing(session: Session, cmd: Command) -> None:
@@ -177,7 +191,7 @@ def leave(session: Session, cmd: Command) -> None:
     TOPIC,
     "In a transform block, name a list of variables to index.",
     "transform {\nvariables vector is(2)\ncompute is(sex) = 1\n}",
-    arguments=read_by("name = varlist | name(# [, format])", clauses.vectors),
+    arguments=read_by("name = varlist | name(# [, format])", clauses.vectors, clauses.written_vectors),
     form="raw",
 )
 def vector(session: Session, cmd: Command) -> None:

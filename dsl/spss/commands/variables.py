@@ -6,6 +6,7 @@ import numpy as np
 
 from sharestat.dsl.declarations.argument_kinds import INTEGER, optional
 from sharestat.dsl.declarations.command import Command
+from sharestat.dsl.declarations.command_parser import parse_command
 from sharestat.dsl.declarations.declare import Option, command
 from sharestat.dsl.runtime.interpreter import results_of
 from sharestat.dsl.runtime.session import Session
@@ -16,7 +17,7 @@ from sharestat.dsl.spss.rules import cases
 from sharestat.dsl.spss.rules.fields import Arrangement, Field, values_of
 from sharestat.dsl.spss.rules.formats import Format
 from sharestat.dsl.spss.rules.recoding import require_type
-from sharestat.dsl.spss.words import Words
+from sharestat.dsl.spss.words import Words, written_renames
 from sharestat.engine.base.errors import ShareError, counted
 from sharestat.engine.data.calendar import date_kind, to_seconds
 from sharestat.engine.data.column import Column
@@ -54,7 +55,7 @@ _LIST: dict[str, Any] = {"arguments": read_by("varlist", Words.names), "form": "
     TOPIC,
     "Rename variables, all at once.",
     "variables rename (AGE sex = years gender)",
-    arguments=read_by("(old = new) ...", Words.renames),
+    arguments=read_by("(old = new) ...", Words.renames, written_renames),
     form="raw",
 )
 def rename(session: Session, cmd: Command) -> None:
@@ -89,7 +90,7 @@ def label(session: Session, cmd: Command) -> None:
     TOPIC,
     "Label values, in place of their labels or besides them.",
     'variables values sex 1 "Man" 2 "Woman"\nvariables values sex (add) 9 "Not known"',
-    arguments=read_by('varlist [(add)] value "label" ...', clauses.value_labels),
+    arguments=read_by('varlist [(add)] value "label" ...', clauses.value_labels, clauses.written_labels),
     form="raw",
 )
 def values(session: Session, cmd: Command) -> None:
@@ -128,7 +129,9 @@ def _as_value(value: float | str, column: Column) -> float | str:
     "Change formats, or turn text into numbers and back, as SPSS's ALTER TYPE does.",
     "variables type age (a3)",
     arguments=read_by(
-        "varlist ([old =] format) ...", lambda w: clauses.described(w, clauses.change_of_format)
+        "varlist ([old =] format) ...",
+        lambda w: clauses.described(w, clauses.change_of_format),
+        clauses.written_changes,
     ),
     form="raw",
 )
@@ -229,8 +232,6 @@ def sort(session: Session, cmd: Command) -> None:
     options=[Option("first", "The first case to list.", INTEGER), Option("last", "The last.", INTEGER)],
 )
 def list_(session: Session, cmd: Command, *, first: int = 1, last: int | None = None) -> None:
-    from sharestat.dsl.declarations.command_parser import parse_command
-
     data, rows = session.data, np.flatnonzero(cases.unfiltered(session.data))[max(first, 1) - 1 : last]
     session.data = cases.with_codes(data.select(cmd.arguments), cmd.arguments).take(rows)
     results_of(session, parse_command(cmd.text.standing_for("list, noobs")))

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from sharestat.dsl.spss.rules.formats import clipped
-from sharestat.dsl.spss.rules.passes import (
+from sharestat.dsl.spss.rules.history import (
     DROPPED,
     LEFT_LOOP,
     MOST_ROUNDS,

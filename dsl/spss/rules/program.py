@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from sharestat.dsl.declarations.command import Command
-from sharestat.dsl.macros.expand import Expander
-from sharestat.dsl.runtime.interpreter import execute, parsed
+from sharestat.dsl.runtime.interpreter import execute
 from sharestat.dsl.runtime.session import Session, located
+from sharestat.dsl.spss.calls import command_of, place_of
 from sharestat.dsl.spss.clauses import Recoding
 from sharestat.dsl.spss.formulas import Formula
 from sharestat.dsl.spss.names import Names, require_new, safe
@@ -18,16 +18,13 @@ from sharestat.dsl.spss.rules.functions import across
 from sharestat.dsl.spss.rules.passes import run_steps
 from sharestat.dsl.spss.rules.recoding import matching, recoded, require_types
 from sharestat.dsl.spss.rules.steps import Term, Transformation
-from sharestat.dsl.spss.words import QUOTED, Value, written
+from sharestat.dsl.spss.words import StandIn, Value, Values
 from sharestat.dsl.syntax.blocks import Statement
-from sharestat.dsl.syntax.source import Text
 from sharestat.engine.base.errors import ShareError, counted
 
 MOST_COMMANDS = 100_000
 AFTERWARDS = ("variables label", "variables values", "cases filter", "cases weight", "cases split")
 """The commands that may stand in a block, and are carried out when it has run."""
-_COMMAND = re.compile(r"(?:(?:variables|cases|select)\s+)?\w+")
-_WORD = re.compile(rf"{QUOTED}|(?<![\w.#])#?[^\W\d]\w*(?![\w.])")
 
 
 def transform(session: Session, cmd: Command) -> None:
@@ -50,21 +47,38 @@ def transform(session: Session, cmd: Command) -> None:
             execute(session, later)
 
 
-def substituted(text: Text, meanings: Mapping[str, str]) -> Text:
-    """A statement in which some names, given in lower case, stand for other words."""
-    pieces, position, name = [], 0, _COMMAND.match(text.value)
-    for word in _WORD.finditer(text.value, name.end()) if meanings and name else ():
-        if (meaning := meanings.get(word[0].lower())) is not None:
-            pieces += [text[position : word.start()], text[word.start() : word.end()].standing_for(meaning)]
-            position = word.end()
-    return Text.join([*pieces, text[position:]]) if pieces else text
+def _filled(part: Any, meanings: Mapping[str, Value]) -> Any:
+    """An argument in which DO REPEAT's stand-ins, given in lower case, have their names or values."""
+
+    def variable(name: str) -> str:
+        if not isinstance(meaning := meanings.get(name.lower(), StandIn(name)), StandIn):
+            raise ShareError(f"{name} stands for a value, and a variable is needed", "List variables.", name)
+        return str(meaning)
+
+    match part:
+        case StandIn():
+            return meanings.get(part.lower(), part)
+        case Names():
+            return Names(tuple(tuple(map(variable, item)) for item in part.items))
+        case Formula(form="name") if (meaning := meanings.get(part.value.lower())) is not None:
+            if isinstance(meaning, StandIn):
+                return replace(part, value=str(meaning))
+            return replace(part, form="constant", value=meaning)
+        case Formula():
+            value = variable(part.value).lower() if part.form == "call" else part.value
+            return replace(part, value=value, operands=_filled(part.operands, meanings))
+        case Values() | Recoding():
+            return type(part)(**{name: _filled(value, meanings) for name, value in vars(part).items()})
+        case list() | tuple():
+            return type(part)(_filled(one, meanings) for one in part)
+    return part
 
 
 class _Program:
     def __init__(self, session: Session) -> None:
         self.session, self.known = session, Dictionary(session.data, session.random)
         self.afterwards: list[Command] = []
-        self._meanings: dict[str, str] = {}
+        self._meanings: dict[str, Value] = {}
         self._loops = self._commands = 0
         self._open: Transformation | None = None
         """The branch that ``orwhen`` or ``otherwise`` would continue."""
@@ -73,10 +87,12 @@ class _Program:
         name = cmd.declaration.name
         with located(cmd.text):
             self._count()
+            if self._meanings:
+                cmd = replace(cmd, arguments=_filled(cmd.arguments, self._meanings))
             if name in AFTERWARDS:
                 self.afterwards.append(cmd)
-            elif build := getattr(self, "_add_" + name.replace(" ", "_"), None):
-                steps += build(cmd) or ()
+            elif build := _BUILDERS.get(name):
+                steps += build(self, cmd) or ()
             else:
                 raise ShareError(f"{name} is not a transformation", "Put it after the block.")
         if name not in ("when", "orwhen"):
@@ -91,9 +107,8 @@ class _Program:
         steps: list[Transformation] = []
         self._open = None
         for statement in body or ():
-            with located(statement.text):
-                text = substituted(Expander(self.session).expand(statement.text), self._meanings)
-                self.add(parsed(self.session, text, statement.body), steps)
+            with located(place_of(statement)):
+                self.add(command_of(self.session, statement), steps)
         return steps
 
     def _add_transform(self, cmd: Command) -> list[Transformation]:
@@ -101,7 +116,7 @@ class _Program:
 
     def _add_compute(self, cmd: Command) -> list[Transformation]:
         target, formula, condition = cmd.arguments
-        if target.form == "system":
+        if target.form in ("system", "constant"):
             raise target.text.error("this cannot be computed", "Give a variable's name.")
         if target.form == "call" and target.value not in self.known.vectors:
             raise target.text.error(f"{target.text} is not a vector", "Declare it with VECTOR first.")
@@ -134,7 +149,7 @@ class _Program:
             yield Transformation("assign", [recoded(source, recoding.rules, target)], [target])
 
     def _add_tally(self, cmd: Command) -> list[Transformation]:
-        name, lists = cmd.arguments
+        name, lists = str(cmd.arguments[0]), cmd.arguments[1]
         terms = [matching(v, values) for names, values in lists for v in self.known.variables(names)]
         if (target := self.known.target(name)).is_string or not terms:
             raise ShareError(f"{name} cannot hold this count", "Count variables into a numeric one.", name)
@@ -183,8 +198,6 @@ class _Program:
         step.bodies.append(self._block(cmd.body))
         self._open = step
 
-    _add_otherwise = _add_orwhen
-
     def _add_loop(self, cmd: Command) -> list[Transformation]:
         limits: list[Formula | None]
         index, *limits = cmd.arguments
@@ -214,5 +227,27 @@ class _Program:
             yield from self._block(cmd.body)
         self._meanings = outer
 
-    def _listed(self, content: Names | list[Value]) -> list[Any]:
-        return content.either(self.known.names) if isinstance(content, Names) else list(map(written, content))
+    def _listed(self, content: Names | list[Value]) -> list[Value]:
+        if not isinstance(content, Names):
+            return content
+        names = content.plain or _filled(content, self._meanings).either(self.known.names)
+        return [self._meanings.get(name.lower(), StandIn(name)) for name in names]
+
+
+_BUILDERS: dict[str, Callable[[_Program, Command], Iterable[Transformation] | None]] = {
+    "transform": _Program._add_transform,
+    "compute": _Program._add_compute,
+    "select if": _Program._add_select_if,
+    "remap": _Program._add_remap,
+    "tally": _Program._add_tally,
+    "variables declare": _Program._add_variables_declare,
+    "variables missing": _Program._add_variables_missing,
+    "variables leave": _Program._add_variables_leave,
+    "variables vector": _Program._add_variables_vector,
+    "when": _Program._add_when,
+    "orwhen": _Program._add_orwhen,
+    "otherwise": _Program._add_orwhen,
+    "loop": _Program._add_loop,
+    "endloop": _Program._add_endloop,
+    "repeat": _Program._add_repeat,
+}

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -89,8 +89,7 @@ class Variable:
 
 @dataclass(frozen=True, eq=False)
 class Term:
-    form: str
-    """``constant``, ``read``, ``lag``, ``element``, ``case``, ``random`` or ``apply``."""
+    form: Literal["constant", "read", "lag", "element", "case", "random", "apply"]
     is_string: bool = False
     value: Any = None
     """A constant, the distance of a lag, a seed, or a `Function`."""
@@ -123,7 +122,7 @@ class Transformation:
     """``assign``: the terms are the value and, for a vector, the index. ``select`` and ``break``: a
     condition. ``branch``: a condition for each body. ``loop``: start, end, step and condition."""
 
-    form: str
+    form: Literal["assign", "select", "break", "branch", "loop"]
     terms: list[Term]
     targets: Sequence[Variable] = ()
     bodies: list[list[Transformation]] = field(default_factory=list)

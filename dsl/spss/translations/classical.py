@@ -2,22 +2,27 @@
 
 import re
 from collections.abc import Iterator
+from math import inf, nan
 
+from sharestat.dsl.spss.calls import Call, Options, call
 from sharestat.dsl.spss.catalogue import translation
+from sharestat.dsl.spss.clauses import Recoding
 from sharestat.dsl.spss.compiler import Compiler
-from sharestat.dsl.spss.lines import Line, statement
+from sharestat.dsl.spss.formulas import Formula
 from sharestat.dsl.spss.names import Names
 from sharestat.dsl.spss.translations.complex_samples import for_each
 from sharestat.dsl.spss.translations.models import saving
-from sharestat.dsl.spss.words import Words, written
+from sharestat.dsl.spss.words import Values, Words
 from sharestat.engine.base.errors import ShareError
 
 _SAVED = {"PRED": ("predicted", "PRE_"), "RESID": ("residual", "RES_"), "ZRESID": ("zresidual", "ZRE_")}
 _RELATIONS = {"EQ": "==", "=": "==", "NE": "!=", "LT": "<", "LE": "<=", "GT": ">", "GE": ">="}
 
 
-def _selection(part: Words) -> str:
-    return f"select if {part.name()} {_RELATIONS[part.need(' '.join(_RELATIONS))]} {written(part.value())}"
+def _selection(part: Words, compiler: Compiler) -> Call:
+    name, relation = part.name(), _RELATIONS[part.need(" ".join(_RELATIONS))]
+    value = Formula("constant", part.value(), part.text)
+    return call("select if", compiler.formula((relation, name, value)))
 
 
 def _level(part: Words, keyword: str) -> str:
@@ -29,10 +34,10 @@ def _level(part: Words, keyword: str) -> str:
 
 
 @translation("REGRESSION", "procedure")
-def regression(words: Words, compiler: Compiler) -> Iterator[Line]:
+def regression(words: Words, compiler: Compiler) -> Iterator[Call]:
     """Each /METHOD=ENTER gives a model, and all use the same cases."""
-    lists, steps, body = dict[str, Names](), list[Names](), list[Line | str]()
-    options, save, weight = dict[str, object](), list[str](), ""
+    lists, steps, body = dict[str, Names](), list[Names](), list[Call]()
+    options, save, weight = Options(), dict[str, str](), list[str]()
     for part in words.parts():
         keyword = part.setting(
             "VARIABLES DEPENDENT METHOD ENTER MISSING STATISTICS CRITERIA ORIGIN NOORIGIN SELECT "
@@ -48,9 +53,9 @@ def regression(words: Words, compiler: Compiler) -> Iterator[Line]:
         elif keyword == "SAVE":
             save = saving(part, _SAVED)
         elif keyword == "REGWGT":
-            weight = f" [aweight={part.name()}]"
+            weight = [f"[aweight={part.name()}]"]
         elif keyword == "SELECT":
-            body.append(_selection(part))
+            body.append(_selection(part, compiler))
         elif keyword in ("STATISTICS", "CRITERIA"):
             options["level"] = _level(part, "CI" if keyword == "STATISTICS" else "CIN") or options.get(
                 "level"
@@ -62,16 +67,15 @@ def regression(words: Words, compiler: Compiler) -> Iterator[Line]:
             part.skip()
     if not (outcomes := lists.get("DEPENDENT", Names()).plain) or not steps:
         raise ShareError("REGRESSION needs an outcome and predictors", "Give /DEPENDENT y /METHOD=ENTER x.")
-    if weight and "zresidual" in "".join(save):
+    if weight and "zresidual" in save:
         raise ShareError("ZRESID cannot be saved with /REGWGT", "Save RESID.", "ZRESID")
     for outcome in outcomes:
         for size in range(len(steps)):
             terms = Names(tuple(i for i in sum(steps[: size + 1], Names()).items if i != (outcome,)))
-            body.append(statement(f"regress {outcome} {terms}{weight}", **options))
+            body.append(call("regress", [outcome, terms, *weight], **options))
     several = len(steps) > 1 or len(outcomes) > 1 or "VARIABLES" in lists
-    yield compiler.line(
-        statement("procedure", listwise=several and [*lists.values(), *steps], save=save), body
-    )
+    listwise = several and sum([*lists.values(), *steps], Names())
+    yield call("procedure", body=body, listwise=listwise, save=save)
 
 
 def _effects(part: Words) -> list[list[str]]:
@@ -84,12 +88,12 @@ def _effects(part: Words) -> list[list[str]]:
 
 
 @translation("LOGISTIC REGRESSION|LOGISTIC", "procedure")
-def logistic_regression(words: Words, compiler: Compiler) -> Iterator[Line]:
+def logistic_regression(words: Words, compiler: Compiler) -> Iterator[Call]:
     words.take("/")
     words.lead("VARIABLES")
     outcome, listed = words.name(), _effects(words.until("/")) if words.take("WITH") else []
-    steps, bases, body = list[list[list[str]]](), dict[str, str](), list[Line | str]()
-    options, save = dict[str, object](baseoutcome="first"), list[str]()
+    steps, bases, body = list[list[list[str]]](), dict[str, str](), list[Call]()
+    options, save = Options(baseoutcome="first"), dict[str, str]()
     for part in words.parts():
         keyword = part.setting(
             "METHOD CATEGORICAL CONTRAST PRINT CRITERIA SELECT ORIGIN NOORIGIN CLASSPLOT CASEWISE SAVE"
@@ -106,14 +110,14 @@ def logistic_regression(words: Words, compiler: Compiler) -> Iterator[Line]:
             part.need("INDICATOR")
             bases[name.lower()] = f"#{part.bracketed().whole(1)}" if part.sees("(") else "last"
         elif keyword == "SELECT":
-            body.append(_selection(part))
+            body.append(_selection(part, compiler))
         elif keyword.endswith("ORIGIN"):
             options["noconstant"] = keyword == "ORIGIN"
         else:
             if keyword.startswith(("CLASS", "CASE")) or any(word.upper == "GOODFIT" for word in part.words):
                 compiler.omit("GOODFIT" if keyword == "PRINT" else f"/{keyword}")
             options["level"] = _level(part, "CI") or options.get("level")
-    if "category" in "".join(save) and re.search(r"(?i)CUT\s*\((?!\s*0?\.50*\s*\))", words.text.value):
+    if "category" in save and re.search(r"(?i)CUT\s*\((?!\s*0?\.50*\s*\))", words.text.value):
         raise ShareError("PGROUP is for CUT(.5) only", "Save PRED, and COMPUTE the group.", "CUT")
     steps, terms = steps or [listed], list[str]()
     for effects in steps:
@@ -121,14 +125,14 @@ def logistic_regression(words: Words, compiler: Compiler) -> Iterator[Line]:
             terms.append(
                 "#".join(f"ib({bases[n.lower()]}).{n}" if n.lower() in bases else f"c.{n}" for n in effect)
             )
-        body.append(statement(" ".join(["mlogit", outcome, *terms]), **options))
-        body.append(statement("mlogit", "rrr", level=options.get("level")))
+        body.append(call("mlogit", [outcome, *terms], **options))
+        body.append(call("mlogit", rrr=True, level=options.get("level")))
     used = list(dict.fromkeys(name for effects in (listed, *steps) for effect in effects for name in effect))
-    yield compiler.line(statement("procedure", listwise=used * bool(listed or steps[1:]), save=save), body)
+    yield call("procedure", body=body, listwise=bool(listed or steps[1:]) and Names.of(*used), save=save)
 
 
 @translation("CORRELATIONS", "procedure")
-def correlations(words: Words, compiler: Compiler) -> Iterator[Line]:
+def correlations(words: Words, compiler: Compiler) -> Iterator[Call]:
     body, listwise = [], False
     for part in words.parts():
         if part.lead("PRINT"):
@@ -140,42 +144,44 @@ def correlations(words: Words, compiler: Compiler) -> Iterator[Line]:
             part.skip()
         else:
             part.lead("VARIABLES")
-            body.append(f"pwcorr {part.names()} {part.names() if part.take('WITH') else ''}".strip())
-    yield compiler.line("procedure", [statement(line, "obs sig", listwise=listwise) for line in body])
+            body.append(part.names() + (part.names() if part.take("WITH") else Names()))
+    yield call(
+        "procedure", body=[call("pwcorr", names, obs=True, sig=True, listwise=listwise) for names in body]
+    )
 
 
 @translation("T-TEST", "procedure")
-def t_test(words: Words, compiler: Compiler) -> Iterator[Line]:
-    against, names, level, body = "", Names(), "", list[Line | str]()
+def t_test(words: Words, compiler: Compiler) -> Iterator[Call]:
+    against, names, options, body = list[object](), Names(), Options(), list[Call]()
     for part in words.parts():
         keyword = part.setting("GROUPS TESTVAL VARIABLES MISSING CRITERIA ES")
         if keyword == "GROUPS":
             group, inside = part.name(), part.bracketed() if part else Words(words.text.standing_for("1 2"))
-            values = [written(inside.value())]
-            values += [written(inside.value())] if inside else []
-            rules = (
-                f"({values[0]} = 1) ({values[1]} = 2)"
-                if values[1:]
-                else f"({values[0]}/highest = 1) (else = 2)"
+            first = inside.value()
+            sides = (
+                [Values(((v, v),)) for v in (first, inside.value())]
+                if inside
+                else [Values(((first, inf),)), Values(keywords=("else",))]
             )
-            body.append(f"remap {group} (missing = sysmis) {rules} into {group}_group")
-            against = f", by({group}_group)"
+            rules = [(Values(keywords=("missing",)), nan), (sides[0], 1.0), (sides[1], 2.0)]
+            body.append(call("remap", Recoding(Names.of(group), list(rules), Names.of(f"{group}_group"))))
+            options["by"] = f"{group}_group"
         elif keyword == "TESTVAL":
-            against = f" == {written(part.number())},"
+            against = ["==", part.number()]
         elif keyword == "VARIABLES":
             names = part.names()
         elif keyword == "MISSING":
             part.need("ANALYSIS")
         elif keyword == "CRITERIA":
-            level = f" level({100 * part.bracketed().number():.10g})" if part.need("CI") else ""
+            options["level"] = part.need("CI") and f"{100 * part.bracketed().number():.10g}"
         else:
             part.skip()
-    if not against or not names:
+    if not (against or body) or not names:
         raise ShareError(
             "T-TEST needs its groups or value, and variables", "Give GROUPS= or TESTVAL=, and /VARIABLES=."
         )
-    kinds = ["", " unequal"] if body else [""]
+    kinds = (False, True) if body else (False,)
     tests = for_each(
-        compiler, names, "y", lambda y: [f"ttest {y}{against}{level}{k}".rstrip(",") for k in kinds]
+        names, "y", lambda y: [call("ttest", [y, *against], **options, unequal=k) for k in kinds]
     )
-    yield compiler.line("procedure", body + tests)
+    yield call("procedure", body=body + tests)

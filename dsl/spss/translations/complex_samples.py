@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
+from sharestat.dsl.spss.calls import Call, Options, call, flags
 from sharestat.dsl.spss.catalogue import translation
 from sharestat.dsl.spss.compiler import Compiler
-from sharestat.dsl.spss.lines import Line, statement
 from sharestat.dsl.spss.names import Names
-from sharestat.dsl.spss.translations.plans import Options, plan_file
+from sharestat.dsl.spss.translations.plans import plan_file
 from sharestat.dsl.spss.translations.summaries import layers
 from sharestat.dsl.spss.words import Words, written
 from sharestat.engine.base.errors import ShareError
@@ -21,7 +21,7 @@ class _Analysis:
 
     compiler: Compiler
     plan: str = ""
-    subpopulations: list[str] = field(default_factory=list)
+    subpopulations: list[Names] = field(default_factory=list)
     statistics: list[str] = field(default_factory=lambda: ["SE"])
     level: str = ""
     missing: list[str] = field(default_factory=list)
@@ -34,7 +34,7 @@ class _Analysis:
                 self.plan = plan_file(part, self.compiler)
             elif keyword == "SUBPOP":
                 part.setting("TABLE")
-                self.subpopulations = list(map(str, layers(part, "DISPLAY")))
+                self.subpopulations = layers(part, "DISPLAY")
                 if part.lead("DISPLAY"):
                     part.need("LAYERED SEPARATE")
             elif keyword == "STATISTICS":
@@ -60,38 +60,31 @@ class _Analysis:
         for over in ([], self.subpopulations) if self.subpopulations else ([],):
             yield {"over": over, "deff": deff, "level": self.level}
 
-    def block(
-        self, body: list[Line | str], used: Names, categories: Names, added: list[str]
-    ) -> Iterator[Line]:
-        listwise = [used, *self.subpopulations] * ("LISTWISE" in self.missing)
-        include = [name for name in (categories, *self.subpopulations) if name]
+    def block(self, body: list[Call], used: Names, categories: Names, added: list[str]) -> Iterator[Call]:
+        listwise = sum(self.subpopulations, used) if "LISTWISE" in self.missing else None
+        include = sum(self.subpopulations, categories)
         options: Options = {
             "listwise": listwise,
             "include": "INCLUDE" in self.missing and (include or True),
             "add": added + ["deffsqrt"] * ("DEFFSQRT" in self.statistics),
         }
-        yield self.compiler.line(statement(f"procedure using {self.plan}", **options), body)
+        yield call("procedure", using=self.plan, body=body, **options)
 
 
 def for_each(
-    compiler: Compiler,
-    names: Names,
-    macro: str,
-    body: Callable[[str], list[Line | str]],
-    *,
-    singly: bool = False,
-) -> list[Line | str]:
+    names: Names, macro: str, body: Callable[[str], list[Call]], *, singly: bool = False
+) -> list[Call]:
     """Statements for each variable: written out, or in a loop if the list depends on the data or is long."""
     if names.plain is not None and (singly or len(names.plain) <= 3):
         return [line for name in names.plain for line in body(name)]
-    return [compiler.line(f"foreach {macro} of varlist {names}", body(f"`{macro}'"))]
+    return [call("foreach", [macro, "of varlist", names], body=body(f"`{macro}'"))]
 
 
 _COMMANDS = {"MEAN": "mean", "SUM": "total"}
 
 
 @translation("CSDESCRIPTIVES", "procedure")
-def csdescriptives(words: Words, compiler: Compiler) -> Iterator[Line]:
+def csdescriptives(words: Words, compiler: Compiler) -> Iterator[Call]:
     analysis, lists, tests = _Analysis(compiler), dict[str, Names](), dict[str, list[float]]()
     roles = {"SUMMARY": "VARIABLES", "RATIO": "NUMERATOR DENOMINATOR TTEST", "MEAN": "TTEST", "SUM": "TTEST"}
     for keyword, part in analysis.others(words, " ".join(roles), "POPSIZE"):
@@ -109,32 +102,33 @@ def csdescriptives(words: Words, compiler: Compiler) -> Iterator[Line]:
         remedy = "Give /SUMMARY VARIABLES= with /MEAN or /SUM, or /RATIO with NUMERATOR= and DENOMINATOR=."
         raise ShareError("CSDESCRIPTIVES lacks its variables or its statistic", remedy)
 
-    def estimates(nulls: dict[str, str], *used: str) -> list[Line | str]:
-        lines: list[Line | str] = []
+    def estimates(nulls: dict[tuple[str, str], str], *used: str) -> list[Call]:
+        lines: list[Call] = []
         for options in analysis.variants():
-            lines += [statement(command, **options, null=null) for command, null in nulls.items()]
+            lines += [call(name, of, **options, null=null) for (name, of), null in nulls.items()]
             if "POPSIZE" in analysis.statistics and options["over"]:
-                lines.append(f"compute population_size = 1 / (nmiss({', '.join(used)}) == 0)")
-                lines.append(statement("total population_size", over=options["over"], level=analysis.level))
+                one = compiler.formula(("/", 1, ("==", ("nmiss", *used), 0)))
+                lines.append(call("compute", [compiler.formula("population_size"), one, None]))
+                lines.append(call("total", "population_size", over=options["over"], level=analysis.level))
         return lines
 
-    def of_variable(name: str) -> list[Line | str]:
-        return estimates({f"{own} {name}": _null(values, name, summary) for own, values in commands}, name)
+    def of_variable(name: str) -> list[Call]:
+        return estimates({(own, name): _null(values, name, summary) for own, values in commands}, name)
 
-    def of_ratio(top: str, bottom: str) -> list[Line | str]:
+    def of_ratio(top: str, bottom: str) -> list[Call]:
         null = _null(tests["RATIO"], *((top, tops) if len(bottoms.plain or ()) == 1 else (bottom, bottoms)))
-        return estimates({f"ratio {top}/{bottom}": null}, top, bottom)
+        return estimates({("ratio", f"{top}/{bottom}"): null}, top, bottom)
 
     singly = any(len(values) > 1 for values in tests.values())
     if len(tests.get("RATIO", ())) > 1 and 1 not in (len(tops.plain or ()), len(bottoms.plain or ())):
         remedy = "Give one value for all ratios, or a command for each numerator."
         raise ShareError("several TTEST values need one numerator or one denominator", remedy, "TTEST")
 
-    def of_numerator(top: str) -> list[Line | str]:
-        return for_each(compiler, bottoms, "x", lambda bottom: of_ratio(top, bottom), singly=singly)
+    def of_numerator(top: str) -> list[Call]:
+        return for_each(bottoms, "x", lambda bottom: of_ratio(top, bottom), singly=singly)
 
-    body = for_each(compiler, summary, "y", of_variable, singly=singly)
-    body += for_each(compiler, tops, "y", of_numerator, singly=singly)
+    body = for_each(summary, "y", of_variable, singly=singly)
+    body += for_each(tops, "y", of_numerator, singly=singly)
     return analysis.block(body, summary + tops + bottoms, Names(), ["cv"] * ("CV" in analysis.statistics))
 
 
@@ -160,7 +154,7 @@ _ADDED = {
 
 
 @translation("CSTABULATE", "procedure")
-def cstabulate(words: Words, compiler: Compiler) -> Iterator[Line]:
+def cstabulate(words: Words, compiler: Compiler) -> Iterator[Call]:
     analysis, lists, cells, tests = _Analysis(compiler), list[Names](), ["POPSIZE"], list[str]()
     for keyword, part in analysis.others(words, "TABLES CELLS TEST", " ".join(_ADDED)):
         if keyword == "TABLES":
@@ -182,24 +176,16 @@ def cstabulate(words: Words, compiler: Compiler) -> Iterator[Line]:
         needs = "CUMULATIVE is for one-way tables, and the others for TABLEPCT in two-way tables"
         compiler.note(f"Not printed, as in SPSS: {', '.join(unfit)}. {needs}.")
     shares = list(dict.fromkeys(_CELLS[cell] if lists[1:] or cell == "POPSIZE" else "cell" for cell in cells))
-    flags = [*shares, "percent" * (shares != ["count"]), *(_SHOWN.get(word) for word in analysis.statistics)]
+    shown = [*shares, "percent" * (shares != ["count"]), *(_SHOWN.get(word) for word in analysis.statistics)]
     if lists[1:]:
         risks = [_RISKS[test] for test in tests if test in _RISKS]
-        flags += ["pearson lr"] * ("INDEPENDENCE" in tests) + risks or ["notest"]
+        shown += ["pearson", "lr"] * ("INDEPENDENCE" in tests) + risks or ["notest"]
 
-    def table(*names: str) -> list[Line | str]:
-        return [
-            statement(f"tabulate {' '.join(names)}", *flags, **options) for options in analysis.variants()
-        ]
+    def table(*names: str) -> list[Call]:
+        return [call("tabulate", names, **flags(*shown), **options) for options in analysis.variants()]
 
-    def of_row(row: str) -> list[Line | str]:
-        return (
-            for_each(compiler, lists[1], "column", lambda column: table(row, column))
-            if lists[1:]
-            else table(row)
-        )
+    def of_row(row: str) -> list[Call]:
+        return for_each(lists[1], "column", lambda column: table(row, column)) if lists[1:] else table(row)
 
     used = sum(lists, Names())
-    return analysis.block(
-        for_each(compiler, lists[0], "row", of_row), used, used, [_ADDED[word] for word in added]
-    )
+    return analysis.block(for_each(lists[0], "row", of_row), used, used, [_ADDED[word] for word in added])

@@ -6,10 +6,11 @@ from dataclasses import dataclass, replace
 from itertools import product
 from math import prod
 
+from sharestat.dsl.spss.calls import Call, call
 from sharestat.dsl.spss.catalogue import translation
 from sharestat.dsl.spss.compiler import Compiler
-from sharestat.dsl.spss.lines import Line, statement
-from sharestat.dsl.spss.translations.summaries import by_options, together
+from sharestat.dsl.spss.names import Names
+from sharestat.dsl.spss.translations.summaries import together
 from sharestat.dsl.spss.words import Words
 from sharestat.engine.base.errors import ShareError
 
@@ -91,7 +92,7 @@ def _listed(words: Words) -> tuple[str, ...]:
 
 
 @translation("CTABLES", "procedure")
-def ctables(words: Words, compiler: Compiler) -> list[str | Line]:
+def ctables(words: Words, compiler: Compiler) -> list[Call]:
     lines = []
     for part in words.parts():
         keyword = part.setting(
@@ -118,10 +119,10 @@ def ctables(words: Words, compiler: Compiler) -> list[str | Line]:
             part.skip()
     if not lines:
         raise words.expected("/TABLE")
-    return together(compiler, lines)
+    return together(lines)
 
 
-def _table(compiler: Compiler, rows: Nest, columns: Nest, layers: Nest) -> str:
+def _table(compiler: Compiler, rows: Nest, columns: Nest, layers: Nest) -> Call:
     items = [*rows, *columns, *layers]
     if not items:
         raise ShareError("the table has no variable", "Name one after /TABLE.", "TABLE")
@@ -135,10 +136,10 @@ def _table(compiler: Compiler, rows: Nest, columns: Nest, layers: Nest) -> str:
         compiler.omit(", ".join(lacking))
     cells = list(dict.fromkeys(known[name] for name in asked if name in known))
     if scales:
-        by = by_options([item.name for item in items if not item.is_scale])
-        return statement(f"descriptives {' '.join(scales)}", *by, statistics=cells or ["mean"])
+        by = [Names.of(item.name) for item in items if not item.is_scale]
+        return call("descriptives", Names.of(*scales), by=by, statistics=cells or ["mean"])
     if len(items) == 1:
-        return f"frequencies {items[0].name}"
+        return call("frequencies", Names.of(items[0].name))
     if "table" in cells and (len(items) - len(layers) != 2 or not (rows and columns)):
         raise ShareError(
             "TABLEPCT is not supported in a nested table", "Use SUBTABLEPCT.", "TABLEPCT", kind="unsupported"
@@ -154,6 +155,5 @@ def _table(compiler: Compiler, rows: Nest, columns: Nest, layers: Nest) -> str:
     else:
         items = [rows[-1], columns[-1], *rows[:-1], *columns[:-1], *layers]
     shown = [cell.replace("table", "total") for cell in dict.fromkeys(cells)]
-    return statement(
-        f"crosstabs {items[0].name}", *by_options([i.name for i in items[1:]]), cells=shown, round="none"
-    )
+    by = [Names.of(item.name) for item in items[1:]]
+    return call("crosstabs", Names.of(items[0].name), by=by, cells=shown, round="none")

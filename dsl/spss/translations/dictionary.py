@@ -4,120 +4,121 @@ import re
 from collections.abc import Iterator
 
 from sharestat.dsl.spss import clauses
+from sharestat.dsl.spss.calls import Call, Options, call
 from sharestat.dsl.spss.catalogue import translation
 from sharestat.dsl.spss.compiler import Compiler
-from sharestat.dsl.spss.lines import statement
 from sharestat.dsl.spss.names import Names
-from sharestat.dsl.spss.words import Words, written, written_renames
+from sharestat.dsl.spss.words import Quoted, Words
 from sharestat.engine.base.errors import ShareError
 
 
 @translation("VARIABLE LABELS", "transformation")
-def variable_labels(words: Words, _compiler: Compiler) -> Iterator[str]:
+def variable_labels(words: Words, _compiler: Compiler) -> Iterator[Call]:
     for part in words.parts():
         while part:
             names = part.names()
             part.take("=")
-            label = part.string() if part else ""
+            label: str = part.string() if part else ""
             while part.peek().kind == "STRING":
                 label += part.string()
-            yield f"variables label {names} {written(label)}"
+            yield call("variables label", (names, Quoted(label)))
 
 
-def _value_labels(words: Words, mark: str) -> Iterator[str]:
+def _value_labels(words: Words, *, add: bool) -> Iterator[Call]:
     for part in words.parts():
         while part:
             names, _, labels = clauses.value_labels(part)
-            pairs = (f" {written(value)} {written(label)}" for value, label in labels.items())
-            yield f"variables values {names}{mark}{''.join(pairs)}"
+            yield call("variables values", (names, add, labels))
 
 
 @translation("VALUE LABELS", "transformation")
-def value_labels(words: Words, _compiler: Compiler) -> Iterator[str]:
-    return _value_labels(words, "")
+def value_labels(words: Words, _compiler: Compiler) -> Iterator[Call]:
+    return _value_labels(words, add=False)
 
 
 @translation("ADD VALUE LABELS", "transformation")
-def add_value_labels(words: Words, _compiler: Compiler) -> Iterator[str]:
-    return _value_labels(words, " (add)")
+def add_value_labels(words: Words, _compiler: Compiler) -> Iterator[Call]:
+    return _value_labels(words, add=True)
 
 
 @translation("MISSING VALUES", "transformation")
-def missing_values(words: Words, _compiler: Compiler) -> Iterator[str]:
+def missing_values(words: Words, _compiler: Compiler) -> Iterator[Call]:
     words.take("/")
-    yield f"variables missing {clauses.written_lists(clauses.described(words, Words.values))}"
+    yield call("variables missing", clauses.described(words, Words.values))
 
 
 @translation("RENAME VARIABLES|RENAME", "immediate")
-def rename_variables(words: Words, _compiler: Compiler) -> Iterator[str]:
+def rename_variables(words: Words, _compiler: Compiler) -> Iterator[Call]:
     if not (pairs := [pair for part in words.parts() for pair in part.renames()]):
         raise words.expected("(old = new)")
-    yield f"variables rename {written_renames(pairs)}"
+    yield call("variables rename", pairs)
 
 
 @translation("DELETE VARIABLES", "immediate")
-def delete_variables(words: Words, _compiler: Compiler) -> Iterator[str]:
-    yield f"variables drop {words.names()}"
+def delete_variables(words: Words, _compiler: Compiler) -> Iterator[Call]:
+    yield call("variables drop", words.names())
 
 
 @translation("ALTER TYPE", "procedure")
-def alter_type(words: Words, _compiler: Compiler) -> Iterator[str]:
+def alter_type(words: Words, _compiler: Compiler) -> Iterator[Call]:
     lists = []
     for part in words.parts():
         if part.lead("PRINT"):
             part.skip()
             continue
-        changes = clauses.described(part, clauses.change_of_format)
-        lists += [(names, f"{old} = {new}" if old else str(new)) for names, (old, new) in changes]
-    yield f"variables type {clauses.written_lists(lists)}"
+        lists += clauses.described(part, clauses.change_of_format)
+    if not lists:
+        raise words.expected("the variables and their format")
+    yield call("variables type", lists)
 
 
-def _switch(words: Words, name: str) -> str:
+def _switch(words: Words, name: str) -> Call:
     if words.peek().upper == "OFF":
-        return words.next() and f"cases {name}"
+        words.next()
+        return call(name)
     words.take("BY")
-    return f"cases {name} {words.name()}"
+    return call(name, words.stand_in())
 
 
 @translation("FILTER", "transformation")
-def filter_(words: Words, _compiler: Compiler) -> Iterator[str]:
-    yield _switch(words, "filter")
+def filter_(words: Words, _compiler: Compiler) -> Iterator[Call]:
+    yield _switch(words, "cases filter")
 
 
 @translation("WEIGHT", "transformation")
-def weight(words: Words, _compiler: Compiler) -> Iterator[str]:
-    yield _switch(words, "weight")
+def weight(words: Words, _compiler: Compiler) -> Iterator[Call]:
+    yield _switch(words, "cases weight")
 
 
 @translation("USE", "transformation")
-def use(words: Words, _compiler: Compiler) -> Iterator[str]:
+def use(words: Words, _compiler: Compiler) -> Iterator[Call]:
     if not words.take("ALL"):
         raise words.error("USE takes only ALL here", "Use FILTER, or SELECT IF with $CASENUM.").unsupported()
-    yield "cases filter"
+    yield call("cases filter")
 
 
 @translation("SPLIT FILE", "transformation")
-def split_file(words: Words, _compiler: Compiler) -> Iterator[str]:
+def split_file(words: Words, _compiler: Compiler) -> Iterator[Call]:
     if words.peek().upper == "OFF":
-        yield words.next() and "cases split"
+        yield _switch(words, "cases split")
         return
     if words.peek(1).upper == "BY":
         words.need("LAYERED SEPARATE")
     words.take("BY")
-    yield f"cases split {words.names()}"
+    yield call("cases split", words.names())
 
 
 @translation("SORT CASES|SORT", "procedure")
-def sort_cases(words: Words, compiler: Compiler) -> Iterator[str]:
+def sort_cases(words: Words, compiler: Compiler) -> Iterator[Call]:
     if compiler.temporary:
         raise ShareError("SORT CASES cannot follow TEMPORARY", "Sort first.")
     words.take("BY")
-    yield f"cases sort {clauses.written_keys(clauses.sort_keys(words))}"
+    yield call("cases sort", clauses.sort_keys(words))
 
 
 @translation("LIST", "procedure")
-def list_(words: Words, _compiler: Compiler) -> Iterator[str]:
-    names, ends = Names(((),)), {"first": 0, "last": 0}
+def list_(words: Words, _compiler: Compiler) -> Iterator[Call]:
+    names, ends = Names(((),)), Options()
     for part in words.parts():
         if part.lead("FORMAT"):
             part.skip()
@@ -127,11 +128,11 @@ def list_(words: Words, _compiler: Compiler) -> Iterator[str]:
         else:
             part.lead("VARIABLES")
             names = part.names()
-    yield statement(f"cases list {names}", **ends)
+    yield call("cases list", names, **ends)
 
 
 @translation("SET", "setting")
-def set_(words: Words, compiler: Compiler) -> Iterator[str]:
+def set_(words: Words, compiler: Compiler) -> Iterator[Call]:
     """Most settings are for the display."""
     text = words.text.value.upper()
     settings = dict(re.findall(r"(?=\b([A-Z]+)\s*=?\s*\b([\w.]+))", re.sub(r"'[^']*'", "", text)))
@@ -141,7 +142,7 @@ def set_(words: Words, compiler: Compiler) -> Iterator[str]:
                 f"SET {name} is not supported", f"It is always {usual}.", name, kind="unsupported"
             )
     if (seed := settings.get("SEED") or settings.get("MTINDEX", "")).isdecimal():
-        yield f"set seed {int(seed[:18]) % 2**31}"
+        yield call("set seed", int(seed[:18]) % 2**31)
         compiler.note("The random numbers are reproducible, but they are not SPSS's.")
     compiler.decimal_comma = (
         settings["DECIMAL"] == "COMMA" if "DECIMAL" in settings else compiler.decimal_comma

@@ -7,10 +7,11 @@ from pathlib import Path
 
 from sharestat.dsl.runtime.interpreter import read_script
 from sharestat.dsl.spss import clauses
+from sharestat.dsl.spss.calls import Call, Options, call, staged
 from sharestat.dsl.spss.catalogue import translation
 from sharestat.dsl.spss.compiler import Compiler
-from sharestat.dsl.spss.lines import statement
-from sharestat.dsl.spss.words import Words, written
+from sharestat.dsl.spss.names import Names
+from sharestat.dsl.spss.words import Quoted, Words
 from sharestat.engine.base.errors import ShareError
 
 _DEEPEST_INCLUDE = 10
@@ -18,13 +19,13 @@ _EDITS = "KEEP DROP RENAME"
 _TYPES = {"CSV": "text", "TAB": "text", "XLS": "excel", "XLSX": "excel", "STATA": "stata"}
 
 
-def fresh(compiler: Compiler) -> list[str]:
+def fresh(compiler: Compiler) -> list[Call]:
     """What comes before new data are opened."""
-    return ["dataset new"] * compiler.has_datasets
+    return [call("dataset new")] if compiler.has_datasets else []
 
 
 @translation("GET|IMPORT|GET STATA|GET SAS", "procedure")
-def get(words: Words, compiler: Compiler) -> Iterator[str]:
+def get(words: Words, compiler: Compiler) -> Iterator[Call]:
     path, encoding, edits = "", "", []
     for part in words.parts():
         while part:
@@ -32,22 +33,18 @@ def get(words: Words, compiler: Compiler) -> Iterator[str]:
             if keyword in ("FILE", "DATA"):
                 path = compiler.path(part)
             elif keyword == "ENCODING":
-                encoding = written(part.string())
+                encoding = part.string()
             elif keyword != "MAP":
                 edits.append(clauses.edit(keyword, part))
     if not path:
         raise words.expected("FILE='name'")
     usual = re.search(r"(?i)\.(z?sav|por|dta|sas7bdat|xpt)$|^sysuse:", path)
     yield from fresh(compiler)
-    yield statement(f"{'use' if usual else 'import spss'} {written(path)}", "clear", encoding=encoding)
-    yield from (f"variables {clauses.written_edit(edit)}" for edit in edits)
+    yield call("use" if usual else "import spss", path, clear=True, encoding=encoding)
+    yield from (call(f"variables {how}", what) for how, what in edits)
 
 
-def _edits(edits: list[clauses.Edit]) -> str:
-    return " / ".join(map(clauses.written_edit, edits))
-
-
-def _saving(words: Words, compiler: Compiler, others: str) -> tuple[str, dict[str, object], dict[str, str]]:
+def _saving(words: Words, compiler: Compiler, others: str) -> tuple[str, Options, dict[str, str]]:
     """The file, the options that all kinds of saving share, and the word after each of the ``others``."""
     path, edits, found = "", [], {}
     for part in words.parts():
@@ -64,26 +61,26 @@ def _saving(words: Words, compiler: Compiler, others: str) -> tuple[str, dict[st
             found[keyword] = part.string() if part.peek().kind == "STRING" else part.next().upper
     if not path:
         raise words.expected("OUTFILE='name'")
-    return path, {"variables": _edits(edits), "filtered": found.get("UNSELECTED", "")[:3] == "DEL"}, found
+    return path, {"variables": edits, "filtered": found.get("UNSELECTED", "")[:3] == "DEL"}, found
 
 
 @translation("SAVE", "procedure")
-def save(words: Words, compiler: Compiler) -> Iterator[str]:
+def save(words: Words, compiler: Compiler) -> Iterator[Call]:
     path, options, _ = _saving(
         words, compiler, "COMPRESSED UNCOMPRESSED ZCOMPRESSED NAMES PERMISSIONS VERSION"
     )
     plain = not any(options.values()) and path.lower().endswith((".sav", ".zsav"))
-    yield statement(f"{'save' if plain else 'dataset save'} {written(path)}", **options, replace=True)
+    yield call("save" if plain else "dataset save", path, **options, replace=True)
 
 
 @translation("EXPORT", "procedure")
-def export(words: Words, compiler: Compiler) -> Iterator[str]:
+def export(words: Words, compiler: Compiler) -> Iterator[Call]:
     path, options, _ = _saving(words, compiler, "TYPE")
-    yield statement(f"dataset save {written(path)}", type="portable", **options, replace=True)
+    yield call("dataset save", path, type="portable", **options, replace=True)
 
 
 @translation("SAVE TRANSLATE", "procedure")
-def save_translate(words: Words, compiler: Compiler) -> Iterator[str]:
+def save_translate(words: Words, compiler: Compiler) -> Iterator[Call]:
     others = "TYPE VERSION EDITION FIELDNAMES CELLS REPLACE ENCODING MISSING TEXTOPTIONS"
     path, options, found = _saving(words, compiler, others)
     given = found.get("TYPE") or Path(path).suffix[1:].upper().replace("DTA", "STATA")
@@ -97,25 +94,23 @@ def save_translate(words: Words, compiler: Compiler) -> Iterator[str]:
         options["labels"] = found.get("CELLS", "")[:3] == "LAB"
         options |= {"blank": found.get("MISSING", "")[:3] == "REC", "nonames": "FIELDNAMES" not in found}
     if delimiter := "tab" if given == "TAB" else found.get("DELIMITER"):
-        options["delimiter"] = written(delimiter.replace("tab", "\t"))
+        options["delimiter"] = Quoted(delimiter.replace("tab", "\t"))
     if found.get("ENCODING", "UTF8").upper().replace("-", "") != "UTF8":
         compiler.note("The file is written in UTF-8.")
-    yield statement(
-        f"dataset save {written(path)}", type=_TYPES[given], **options, replace="REPLACE" in found
-    )
+    yield call("dataset save", path, type=_TYPES[given], **options, replace="REPLACE" in found)
 
 
-def _joining(words: Words, compiler: Compiler, name: str, inputs: str) -> Iterator[str]:
+def _joining(words: Words, compiler: Compiler, name: str, inputs: str) -> Iterator[Call]:
     if compiler.temporary:
         raise ShareError("files cannot be joined after TEMPORARY", "Remove it.")
-    files: list[tuple[str, dict[str, object], list[clauses.Edit]]] = []
-    whole: dict[str, object] = {}
+    files: list[tuple[str, Options, list[clauses.Edit]]] = []
+    whole: Options = {}
     last = []
     for part in words.parts():
         while part:
             keyword = part.setting(f"{inputs} {_EDITS} IN BY FIRST LAST MAP" if files else inputs)
             if keyword in ("FILE", "TABLE"):
-                files.append((compiler.file(part).replace('"*"', "*"), {"table": keyword == "TABLE"}, []))
+                files.append((compiler.path(part), {"table": keyword == "TABLE"}, []))
             elif keyword == "RENAME":
                 files[-1][2].append(clauses.edit(keyword, part))
             elif keyword == "IN":
@@ -123,32 +118,30 @@ def _joining(words: Words, compiler: Compiler, name: str, inputs: str) -> Iterat
             elif keyword in ("KEEP", "DROP"):
                 last.append(clauses.edit(keyword, part))
             elif keyword != "MAP":
-                whole[keyword.lower()] = clauses.written_keys(clauses.sort_keys(part))
+                whole[keyword.lower()] = clauses.sort_keys(part) if keyword == "BY" else part.name()
     if not files:
         raise words.expected("/FILE=")
     files[-1][1].update(whole)
-    yield f"dataset {name} " + " || ".join(statement(f, variables=_edits(e), **o) for f, o, e in files)
-    flags = [
-        str(options[role]) for _, options, _ in files for role in ("flag", "first", "last") if role in options
-    ]
-    yield from (" ".join([f"variables {clauses.written_edit(e)}", *flags * (e[0] == "keep")]) for e in last)
+    yield staged([call(f"dataset {name}", path, variables=own, **options) for path, options, own in files])
+    marks = Names.of(*(own[role] for _, own, _ in files for role in ("flag", "first", "last") if role in own))
+    yield from (call(f"variables {how}", what + marks if how == "keep" else what) for how, what in last)
 
 
 @translation("MATCH FILES", "procedure")
-def match_files(words: Words, compiler: Compiler) -> Iterator[str]:
+def match_files(words: Words, compiler: Compiler) -> Iterator[Call]:
     return _joining(words, compiler, "match", "FILE TABLE")
 
 
 @translation("ADD FILES", "procedure")
-def add_files(words: Words, compiler: Compiler) -> Iterator[str]:
+def add_files(words: Words, compiler: Compiler) -> Iterator[Call]:
     return _joining(words, compiler, "add", "FILE")
 
 
 def _dataset(action: str, role: str) -> None:
     @translation(f"DATASET {action.upper()}", role)
-    def dataset(words: Words, compiler: Compiler) -> Iterator[str]:
+    def dataset(words: Words, compiler: Compiler) -> Iterator[Call]:
         compiler.has_datasets = True
-        yield f"dataset {action} {'*' if words.take('*') else words.name()}"
+        yield call(f"dataset {action}", "*" if action == "close" and words.take("*") else words.name())
         if words.lead("WINDOW"):
             words.next()
 
@@ -160,8 +153,8 @@ for _action in ("activate", "copy"):
 
 
 @translation("NEW FILE", "procedure")
-def new_file(_words: Words, compiler: Compiler) -> list[str]:
-    return fresh(compiler) or ["clear"]
+def new_file(_words: Words, compiler: Compiler) -> list[Call]:
+    return fresh(compiler) or [call("clear")]
 
 
 @translation("FILE HANDLE", "setting")
@@ -181,18 +174,18 @@ def close_file_handle(words: Words, compiler: Compiler) -> None:
 
 
 @translation("CD", "setting")
-def cd(words: Words, compiler: Compiler) -> Iterator[str]:
+def cd(words: Words, compiler: Compiler) -> Iterator[Call]:
     compiler.directory /= (path := compiler.path(words))
-    yield f"cd {written(path)}"
+    yield call("cd", path)
 
 
 @translation("ERASE", "immediate")
-def erase(words: Words, compiler: Compiler) -> Iterator[str]:
+def erase(words: Words, compiler: Compiler) -> Iterator[Call]:
     words.lead("FILE")
-    yield f"erase {compiler.file(words)}"
+    yield call("erase", compiler.path(words))
 
 
-def _included(words: Words, compiler: Compiler, *, batch: bool) -> Iterator[str]:
+def _included(words: Words, compiler: Compiler, *, batch: bool) -> Iterator[Call]:
     """The file's commands take the place of this one. If it is not there yet, `do` runs it later."""
     words.take("/")
     words.lead("FILE")
@@ -210,21 +203,21 @@ def _included(words: Words, compiler: Compiler, *, batch: bool) -> Iterator[str]
     if source is None:
         compiler.flush()
         compiler.note("The file that this line runs was not found, and so is not checked.")
-        yield f"do {written(path)}"
+        yield call("do", path)
         return
     if moves:
         compiler.directory /= Path(path).parent
-        compiler.lines.append(compiler.line(f"cd {written(Path(path).parent.as_posix())}"))
+        compiler.lines.append(compiler.own(call("cd", Quoted(Path(path).parent.as_posix()))))
     compiler.including += 1
     compiler.read(source, batch=batch)
     compiler.including -= 1
 
 
 @translation("INCLUDE", "setting")
-def include(words: Words, compiler: Compiler) -> Iterator[str]:
+def include(words: Words, compiler: Compiler) -> Iterator[Call]:
     return _included(words, compiler, batch=True)
 
 
 @translation("INSERT", "setting")
-def insert(words: Words, compiler: Compiler) -> Iterator[str]:
+def insert(words: Words, compiler: Compiler) -> Iterator[Call]:
     return _included(words, compiler, batch=False)

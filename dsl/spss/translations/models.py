@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 
+from sharestat.dsl.spss.calls import Call, Options, call, flags
 from sharestat.dsl.spss.catalogue import translation
 from sharestat.dsl.spss.compiler import Compiler
-from sharestat.dsl.spss.lines import Line, statement
-from sharestat.dsl.spss.names import Names
+from sharestat.dsl.spss.names import Names, safe
 from sharestat.dsl.spss.translations.complex_samples import for_each
 from sharestat.dsl.spss.translations.plans import plan_file
 from sharestat.dsl.spss.words import Words, written
@@ -31,12 +30,12 @@ def _level(words: Words) -> str:
     return level
 
 
-def saving(part: Words, choices: dict[str, tuple[str, str]]) -> list[str]:
+def saving(part: Words, choices: dict[str, tuple[str, str]]) -> dict[str, str]:
     """The keywords of /SAVE, each of which has a role and a usual name."""
-    roles = []
+    roles = {}
     while part:
         role, name = choices[part.need(" ".join(choices))]
-        roles.append(f"{role}={part.bracketed().name() if part.sees('(') else name}")
+        roles[role] = part.bracketed().name() if part.sees("(") else name
     return roles
 
 
@@ -49,11 +48,12 @@ class _Model:
     covariates: Names = field(default_factory=Names)
     effects: list[list[str]] | None = None
     """The variables of each term; None for the main effects."""
-    options: dict[str, object] = field(default_factory=dict)
-    block: dict[str, object] = field(default_factory=dict)
+    options: Options = field(default_factory=dict)
+    block: Options = field(default_factory=dict)
     statistics: list[str] = field(default_factory=list)
-    after: list[tuple[str, str]] = field(default_factory=list)
-    """Further commands, each with its options."""
+    after: list[Call] = field(default_factory=list)
+    """Further commands."""
+    compares: bool = False
     plan: str = ""
     ratios: bool = False
     summary: bool = True
@@ -70,16 +70,16 @@ class _Model:
         while keyword := words.take("BY WITH"):
             setattr(self, "factors" if keyword == "BY" else "covariates", words.names())
 
-    def operand(self, name: str) -> str:
-        if any(name.lower() == item[0].lower() for item in self.covariates.items if len(item) == 1):
-            return f"c.{name}"
-        if any(name.lower() == item[0].lower() for item in self.factors.items if len(item) == 1):
-            return f"ib(last).{name}"
-        if self.factors.plain is None and self.covariates.plain is not None:
-            return f"ib(last).{name}"
-        if self.covariates.plain is None and self.factors.plain is not None:
-            return f"c.{name}"
+    def is_factor(self, name: str) -> bool:
+        for names, answer in ((self.covariates, False), (self.factors, True)):
+            if any(name.lower() == item[0].lower() for item in names.items if len(item) == 1):
+                return answer
+        if (self.factors.plain is None) != (self.covariates.plain is None):
+            return self.factors.plain is None
         raise ShareError(f"{name} is not named after BY or WITH", "Name it there, without TO.", name)
+
+    def term(self, effect: list[str], base: str = "ib(last).") -> str:
+        return "#".join(base + name if self.is_factor(name) else f"c.{name}" for name in effect)
 
     def read_plan(self, part: Words) -> None:
         self.plan = plan_file(part, self.compiler)
@@ -113,7 +113,7 @@ class _Model:
             if keyword == "CILEVEL":
                 self.options["level"] = written(level) if (level := part.number()) != 95 else ""
             elif keyword == "DF":
-                self.block["df"] = written(part.number())
+                self.block["df"] = part.number()
             elif keyword == "METHOD":
                 part.need("NEWTON")
             elif part.sees("["):
@@ -134,12 +134,12 @@ class _Model:
 
     def read_domain(self, part: Words) -> None:
         part.setting("VARIABLE")
-        self.block["domain"] = f"{part.name()} {written(part.bracketed().value())}"
+        self.block["domain"] = part.name(), part.bracketed().value()
 
     def read_missing(self, part: Words) -> None:
         if part.setting("CLASSMISSING") and part.need("EXCLUDE INCLUDE") == "INCLUDE":
-            categories = [self.outcome * (self.command != "regress"), str(self.factors)]
-            self.block["include"] = " ".join(categories).strip() or True
+            outcome = Names() if self.command == "regress" else Names.of(self.outcome)
+            self.block["include"] = outcome + self.factors or True
 
     def read_print(self, part: Words) -> None:
         asked = [word.upper for word in part.words[part.at :] if word.kind == "NAME"]
@@ -170,20 +170,20 @@ class _Model:
         inside = part.bracketed("[]")
         while inside:
             name = inside.name()
-            self.operand(name)
+            self.is_factor(name)
             if keyword == "FACTOR":
                 base = _level(inside).strip('"') if inside.sees("(") else "last"
-                self.after.append((f"contrast rb({base}).{name}", "eform"))
+                self.after.append(call("contrast", f"rb({base}).{name}", eform=True))
                 continue
             given, units = inside.bracketed() if inside.sees("(") else inside.part([]), []
             while given:
                 units.append(given.number())
             self.units += [(name, unit) for unit in units if unit != 1]
-            self.after += [(f"contrast {name}", "effects eform")] * (1 in (units or [1]))
+            self.after += [call("contrast", name, effects=True, eform=True)] * (1 in (units or [1]))
 
     def read_emmeans(self, part: Words) -> None:
         names = self._effect(part) if part.lead("TABLES") else []
-        self.after.append((f"margins {'#'.join(names)}".strip(), "asbalanced atmeans"))
+        self.after.append(call("margins", "#".join(names) or None, asbalanced=True, atmeans=True))
         if part.lead("COMPARE"):
             name = names[0] if len(names) == 1 and (not part or part.peek(1).upper == "=") else part.name()
             kind = part.need(" ".join(_CONTRASTS)) if part.lead("CONTRAST") else "SIMPLE"
@@ -193,46 +193,53 @@ class _Model:
                 else _CONTRASTS[kind]
             )
             within = "#".join(other for other in names if other.lower() != name.lower())
-            self.after.append((f"contrast {operator}.{name}{'@' * bool(within)}{within}", ""))
+            self.after.append(
+                call("contrast", f"{operator}.{name}@{within}" if within else f"{operator}.{name}")
+            )
+            self.compares = True
 
-    def _without_constant(self) -> list[str]:
-        """The terms, in which the first factor has no reference category."""
-        names = (self.factors + self.covariates).plain
+    def _terms(self, renamed: Mapping[str, str]) -> list[str]:
+        """The terms, with some covariates under other names. With no constant, the first factor has no base."""
+        names, whole = (self.factors + self.covariates).plain, self.options.get("noconstant") and self.factors
+        if self.effects is None and not whole:
+            covariates = [renamed.get(n.lower(), n) for n in self.covariates.plain or ()] or [
+                str(self.covariates)
+            ]
+            return ([f"ib(last).({self.factors})"] if self.factors else []) + list(filter(None, covariates))
         if self.effects is None and names is None:
             raise ShareError("a model without a constant needs its variables singly", "List them without TO.")
-        terms = ["#".join(map(self.operand, e)) for e in self.effects or [[name] for name in names or ()]]
-        first = next((term for term in terms if term.startswith("ib") and "#" not in term), None)
-        if first is None or any("#" in term and "ib(" in term for term in terms):
+        effects = [[name] for name in names or ()] if self.effects is None else self.effects
+        factors = [effect for effect in effects if any(map(self.is_factor, effect))]
+        if whole and (not factors or any(effect[1:] for effect in factors)):
             remedy = "Keep the intercept; the model is the same."
             raise ShareError("a model without a constant can have factors only as main effects", remedy)
-        return [term.replace("ib(last).", "ibn.") if term == first else term for term in terms]
+        return [
+            renamed.get(effect[0].lower())
+            or self.term(effect, "ibn." if whole and effect in factors[:1] else "ib(last).")
+            for effect in effects
+        ]
 
     def _has_plain_tests(self) -> bool:
         """Whether `contrast` gives SPSS's type III tests: each factor's term has the one below it."""
         effects = {tuple(sorted(name.lower() for name in effect)) for effect in self.effects or ()} | {()}
-        below = (
-            e[:i] + e[i + 1 :] for e in effects for i, name in enumerate(e) if "ib(" in self.operand(name)
-        )
+        below = (e[:i] + e[i + 1 :] for e in effects for i, name in enumerate(e) if self.is_factor(name))
         return all(effect in effects for effect in below) and not (
             self.factors and self.options.get("noconstant")
         )
 
-    def lines(self) -> Iterator[str | Line]:
+    def lines(self) -> Iterator[Call]:
         ranged, constant = Names(), self.command != "ologit" and not self.options.get("noconstant")
+        terms = self._terms({})
         if self.effects is None:
-            lists = [("ib(last).", self.factors), ("", self.covariates)]
-            terms = [f"{mark}({names})" if mark else str(names) for mark, names in lists if names]
-            tested = [name for _, names in lists for name in names.plain or ()]
-            ranged = sum((names for _, names in lists if names.plain is None), ranged)
+            lists = (self.factors, self.covariates)
+            tested = [name for names in lists for name in names.plain or ()]
+            ranged = sum((names for names in lists if names.plain is None), ranged)
         else:
-            terms = ["#".join(map(self.operand, effect)) for effect in self.effects]
-            tested = [term.replace("ib(last).", "") for term in terms]
-        if self.options.get("noconstant") and self.factors:
-            terms = self._without_constant()
+            tested = [self.term(effect, base="") for effect in self.effects]
         if not self._has_plain_tests():
             self.compiler.omit("the tests of effects, as the model lacks a constant or a lower-order term")
             tested, ranged, constant = [], Names(), False
-        if self.ratios and any("#" in term for term in terms):
+        if self.ratios and any(effect[1:] for effect in self.effects or ()):
             remedy = "Use /STATISTICS EXP, or `margins` in a .share script."
             raise ShareError(
                 "/ODDSRATIOS is not supported in a model with interactions",
@@ -242,51 +249,68 @@ class _Model:
             )
         if self.units and self.covariates.plain is None:
             raise ShareError("a change other than 1 needs the covariates singly", "List them without TO.")
-        model, ratio = (
-            " ".join([self.command, self.outcome, *terms]),
-            "rrr" if self.command == "mlogit" else "or",
-        )
-        yield statement(model, **self.options)
+        ratio, level = flags("rrr" if self.command == "mlogit" else "or"), self.options.get("level")
+        yield call(self.command, [self.outcome, *terms], **self.options)
         if tested := ["_cons"] * constant + tested:
-            yield f"contrast {' '.join(tested)}"
-        yield from for_each(self.compiler, ranged, "x", lambda name: [f"contrast {name}"])
-        level = self.options.get("level")
-        yield from (statement(command, options, level=level) for command, options in self.after)
+            yield call("contrast", tested)
+        yield from for_each(ranged, "x", lambda name: [call("contrast", name)])
+        yield from (call(one.name, one.arguments, **one.options, level=level) for one in self.after)
         if "EXP" in self.statistics and self.command != "regress":
-            yield statement(self.command, ratio, level=level)
+            yield call(self.command, **ratio, level=level)
         for name, unit in self.units:
-            scaled = f"{name}_per_{re.sub(r'[^0-9]', '_', written(unit))}"
-            yield f"compute {scaled} = {name} / {written(unit)}"
-            yield statement(re.sub(rf"(?i)(?<=[ .]){name}(?= |$)", scaled, model), ratio, **self.options)
+            scaled, formula = safe(f"{name}_per_{written(unit).replace('-', '_')}"), self.compiler.formula
+            yield call("compute", [formula(scaled), formula(("/", name, unit)), None])
+            yield call(
+                self.command, [self.outcome, *self._terms({name.lower(): scaled})], **ratio, **self.options
+            )
 
 
-def _with_plan(words: Words, compiler: Compiler, command: str, own: str) -> Iterator[Line]:
+_READERS: dict[str, Callable[[_Model, Words], None]] = {
+    "PLAN": _Model.read_plan,
+    "MODEL": _Model.read_model,
+    "CRITERIA": _Model.read_criteria,
+    "STATISTICS": _Model.read_statistics,
+    "TEST": _Model.read_test,
+    "DOMAIN": _Model.read_domain,
+    "MISSING": _Model.read_missing,
+    "PRINT": _Model.read_print,
+    "SAVE": _Model.read_save,
+    "OUTFILE": _Model.read_outfile,
+    "INTERCEPT": _Model.read_intercept,
+    "LINK": _Model.read_link,
+    "NONPARALLEL": _Model.read_nonparallel,
+    "ODDSRATIOS": _Model.read_oddsratios,
+    "EMMEANS": _Model.read_emmeans,
+}
+
+
+def _with_plan(words: Words, compiler: Compiler, command: str, own: str) -> Iterator[Call]:
     model = _Model(compiler, command)
     model.heading(heading := words.until("/"))
     heading.end()
     for part in words.parts():
-        getattr(model, f"read_{part.setting(f'{_SHARED} {own}').lower()}")(part)
+        _READERS[part.setting(f"{_SHARED} {own}")](model, part)
     if not model.plan:
         raise words.expected("/PLAN FILE='name'")
-    if model.adjustment != "LSD" and any(not options for _, options in model.after):
+    if model.adjustment != "LSD" and model.compares:
         compiler.omit(
             f"the p values of contrasts with PADJUST={model.adjustment}; those shown are unadjusted"
         )
     added = ["r2"] * (model.summary and command != "regress")
     model.block["add"] = added + ["deffsqrt"] * ("DEFFSQRT" in model.statistics)
-    yield compiler.line(statement(f"procedure using {model.plan}", **model.block), list(model.lines()))
+    yield call("procedure", using=model.plan, body=model.lines(), **model.block)
 
 
 @translation("CSGLM", "procedure")
-def csglm(words: Words, compiler: Compiler) -> Iterator[Line]:
+def csglm(words: Words, compiler: Compiler) -> Iterator[Call]:
     return _with_plan(words, compiler, "regress", "INTERCEPT EMMEANS")
 
 
 @translation("CSLOGISTIC", "procedure")
-def cslogistic(words: Words, compiler: Compiler) -> Iterator[Line]:
+def cslogistic(words: Words, compiler: Compiler) -> Iterator[Call]:
     return _with_plan(words, compiler, "mlogit", "INTERCEPT ODDSRATIOS")
 
 
 @translation("CSORDINAL", "procedure")
-def csordinal(words: Words, compiler: Compiler) -> Iterator[Line]:
+def csordinal(words: Words, compiler: Compiler) -> Iterator[Call]:
     return _with_plan(words, compiler, "ologit", "LINK ODDSRATIOS NONPARALLEL")

@@ -5,29 +5,27 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 
 from sharestat.dsl.spss import clauses
-from sharestat.dsl.spss.amounts import Table, amount_in
+from sharestat.dsl.spss.amounts import Amount, amount_in
+from sharestat.dsl.spss.calls import Call, Options, call, staged
 from sharestat.dsl.spss.catalogue import translation
-from sharestat.dsl.spss.commands.plans import METHODS, OUTPUTS
+from sharestat.dsl.spss.commands.plans import METHODS, outputs
 from sharestat.dsl.spss.compiler import Compiler
-from sharestat.dsl.spss.lines import statement
-from sharestat.dsl.spss.words import Words, written
+from sharestat.dsl.spss.words import Words
 from sharestat.engine.base.errors import ShareError
-
-Options = dict[str, object]
 
 
 def plan_file(part: Words, compiler: Compiler) -> str:
     part.setting("FILE")
-    return compiler.file(part)
+    return compiler.path(part)
 
 
-def _amount(part: Words) -> str:
+def _amount(part: Words) -> Amount:
     """``VALUE=10``, ``VARIABLE=n`` or ``MATRIX=region; 1 10; 2 20``."""
     part.setting("VALUE VARIABLE MATRIX")
     inside = part.until("MINSIZE MAXSIZE")
     amount = amount_in(inside)
     inside.end()
-    return str(amount) if isinstance(amount, str | Table) else written(amount)
+    return amount
 
 
 def _plan(
@@ -66,12 +64,20 @@ def _plan(
     return path, stages
 
 
-def _staged(command: str, stages: list[Options]) -> str:
-    return " || ".join(statement("" if number else command, **stage) for number, stage in enumerate(stages))
+def _staged(name: str, path: str, stages: list[Options]) -> Call:
+    given = (
+        {
+            option: value
+            for option, value in own.items()
+            if value not in (False, "") or isinstance(value, float)
+        }
+        for own in stages
+    )
+    return staged([Call(name, None if at else path, own) for at, own in enumerate(given)])
 
 
 @translation("CSPLAN ANALYSIS", "immediate")
-def csplan_analysis(words: Words, compiler: Compiler) -> Iterator[str]:
+def csplan_analysis(words: Words, compiler: Compiler) -> Iterator[Call]:
     def read(keyword: str, part: Words, stage: Options) -> None:
         if keyword == "ESTIMATOR":
             stage["estimator"] = part.setting("TYPE") and part.need("WR EQUAL_WOR")
@@ -90,7 +96,7 @@ def csplan_analysis(words: Words, compiler: Compiler) -> Iterator[str]:
             compiler.note(f"Stage {number} is with replacement, so the later stages add no variance.")
             stages = [*stages[: number - 1], stage | {"replace": True}]
             break
-    yield _staged(f"csplan write {path}", stages)
+    yield _staged("csplan write", path, stages)
 
 
 def _sampling(keyword: str, part: Words, stage: Options) -> None:
@@ -102,11 +108,7 @@ def _sampling(keyword: str, part: Words, stage: Options) -> None:
             part.name() if part.setting("VARIABLE SOURCE") == "VARIABLE" else part.need("FROMDATA") and ""
         )
     elif keyword == "STAGEVARS":
-        outputs = []
-        while part:
-            role = part.need(" ".join(OUTPUTS).upper()).lower()
-            outputs.append(f"{role}({part.bracketed().name()})" if part.sees("(") else role)
-        stage["variables"] = outputs
+        stage["variables"] = outputs(part) or False
     else:
         stage[keyword.lower()] = _amount(part)
         while part and keyword == "RATE":
@@ -115,17 +117,17 @@ def _sampling(keyword: str, part: Words, stage: Options) -> None:
 
 
 @translation("CSPLAN SAMPLE", "immediate")
-def csplan_sample(words: Words, compiler: Compiler) -> Iterator[str]:
+def csplan_sample(words: Words, compiler: Compiler) -> Iterator[Call]:
     path, stages = _plan(words, compiler, "METHOD MOS SIZE RATE STAGEVARS", _sampling)
     for stage in stages:
-        stage |= {"size": 2} if stage.get("method") == "pps_brewer" else {}
+        stage |= {"size": 2.0} if stage.get("method") == "pps_brewer" else {}
         if len(stage.keys() & {"size", "rate"}) != 1:
             raise ShareError("each stage needs a size or a rate", "Give one of /SIZE and /RATE.", "DESIGN")
-    yield _staged(f"csplan sample {path}", stages)
+    yield _staged("csplan sample", path, stages)
 
 
 @translation("CSSELECT", "procedure")
-def csselect(words: Words, compiler: Compiler) -> Iterator[str]:
+def csselect(words: Words, compiler: Compiler) -> Iterator[Call]:
     path, options = "", Options()
     for part in words.parts():
         keyword = part.setting("PLAN CRITERIA CLASSMISSING DATA SAMPLEFILE JOINTPROB PRINT")
@@ -134,10 +136,8 @@ def csselect(words: Words, compiler: Compiler) -> Iterator[str]:
         elif keyword == "CLASSMISSING":
             options["include"] = part.need("INCLUDE EXCLUDE") == "INCLUDE"
         elif keyword == "SAMPLEFILE":
-            options |= {"into": part.setting("OUTFILE") and compiler.file(part), "replace": True}
-            options["variables"] = part and clauses.written_edit(
-                clauses.edit(part.setting("KEEP DROP"), part)
-            )
+            options |= {"into": part.setting("OUTFILE") and compiler.path(part), "replace": True}
+            options["variables"] = clauses.edits(part)
         elif keyword == "JOINTPROB":
             compiler.note(
                 f"The joint probabilities {part.setting('OUTFILE') and compiler.path(part)} are not written."
@@ -153,7 +153,7 @@ def csselect(words: Words, compiler: Compiler) -> Iterator[str]:
                         "the stages must start at 1", "Draw later ones by a plan of their own.", "STAGES"
                     )
             elif not part.take("RANDOM"):
-                yield f"set seed {part.whole(0, 2 * 10**9)}"
+                yield call("set seed", part.whole(0, 2 * 10**9))
     if not path:
         raise words.expected("/PLAN FILE='name'")
-    yield statement(f"csselect using {path}", **options)
+    yield call("csselect", using=path, **options)

@@ -3,11 +3,11 @@
 from collections.abc import Iterator, Mapping, Sequence
 
 from sharestat.dsl.spss import clauses
+from sharestat.dsl.spss.calls import Call, Options, call
 from sharestat.dsl.spss.catalogue import translation
 from sharestat.dsl.spss.compiler import Compiler
-from sharestat.dsl.spss.lines import Line, statement
 from sharestat.dsl.spss.names import Names
-from sharestat.dsl.spss.words import Words, written
+from sharestat.dsl.spss.words import Words
 from sharestat.engine.base.errors import ShareError
 from sharestat.engine.describe.case_weighted import HEADINGS, USUAL
 
@@ -15,9 +15,9 @@ STATISTICS = {name.upper(): name for name in HEADINGS if name not in ("n", "sd",
 STATISTICS |= {"COUNT": "n", "STDDEV": "sd", "MINIMUM": "min", "MAXIMUM": "max"}
 
 
-def together(compiler: Compiler, lines: Sequence[str]) -> list[str | Line]:
-    """Statements as one procedure."""
-    return [compiler.line("procedure", list(lines))] if len(lines) > 1 else list(lines)
+def together(calls: list[Call]) -> list[Call]:
+    """Commands as one procedure."""
+    return [call("procedure", body=calls)] if len(calls) > 1 else calls
 
 
 def layers(words: Words, stops: str = "") -> list[Names]:
@@ -28,10 +28,6 @@ def layers(words: Words, stops: str = "") -> list[Names]:
     return lists
 
 
-def by_options(lists: Sequence[object]) -> list[str]:
-    return [f"by({names})" for names in lists]
-
-
 def _statistics(words: Words, default: Sequence[str]) -> list[str]:
     lists: Mapping[str, Sequence[str]] = {"DEFAULT": default, "ALL": list(HEADINGS), "NONE": []}
     asked = words.keywords(" ".join([*STATISTICS, *lists])) or ["DEFAULT"]
@@ -39,7 +35,7 @@ def _statistics(words: Words, default: Sequence[str]) -> list[str]:
 
 
 @translation("FREQUENCIES", "procedure")
-def frequencies(words: Words, compiler: Compiler) -> list[str | Line]:
+def frequencies(words: Words, compiler: Compiler) -> list[Call]:
     names, statistics, percents, formats, include = Names(), list[str](), list[float](), list[str](), False
     for part in words.parts():
         if not names:
@@ -63,20 +59,20 @@ def frequencies(words: Words, compiler: Compiler) -> list[str | Line]:
         part.skip()
     if not names:
         raise words.expected("the variables")
-    lines = [statement(f"frequencies {names}", include=include, sort="DFREQ" in formats)] * (
-        "NOTABLE" not in formats
+    calls = (
+        [] if "NOTABLE" in formats else [call("frequencies", names, include=include, sort="DFREQ" in formats)]
     )
-    if statistics or percents or not lines:
-        shown = [f"{percent:.10g}" for percent in sorted(set(percents))]
-        wanted = list(dict.fromkeys(["n", *statistics]))
-        lines.append(
-            statement(f"descriptives {names}", statistics=wanted, percentiles=shown, include=include)
+    if statistics or percents or not calls:
+        shown, wanted = (
+            sorted({round(percent, 8) for percent in percents}),
+            list(dict.fromkeys(["n", *statistics])),
         )
-    return together(compiler, lines)
+        calls.append(call("descriptives", names, statistics=wanted, percentiles=shown, include=include))
+    return together(calls)
 
 
 @translation("DESCRIPTIVES", "procedure")
-def descriptives(words: Words, _compiler: Compiler) -> Iterator[str]:
+def descriptives(words: Words, _compiler: Compiler) -> Iterator[Call]:
     names, scores, statistics, missing, save = Names(), {}, list[str](), list[str](), False
     for part in words.parts():
         if not names:
@@ -97,12 +93,18 @@ def descriptives(words: Words, _compiler: Compiler) -> Iterator[str]:
         )
     errors = [error for name, error in (("skewness", "seskew"), ("kurtosis", "sekurt")) if name in statistics]
     wanted = list(dict.fromkeys(["n", *statistics, *errors])) if statistics else []
-    zscores = [scores.get(name, f"Z{name}") for name in names.plain or ()] if scores else save
-    flags = {"listwise": "LISTWISE" in missing, "include": "INCLUDE" in missing}
-    yield statement(f"descriptives {names}", statistics=wanted, **flags, zscores=zscores)
+    zscores = Names.of(*(scores.get(name, f"Z{name}") for name in names.plain or ())) if scores else save
+    yield call(
+        "descriptives",
+        names,
+        statistics=wanted,
+        listwise="LISTWISE" in missing,
+        include="INCLUDE" in missing,
+        zscores=zscores,
+    )
 
 
-def _means(words: Words, compiler: Compiler, usual: list[str], others: str) -> list[str | Line]:
+def _means(words: Words, compiler: Compiler, usual: list[str], others: str) -> list[Call]:
     tables, cells, include, listed = list[list[Names]](), usual, False, False
     for part in words.parts():
         if part.lead("TABLES") or not tables or not part.sees(f"CELLS MISSING STATISTICS {others}"):
@@ -121,24 +123,22 @@ def _means(words: Words, compiler: Compiler, usual: list[str], others: str) -> l
             part.skip()
     if listed:
         compiler.omit("the list of cases, which LIST gives")
-    options = {"statistics": cells or ["n"], "include": include}
-    return together(
-        compiler, [statement(f"descriptives {t[0]}", *by_options(t[1:]), **options) for t in tables]
-    )
+    options: Options = {"statistics": cells or ["n"], "include": include}
+    return together([call("descriptives", table[0], by=table[1:], **options) for table in tables])
 
 
 @translation("MEANS", "procedure")
-def means(words: Words, compiler: Compiler) -> list[str | Line]:
+def means(words: Words, compiler: Compiler) -> list[Call]:
     return _means(words, compiler, ["mean", "n", "sd"], "")
 
 
 @translation("SUMMARIZE", "procedure")
-def summarize(words: Words, compiler: Compiler) -> list[str | Line]:
+def summarize(words: Words, compiler: Compiler) -> list[Call]:
     return _means(words, compiler, ["n"], "FORMAT TITLE FOOTNOTE")
 
 
 @translation("CROSSTABS", "procedure")
-def crosstabs(words: Words, compiler: Compiler) -> list[str | Line]:
+def crosstabs(words: Words, compiler: Compiler) -> list[Call]:
     tables, found = list[list[Names]](), dict[str, list[str]]()
     choices = {
         "CELLS": "COUNT ROW COLUMN TOTAL EXPECTED NONE ALL RESID SRESID ASRESID PROP BPROP",
@@ -167,18 +167,18 @@ def crosstabs(words: Words, compiler: Compiler) -> list[str | Line]:
     lacking = [word for word in asked if word.lower() not in (*cells, "all", "none") and word not in tests]
     if lacking := lacking + ["BARCHART"] * ("BARCHART" in found):
         compiler.omit(", ".join(lacking))
-    options = {
+    options: Options = {
         "cells": cells * (cells != ["count"]),
         "tests": [tests[word] for word in asked if word in tests],
         "round": "none" if "ASIS" in counting else "cases" * ("CASE" in counting),
         "include": "INCLUDE" in found.get("MISSING", ()),
     }
-    return together(compiler, [statement(f"crosstabs {t[0]}", *by_options(t[1:]), **options) for t in tables])
+    return together([call("crosstabs", table[0], by=table[1:], **options) for table in tables])
 
 
 @translation("AGGREGATE", "procedure")
-def aggregate(words: Words, compiler: Compiler) -> Iterator[str]:
-    target, mode, options, summaries = "", "", dict[str, object](), list[clauses.Summary]()
+def aggregate(words: Words, compiler: Compiler) -> Iterator[Call]:
+    target, mode, options, summaries = "", "", Options(), list[clauses.Summary]()
     for part in words.parts():
         while (
             part
@@ -189,13 +189,13 @@ def aggregate(words: Words, compiler: Compiler) -> Iterator[str]:
                 break
             keyword = part.setting(" ".join(_AGGREGATE_KEYWORDS))
             if keyword == "OUTFILE":
-                target = compiler.file(part).replace('"*"', "*")
+                target = compiler.path(part)
             elif keyword == "MODE":
                 mode = part.need("ADDVARIABLES REPLACE")
             elif keyword.startswith("OVERWRITE"):
                 options["replace"] = part.need("YES NO") == "YES"
             elif keyword == "BREAK":
-                options["by"] = part and clauses.written_keys(clauses.sort_keys(part))
+                options["by"] = clauses.sort_keys(part) if part else []
             elif keyword != "DOCUMENT":
                 options[(part.need("COLUMNWISE") if keyword == "MISSING" else keyword).lower()] = True
         if part:
@@ -204,7 +204,7 @@ def aggregate(words: Words, compiler: Compiler) -> Iterator[str]:
         raise words.expected("a new variable and its function, as in /total = SUM(x)")
     if target and mode != "ADDVARIABLES":
         options |= {"into": target, "replace": target != "*"}
-    yield statement(f"aggregate {' / '.join(map(str, summaries))}", **options)
+    yield call("aggregate", summaries, **options)
 
 
 _AGGREGATE_KEYWORDS = (
@@ -220,26 +220,28 @@ _AGGREGATE_KEYWORDS = (
 
 
 @translation("AUTORECODE", "procedure")
-def autorecode(words: Words, _compiler: Compiler) -> Iterator[str]:
+def autorecode(words: Words, _compiler: Compiler) -> Iterator[Call]:
     words.take("/")
     words.lead("VARIABLES")
-    names, options = words.names("INTO"), dict[str, object]()
+    names, options = words.names("INTO"), Options()
     for part in words.parts():
         keyword = part.setting("INTO DESCENDING GROUP BLANK PRINT")
         if keyword == "BLANK":
             options["blank"] = part.need("VALID MISSING") == "MISSING"
         elif keyword != "PRINT":
             options[keyword.lower()] = part.names() if keyword == "INTO" else True
-    yield statement(f"autorecode {names}", **options)
+    if "into" not in options:
+        raise words.expected("/INTO and the new names")
+    yield call("autorecode", names, **options)
 
 
 @translation("RANK", "procedure")
-def rank(words: Words, _compiler: Compiler) -> Iterator[str]:
+def rank(words: Words, _compiler: Compiler) -> Iterator[Call]:
     words.take("/")
     words.lead("VARIABLES")
-    keys = clauses.written_keys(clauses.sort_keys(words.until("BY /")))
-    options: dict[str, object] = {"by": words.take("BY") and words.names()}
-    functions = []
+    keys = clauses.sort_keys(words.until("BY /"))
+    options: Options = {"by": words.take("BY") and words.names()}
+    functions: list[Options] = []
     for part in words.parts():
         keyword = part.setting("RANK NTILES RFRACTION PERCENT N TIES PRINT MISSING")
         if keyword == "TIES":
@@ -248,6 +250,6 @@ def rank(words: Words, _compiler: Compiler) -> Iterator[str]:
             part.need("YES NO EXCLUDE")
         else:
             scale = {"RFRACTION": "fraction", "PERCENT": "percent", "N": "n"}.get(keyword)
-            ntiles = keyword == "NTILES" and written(part.bracketed().number())
+            ntiles = keyword == "NTILES" and part.bracketed().whole(1)
             functions.append({"scale": scale, "ntiles": ntiles, "into": part.take("INTO") and part.names()})
-    yield from (statement(f"rank {keys}", **options, **function) for function in functions or [{}])
+    yield from (call("rank", keys, **options, **function) for function in functions or [{}])

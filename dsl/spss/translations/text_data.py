@@ -3,37 +3,33 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from math import isnan
+from typing import Any
 
+from sharestat.dsl.spss.calls import Call, Options, call
 from sharestat.dsl.spss.catalogue import translation
 from sharestat.dsl.spss.clauses import format_in
 from sharestat.dsl.spss.compiler import Compiler
-from sharestat.dsl.spss.lines import Line, statement
-from sharestat.dsl.spss.rules.fields import Arrangement, Field, cases_of, read_fields, written_fields
+from sharestat.dsl.spss.rules.fields import Arrangement, Field, cases_of, read_fields
 from sharestat.dsl.spss.rules.formats import Format
 from sharestat.dsl.spss.translations.files import fresh
-from sharestat.dsl.spss.words import Words, written
+from sharestat.dsl.spss.words import Quoted, Words, escaped, written
 from sharestat.engine.base.errors import ShareError
 
 
-def _reading(path: str, fields: list[Field], how: Arrangement, **options: object) -> str:
-    marks = {name: written(mark) for name in ("delimiters", "quote") if (mark := getattr(how, name))}
-    flags = {
-        "free": how.free,
-        "comma": how.comma,
-        "implied": how.implied,
-        "records": how.records > 1 and how.records,
-    }
-    return statement(f"dataset read {path}", fields=written_fields(fields), **marks, **flags, **options)
+def _reading(path: str, fields: list[Field], how: Arrangement, **options: Any) -> Call:
+    options |= {"delimiters": Quoted(how.delimiters), "quote": Quoted(how.quote)}
+    options |= {"free": how.free, "comma": how.comma, "implied": how.implied}
+    return call("dataset read", path, fields=fields, records=how.records > 1 and how.records, **options)
 
 
 @translation("DATA LIST", "procedure")
-def data_list(words: Words, compiler: Compiler) -> Iterator[str | Line]:
+def data_list(words: Words, compiler: Compiler) -> Iterator[Call]:
     head, how = words.until("/"), Arrangement(comma=compiler.decimal_comma, implied=True)
-    path, options = "", dict[str, object]()
+    path, options = "", Options()
     while head:
         keyword = head.setting("FILE FIXED FREE LIST RECORDS SKIP TABLE NOTABLE ENCODING")
         if keyword == "FILE":
-            path = compiler.file(head)
+            path = compiler.path(head)
         elif keyword in ("FREE", "LIST"):
             inside, marks = head.bracketed() if head.sees("(") else head.part([]), ""
             while inside:
@@ -42,7 +38,7 @@ def data_list(words: Words, compiler: Compiler) -> Iterator[str | Line]:
         elif keyword == "RECORDS":
             how = replace(how, records=head.whole(1, 1000))
         elif keyword in ("SKIP", "ENCODING"):
-            options[keyword.lower()] = head.whole() if keyword == "SKIP" else written(head.string())
+            options[keyword.lower()] = head.whole() if keyword == "SKIP" else head.string()
     fields = read_fields(words)
     if any((field.start is None) == how.implied for field in fields):
         remedy = "Give each variable its columns, as in age 1-3; or write DATA LIST LIST and give none."
@@ -51,8 +47,8 @@ def data_list(words: Words, compiler: Compiler) -> Iterator[str | Line]:
     if path:
         yield _reading(path, fields, replace(how, quote=how.quote * bool(how.delimiters)), **options)
         return
-    yield statement("dataset read", fields=" ".join(f"{field.name} ({field.format})" for field in fields))
-    yield (rows := compiler.line("input", []))
+    yield call("dataset read", fields=[Field(field.name, field.format) for field in fields])
+    yield (rows := call("input", body=[]))
     compiler.inline = rows, fields, (how, options.get("skip", 0))
 
 
@@ -65,19 +61,19 @@ def begin_data(_words: Words, compiler: Compiler) -> None:
     (block, fields, (how, skip)), notes, compiler.inline = compiler.inline, list[str](), None
     data = cases_of([line.value for line in compiler.piece.lines[skip:]], fields, how, notes)
     for row in zip(*(data[field.name].values.tolist() for field in fields), strict=True):
-        block.body.append(Line(" ".join(map(_cell, row)), block.origin, "row"))
+        block.body.append(Call("", list(map(_cell, row)), origin=block.origin))
     for note in notes:
         compiler.note(note)
 
 
 def _cell(value: float | str) -> str:
     if isinstance(value, str):
-        return f'`"{value}"\'' if '"' in value else f'"{value}"'
+        return f'`"{escaped(value)}"\'' if '"' in value else f'"{escaped(value)}"'
     return "." if isnan(value) else written(value)
 
 
 @translation("GET DATA", "procedure")
-def get_data(words: Words, compiler: Compiler) -> Iterator[str]:
+def get_data(words: Words, compiler: Compiler) -> Iterator[Call]:
     found: dict[str, Words] = {}
     fields: list[Field] = []
     for part in words.parts():
@@ -96,7 +92,7 @@ def get_data(words: Words, compiler: Compiler) -> Iterator[str]:
             part.skip()
     if not {"TYPE", "FILE"} <= found.keys():
         raise words.expected("/TYPE and /FILE")
-    path = compiler.file(found["FILE"])
+    path = compiler.path(found["FILE"])
     yield from fresh(compiler)
     if found["TYPE"].need("TXT XLSX XLSM") == "TXT":
         yield _text_file(path, fields, found, compiler)
@@ -104,13 +100,13 @@ def get_data(words: Words, compiler: Compiler) -> Iterator[str]:
     sheet = cells = ""
     if "SHEET" in found:
         by_name = found["SHEET"].need("NAME INDEX") == "NAME"
-        sheet = written(found["SHEET"].string()) if by_name else str(found["SHEET"].whole(1))
+        sheet = found["SHEET"].string() if by_name else str(found["SHEET"].whole(1))
     if "CELLRANGE" in found and found["CELLRANGE"].need("FULL RANGE") == "RANGE":
         cells = found["CELLRANGE"].string()
     named = "READNAMES" not in found or found["READNAMES"].need("ON OFF") == "ON"
     if not named:
         raise ShareError("a worksheet needs a row of names", "Add one, and write /READNAMES=ON.", "READNAMES")
-    yield statement(f"import excel {path}", "clear firstrow", sheet=sheet, cellrange=cells)
+    yield call("import excel", path, clear=True, firstrow=True, sheet=sheet, cellrange=cells)
 
 
 def _variables(words: Words, record: int) -> Iterator[Field]:
@@ -124,7 +120,7 @@ def _variables(words: Words, record: int) -> Iterator[Field]:
         yield Field(name, Format(form.kind, width, form.decimals), first, record)
 
 
-def _text_file(path: str, fields: list[Field], found: dict[str, Words], compiler: Compiler) -> str:
+def _text_file(path: str, fields: list[Field], found: dict[str, Words], compiler: Compiler) -> Call:
     if not fields:
         raise ShareError(
             "a text file needs its variables", "List them after /VARIABLES=, each with a format."
@@ -147,5 +143,5 @@ def _text_file(path: str, fields: list[Field], found: dict[str, Words], compiler
         how,
         skip=found["FIRSTCASE"].whole(1) - 1 if "FIRSTCASE" in found else 0,
         cases=limited and found["IMPORTCASES"].whole(1),
-        encoding=marks["ENCODING"].upper() not in ("", "LOCALE", "UTF8") and written(marks["ENCODING"]),
+        encoding=marks["ENCODING"].upper() not in ("", "LOCALE", "UTF8") and marks["ENCODING"],
     )

@@ -4,14 +4,14 @@ from collections.abc import Iterator
 from typing import Any
 
 from sharestat.dsl.spss import clauses
+from sharestat.dsl.spss.calls import Call, call
 from sharestat.dsl.spss.catalogue import translation
 from sharestat.dsl.spss.compiler import Compiler
 from sharestat.dsl.spss.formulas import Formula, formulas
-from sharestat.dsl.spss.lines import Line
 from sharestat.dsl.spss.rules.binding import unknown_function
 from sharestat.dsl.spss.rules.formats import Format
 from sharestat.dsl.spss.rules.functions import function_named
-from sharestat.dsl.spss.words import Words, written
+from sharestat.dsl.spss.words import Words
 from sharestat.engine.base.errors import ShareError
 
 
@@ -32,102 +32,104 @@ def _formulas(start: str, words: Words, compiler: Compiler) -> list[Any]:
     return parts
 
 
+def _condition(words: Words, compiler: Compiler) -> Formula:
+    return _formulas("condition", words, compiler)[0]
+
+
 @translation("COMPUTE", "transformation")
-def compute(words: Words, compiler: Compiler) -> Iterator[str]:
+def compute(words: Words, compiler: Compiler) -> Iterator[Call]:
     target, value, condition = _formulas("compute", words, compiler)
     if condition:
         raise ShareError("COMPUTE takes no condition", "Write: IF (condition) name = value.", "IF")
-    yield f"compute {target} = {value}"
+    yield call("compute", [target, value, None])
 
 
 @translation("IF", "transformation")
-def if_(words: Words, compiler: Compiler) -> Iterator[str]:
+def if_(words: Words, compiler: Compiler) -> Iterator[Call]:
     condition, target, value = _formulas("conditional", words, compiler)
-    yield f"compute {target} = {value} if {condition}"
+    yield call("compute", [target, value, condition])
 
 
 @translation("SELECT IF", "transformation")
-def select_if(words: Words, compiler: Compiler) -> Iterator[str]:
-    yield f"select if {_formulas('condition', words, compiler)[0]}"
+def select_if(words: Words, compiler: Compiler) -> Iterator[Call]:
+    yield call("select if", _condition(words, compiler))
 
 
 @translation("RECODE", "transformation")
-def recode(words: Words, _compiler: Compiler) -> Iterator[str]:
+def recode(words: Words, _compiler: Compiler) -> Iterator[Call]:
     for part in words.parts():
-        yield f"remap {clauses.Recoding.read(part)}"
+        yield call("remap", clauses.Recoding.read(part))
 
 
 @translation("COUNT", "transformation")
-def count(words: Words, _compiler: Compiler) -> Iterator[str]:
+def count(words: Words, _compiler: Compiler) -> Iterator[Call]:
     for part in words.parts():
-        name = part.name()
-        part.need("=")
-        yield f"tally {name} = {clauses.written_lists(clauses.described(part, clauses.counted_values))}"
+        yield call("tally", clauses.tally(part))
 
 
 @translation("NUMERIC", "transformation")
-def numeric(words: Words, _compiler: Compiler) -> Iterator[str]:
-    yield f"variables declare {clauses.written_lists(clauses.declarations(words))}"
+def numeric(words: Words, _compiler: Compiler) -> Iterator[Call]:
+    yield call("variables declare", clauses.declarations(words))
 
 
 @translation("STRING", "transformation")
-def string(words: Words, _compiler: Compiler) -> Iterator[str]:
+def string(words: Words, _compiler: Compiler) -> Iterator[Call]:
     lists = clauses.declarations(words)
     if not all(form.is_string and form.width for _, form in lists):
         raise ShareError("a text variable needs a width", "Write, for example: STRING name (A20).")
-    yield f"variables declare {clauses.written_lists(lists)}"
+    yield call("variables declare", lists)
 
 
 @translation("LEAVE", "transformation")
-def leave(words: Words, _compiler: Compiler) -> Iterator[str]:
-    yield f"variables leave {words.names()}"
+def leave(words: Words, _compiler: Compiler) -> Iterator[Call]:
+    yield call("variables leave", words.names())
 
 
 @translation("VECTOR", "transformation")
-def vector(words: Words, compiler: Compiler) -> Iterator[str]:
+def vector(words: Words, compiler: Compiler) -> Iterator[Call]:
     for name, content in clauses.vectors(words):
         compiler.vectors.add(name.lower())
-        shape = f"({content[0]}, {content[1]})" if isinstance(content, tuple) else f" = {content}"
-        yield f"variables vector {name}{shape}"
+        yield call("variables vector", [(name, content)])
 
 
 @translation("SAMPLE", "transformation")
-def sample(words: Words, compiler: Compiler) -> Iterator[str | Line]:
+def sample(words: Words, compiler: Compiler) -> Iterator[Call]:
     size = words.number()
     if not words.take("FROM"):
         if not 0 < size < 1:
             raise ShareError("SAMPLE needs a fraction, or n FROM m", "Write SAMPLE .1 or SAMPLE 10 FROM 100.")
-        yield f"select if uniform(1) < {written(size)}"
+        yield call("select if", compiler.formula(("<", ("uniform", 1), size)))
         return
-    total, seen, taken = (
-        words.whole(int(size)),
-        *(f"#{n}{compiler.piece.text.line}" for n in ("seen", "taken")),
-    )
-    yield f"compute {seen} = {seen} + 1"
-    yield f"select if {seen} <= {total} & uniform({total + 1} - {seen}) < {written(size)} - {taken}"
-    yield f"compute {taken} = {taken} + 1"
+    total = words.whole(int(size))
+    seen, taken = (compiler.formula(f"#{name}{compiler.piece.text.line}") for name in ("seen", "taken"))
+    drawn = ("<", ("uniform", ("-", total + 1, seen)), ("-", size, taken))
+    yield call("compute", [seen, compiler.formula(("+", seen, 1)), None])
+    yield call("select if", compiler.formula(("&", ("<=", seen, total), drawn)))
+    yield call("compute", [taken, compiler.formula(("+", taken, 1)), None])
 
 
 @translation("N OF CASES|N", "transformation")
 def n_of_cases(words: Words, compiler: Compiler) -> None:
-    compiler.last = [compiler.line(f"select if _n <= {words.whole(1)}")]
+    compiler.last = [compiler.own(call("select if", compiler.formula(("<=", "_n", words.whole(1)))))]
 
 
 @translation("DO IF", "transformation")
 def do_if(words: Words, compiler: Compiler) -> None:
-    compiler.open("when").text += f" {_formulas('condition', words, compiler)[0]}"
+    line = compiler.open("when")
+    line.arguments = _condition(words, compiler)
 
 
-def _next_branch(keyword: str, compiler: Compiler) -> Line:
+def _next_branch(keyword: str, compiler: Compiler) -> Call:
     before, line = compiler.close("DO IF"), compiler.open(keyword)
-    if before.text == "otherwise":
+    if before.name == "otherwise":
         raise ShareError("ELSE must be the last branch", "Move it down, or add END IF.")
     return line
 
 
 @translation("ELSE IF", "transformation")
 def else_if(words: Words, compiler: Compiler) -> None:
-    _next_branch("orwhen", compiler).text += f" {_formulas('condition', words, compiler)[0]}"
+    line = _next_branch("orwhen", compiler)
+    line.arguments = _condition(words, compiler)
 
 
 @translation("ELSE", "transformation")
@@ -144,12 +146,8 @@ def end_if(_words: Words, compiler: Compiler) -> None:
 def do_repeat(words: Words, compiler: Compiler) -> None:
     line = compiler.open("repeat")
     compiler.stand_ins.append(set())
-    lists = clauses.stand_ins(words)
-    compiler.stand_ins[-1] |= {name.lower() for name in lists}
-    line.text += " " + " / ".join(
-        f"{name} = {' '.join(map(written, items)) if isinstance(items, list) else items}"
-        for name, items in lists.items()
-    )
+    line.arguments = clauses.stand_ins(words)
+    compiler.stand_ins[-1] |= {name.lower() for name in line.arguments}
 
 
 @translation("END REPEAT", "transformation")
@@ -162,26 +160,26 @@ def end_repeat(words: Words, compiler: Compiler) -> None:
 @translation("LOOP", "transformation")
 def loop(words: Words, compiler: Compiler) -> None:
     line = compiler.open("loop")
-    index, first, last, step, condition = _formulas("loop", words, compiler)
-    if index is None:
-        index, first, last = f"#round{len(compiler.blocks)}", 1, compiler.most_loops
-    line.text += f" {index} = {first} to {last}"
-    line.text += f" by {step}" * bool(step) + f" if {condition}" * bool(condition)
+    parts = _formulas("loop", words, compiler)
+    if parts[0] is None:
+        parts[:3] = map(compiler.formula, (f"#round{len(compiler.blocks)}", 1, compiler.most_loops))
+    line.arguments = parts
 
 
 @translation("END LOOP", "transformation")
 def end_loop(words: Words, compiler: Compiler) -> None:
     line = compiler.close("LOOP")
     if words.take("IF") and line.body is not None:
-        condition = _formulas("condition", words, compiler)[0]
-        line.body.append(compiler.line(f"when {condition} | missing({condition})", ["endloop"]))
+        condition = _condition(words, compiler)
+        ends = compiler.formula(("|", condition, ("missing", condition)))
+        line.body.append(compiler.own(call("when", ends, body=[call("endloop")])))
 
 
 @translation("BREAK", "transformation")
-def break_(_words: Words, compiler: Compiler) -> Iterator[str]:
-    if not any(line.text.startswith("loop") for line in compiler.blocks):
+def break_(_words: Words, compiler: Compiler) -> Iterator[Call]:
+    if not any(line.name == "loop" for line in compiler.blocks):
         raise ShareError("BREAK is outside any LOOP", "Remove it.")
-    yield "endloop"
+    yield call("endloop")
 
 
 @translation("EXECUTE", "procedure")
@@ -190,7 +188,7 @@ def execute(_words: Words, _compiler: Compiler) -> None:
 
 
 @translation("TEMPORARY", "immediate")
-def temporary(_words: Words, compiler: Compiler) -> Iterator[str]:
+def temporary(_words: Words, compiler: Compiler) -> Iterator[Call]:
     if not compiler.temporary:
-        yield "temporary"
+        yield call("temporary")
     compiler.temporary = True
