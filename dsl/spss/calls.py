@@ -1,4 +1,4 @@
-"""What SPSS syntax is translated to: commands of a ``.share`` script as values, which can be run or printed."""
+"""What SPSS syntax is translated to: commands of a script as values, which can be run or printed."""
 
 from __future__ import annotations
 
@@ -88,14 +88,18 @@ class Call:
             return kind.write(value) if isinstance(kind, Clause) else spelled(value)
 
         words = (
-            [] if self.arguments is None else [write(declaration and declaration.arguments, self.arguments)]
+            []
+            if self.arguments is None
+            else [write(declaration.arguments if declaration else None, self.arguments)]
         )
         words += [f"using {spelled(self.using)}"] if self.using else []
         declared, options = {o.name: o for o in declaration.options} if declaration else {}, []
         for name, value in self.options.items():
             option = declared.get(name)
             for one in value if option and option.repeats else [value]:
-                options.append(name if one is True else f"{name}({write(option and option.kind, one)})")
+                options.append(
+                    name if one is True else f"{name}({write(option.kind if option else None, one)})"
+                )
         return f"{' '.join(words)}, {' '.join(options)}" if options else " ".join(words)
 
 

@@ -11,6 +11,7 @@ from sharestat.dsl.spss.names import MOST_NEW, Names
 from sharestat.dsl.spss.rules.formats import Format
 from sharestat.dsl.spss.words import StandIn, Value, Values, Words, written, written_renames
 from sharestat.engine.base.errors import ShareError
+from sharestat.engine.transform.break_groups import COUNTS, PICKS, SHARES, STATISTICS
 
 T = TypeVar("T")
 
@@ -164,7 +165,7 @@ def value_labels(words: Words) -> tuple[Names, bool, dict[Value, str]]:
     """The variables, whether the labels are added to theirs, and the labels."""
     names = words.names()
     add = bool(words.sees("(") and words.bracketed().need("ADD"))
-    labels = {}
+    labels: dict[Value, str] = {}
     while words.sees_value():
         value = words.value()
         words.take("=")
@@ -223,8 +224,7 @@ class Summary:
         return f"{targets} = {self.function}{f'({inside})' * bool(self.sources)}"
 
 
-_SUMMARIES = "SUM MEAN MEDIAN SD MIN MAX N NU NMISS NUMISS FIRST LAST"
-_LIMITS = {kind + test: 1 + (test in ("IN", "OUT")) for kind in "PFC" for test in ("GT", "LT", "IN", "OUT")}
+_FUNCTIONS = " ".join([*STATISTICS, *PICKS, *COUNTS, *SHARES]).upper()
 
 
 def summary(words: Words) -> Summary:
@@ -233,10 +233,10 @@ def summary(words: Words) -> Summary:
         targets += [(name, "") for name in words.names().new()]
         if words.peek().kind == "STRING":
             targets[-1] = targets[-1][0], words.string()
-    function = words.need(" ".join([_SUMMARIES, *_LIMITS]))
+    function = words.need(_FUNCTIONS)
     if function in ("N", "NU") and not words.sees("("):
         return Summary(targets, function.lower(), Names(), [])
     inside = words.bracketed()
-    sources, limits = inside.names(), [inside.value() for _ in range(_LIMITS.get(function, 0))]
+    sources, limits = inside.names(), [inside.value() for _ in range(SHARES.get(function.lower(), 0))]
     inside.end()
     return Summary(targets, function.lower(), sources, limits)

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import re
 from collections.abc import Container, Iterable, Iterator, Sequence
+from contextvars import ContextVar
 from dataclasses import dataclass
 from math import inf, isfinite
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from sharestat.dsl.spss.names import Names, safe
@@ -16,6 +16,8 @@ from sharestat.engine.base.errors import nearest
 
 QUOTED = r"""'(?:[^'\n]|'')*'|"(?:[^"\n]|"")*\""""
 _RESERVED = ("AND", "OR", "NOT", "EQ", "NE", "LT", "LE", "GT", "GE", "TO", "BY", "WITH")
+IN_FORCE: ContextVar[Container[str]] = ContextVar("stand-ins", default=())
+"""The stand-ins of the `repeat` blocks that a script is in, which outrank keywords of the same name."""
 
 
 class StandIn(str):
@@ -31,7 +33,7 @@ Value = float | str
 
 def tree(rule: str, text: Text, what: str = "the command") -> Any:
     """The tree of some text by a rule of SPSS's grammar."""
-    return parse(Path(__file__).with_name("spss.lark"), rule, text, what)
+    return parse("spss", rule, text, what)
 
 
 def unquoted(written: str) -> str:
@@ -240,7 +242,7 @@ class Words:
         return Values(tuple(ranges), tuple(found))
 
     def _sees_stand_in(self) -> bool:
-        return self.peek().upper.lower() in (self.stand_ins or ())
+        return self.peek().upper.lower() in (self.stand_ins or IN_FORCE.get())
 
     def _limit(self) -> Value:
         limit = None if self._sees_stand_in() else self.take("LO LOWEST HI HIGHEST")

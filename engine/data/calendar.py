@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -24,6 +25,20 @@ def date_kind(display_format: str) -> str | None:
     return None
 
 
+def month_of_day(day: Any) -> Floats:
+    """The months since 1960 of a ``day`` since 1960; missing outside the years 100 to 9999."""
+    valid = (day >= -679_350) & (day < 2_936_550)
+    dates = _EPOCH.astype("datetime64[D]") + np.floor(np.where(valid, day, 0)).astype("timedelta64[D]")
+    return np.where(valid, dates.astype("datetime64[M]").astype(np.int64) + 120.0, np.nan)
+
+
+def day_of_month(month: Any) -> Floats:
+    """The first day of a ``month``, both counted from 1960."""
+    valid = (month >= -22_320) & (month <= 96_480)
+    months = (np.floor(np.where(valid, month, 0)).astype(np.int64) - 120).astype("datetime64[M]")
+    return np.where(valid, (months.astype("datetime64[D]") - _EPOCH) / np.timedelta64(1, "D"), np.nan)
+
+
 def from_seconds(column: Column, kind: str, epoch: float = 0) -> Column:
     """From a count of seconds in which 1960 begins at ``epoch``."""
     epoch = 0 if kind == TIME else epoch
@@ -37,7 +52,9 @@ def from_seconds(column: Column, kind: str, epoch: float = 0) -> Column:
 def to_seconds(column: Column, kind: str, epoch: float = 0) -> Column:
     """The inverse of `from_seconds`."""
     epoch = 0 if kind == TIME else epoch
-    return _converted(column, lambda values: (values * 86_400 if kind == DATE else values / 1000) + epoch)
+    return _converted(
+        column, lambda values: np.round(values * 86_400 if kind == DATE else values / 1000, 5) + epoch
+    )
 
 
 def from_moments(moments: Array, kind: str) -> Floats:

@@ -71,6 +71,14 @@ def coded_values(column: Column) -> Any:
     return values
 
 
+def missing_in_spss(column: Column) -> Bools:
+    """Where a value is missing by SPSS's rules, by which empty text is a value unless it is declared."""
+    if not column.is_string:
+        return column.missing
+    codes, levels = column.factor
+    return np.isin(levels, np.array([low for low, _ in column.meta.missing_ranges], dtype=object))[codes]
+
+
 def within(values: Floats, ranges: Iterable[tuple[Level, Level]]) -> Bools:
     """Where the numbers lie in one of the ranges."""
     inside = np.zeros(len(values), dtype=bool)

@@ -1,8 +1,8 @@
 """SPSS's procedures that make variables: AGGREGATE, AUTORECODE and RANK."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace as changed
 from itertools import count
+from typing import Literal
 
 import numpy as np
 
@@ -17,21 +17,14 @@ from sharestat.dsl.spss.commands.datasets import deliver
 from sharestat.dsl.spss.names import Names, lookup, require_new
 from sharestat.dsl.spss.rules import cases
 from sharestat.dsl.spss.rules.recoding import require_type
-from sharestat.dsl.spss.rules.steps import Variable
-from sharestat.engine.base.arrays import Bools, Floats, divide
+from sharestat.engine.base.arrays import Floats
 from sharestat.engine.base.errors import ShareError, counted
 from sharestat.engine.data.column import Column, Level, Meta
 from sharestat.engine.data.dataset import Dataset
-from sharestat.engine.data.groups import Groups, first_rows
-from sharestat.engine.data.user_missing import declare_missing, undeclare_missing
-from sharestat.engine.describe.case_weighted import CaseStatistics
-
-
-def _declared(column: Column) -> Bools:
-    """Where a value is missing by SPSS's rules, by which empty text is a value."""
-    if not column.is_string:
-        return column.missing
-    return Variable("", column, column.meta.missing_ranges).is_declared(column.values)
+from sharestat.engine.data.groups import Groups
+from sharestat.engine.data.user_missing import declare_missing, missing_in_spss, undeclare_missing
+from sharestat.engine.transform.break_groups import STATISTICS, runs_of, summarised
+from sharestat.engine.transform.ranking import Ties, ranks, scaled_ranks
 
 
 @command(
@@ -69,7 +62,10 @@ def aggregate(
     rows, weight = cases.chosen(session)
     groups = cases.groups_of(data, names, rows if into else cases.unfiltered(data), (down for _, down in by))
     if presorted:
-        groups = _runs(groups, split=bool(into))
+        size, groups = groups.size, runs_of(groups)
+        if groups.size > size and not into:
+            cause = "the cases are not sorted by the break variables"
+            raise ShareError(cause, "SORT CASES first.", "presorted", kind="not sorted")
     weights = (np.nan_to_num(data.numeric(weight)) if weight else 1.0) * rows
     made = [pair for one in cmd.arguments for pair in _summaries(groups, one, weights, columnwise)]
     require_new((name for name, _ in made), names if into or replace else data.names)
@@ -82,22 +78,6 @@ def aggregate(
     cases.add_variables(session, {lookup(n, data.names) or n: c.take_or_missing(group) for n, c in made})
 
 
-def _runs(groups: Groups, *, split: bool) -> Groups:
-    inside = groups.codes < groups.size
-    runs = np.cumsum(np.diff(groups.codes[inside], prepend=-1) != 0) - 1
-    size = int(runs.max(initial=-1)) + 1
-    if size > groups.size and not split:
-        raise ShareError(
-            "the cases are not sorted by the break variables",
-            "SORT CASES first.",
-            "presorted",
-            kind="not sorted",
-        )
-    codes = np.full(len(inside), size)
-    codes[inside] = runs
-    return changed(groups, codes=codes, size=size)
-
-
 def _summaries(
     groups: Groups, summary: clauses.Summary, weights: Floats, columnwise: bool
 ) -> Iterator[tuple[str, Column]]:
@@ -106,36 +86,13 @@ def _summaries(
         cause = f"{counted(len(sources), 'variable')} cannot give {len(summary.targets)} new ones"
         raise ShareError(cause, "Name one for each.", summary.targets[0][0])
     for (target, label), source in zip(summary.targets, sources, strict=True):
-        column = _summary(groups, summary, source, weights)
-        if columnwise and summary.function not in ("n", "nu", "nmiss", "numiss"):
-            complete = groups.sum(_declared(groups.data[source]) * weights) == 0
-            column = column.take_or_missing(np.where(complete, np.arange(groups.size), -1))
-        yield target, column.with_meta(label=label)
-
-
-def _summary(groups: Groups, summary: clauses.Summary, name: str, weights: Floats) -> Column:
-    function, column = summary.function, groups.data[name] if name else Column(weights)
-    valid, used = ~_declared(column), weights > 0
-    counts = {"n": valid * weights, "nu": valid & used, "nmiss": ~valid * weights, "numiss": ~valid & used}
-    if function in counts:
-        return Column(groups.sum(counts[function]))
-    if function in ("first", "last", "min", "max"):
-        order = np.arange(len(column)) if function in ("first", "last") else np.argsort(column.factor[0])
-        order = order[(valid & used)[order]][:: 1 if function in ("first", "min") else -1]
-        return column.take_or_missing(
-            np.append(order, -1)[first_rows(groups.codes[order], groups.size + 1)[:-1]]
-        )
-    if summary.limits:
+        column = groups.data[source] if source else Column(weights)
         for limit in summary.limits:
-            require_type(limit, name, column.is_string)
-        x, low, high = column.values, min(summary.limits), max(summary.limits)
-        tests = {"gt": x > high, "lt": x < low, "in": (x >= low) & (x <= high), "out": (x < low) | (x > high)}
-        hits = groups.sum(tests[function[1:]] * counts["n"])
-        share = divide(hits, groups.sum(counts["n"]))
-        return Column({"c": hits, "f": share, "p": 100 * share}[function[0]])
-    statistics = CaseStatistics(groups.data.numeric(name), groups, weights)
-    values = statistics.base.median if function == "median" else statistics[function]
-    return Column(values, Meta(format=column.meta.format if column.meta.format.startswith("%t") else ""))
+            require_type(limit, source, column.is_string)
+        if summary.function in STATISTICS:
+            groups.data.numeric(source)
+        found = summarised(column, groups, summary.function, weights, summary.limits, columnwise=columnwise)
+        yield target, found.with_meta(label=label)
 
 
 def _new_names(session: Session, sources: Sequence[str], into: Names) -> list[str]:
@@ -176,7 +133,7 @@ def autorecode(
     for source, target in zip(cmd.arguments, _new_names(session, cmd.arguments, into), strict=True):
         seen: dict[Level, bool] = {}
         for column in (data[name] for name in (cmd.arguments if group else [source])):
-            plain, absent = undeclare_missing(column), _declared(column)
+            plain, absent = undeclare_missing(column), missing_in_spss(column)
             found = np.flatnonzero(rows)[np.unique(plain.factor[0][rows], return_index=True)[1]]
             for value, missing in zip(plain.values[found].tolist(), absent[found].tolist(), strict=True):
                 if value == value:
@@ -221,9 +178,9 @@ def rank(
     *,
     into: Names | None = None,
     by: Sequence[str] = (),
-    ties: str = "mean",
+    ties: Ties = "mean",
     ntiles: int | None = None,
-    scale: str | None = None,
+    scale: Literal["fraction", "percent", "n"] | None = None,
 ) -> None:
     data, (rows, weight) = session.data, cases.chosen(session)
     if ntiles is not None and (scale or ntiles < 1):
@@ -232,13 +189,10 @@ def rank(
         [name for name, _ in cmd.arguments],
         "N" if ntiles else (scale or "r").replace("f", "r")[0],
     )
-    targets = _new_names(session, sources, into or Names(tuple((letter.upper() + n,) for n in sources)))
+    targets = _new_names(session, sources, into or Names.of(*(letter.upper() + n for n in sources)))
     groups = Groups.of(data, [*cases.setting(data, cases.SPLIT), *by], rows & data.complete(by))
     for (source, descending), target in zip(cmd.arguments, targets, strict=True):
-        values = data.numeric(source) * (-1 if descending else 1)
-        statistics = CaseStatistics(values, groups, data.numeric(weight) if weight else None)
-        ranks, total = statistics.ranks(ties), statistics["n"][statistics.base.codes]
-        scaled = {None: ranks, "fraction": ranks / total, "percent": 100 * ranks / total, "n": total}[scale]
-        column = Column(np.floor(ranks * ntiles / (total + 1)) + 1 if ntiles else scaled)
-        used = np.flatnonzero(~np.isnan(values) & (groups.codes < groups.size))
-        cases.add_variables(session, {target: cases.spread(column, used, len(data))})
+        weights = data.numeric(weight) if weight else None
+        found = ranks(data.numeric(source), groups, ties, weights, descending=descending)
+        scaled = scaled_ranks(found, groups, weights, how) if (how := ntiles or scale) else found
+        cases.add_variables(session, {target: Column(scaled)})

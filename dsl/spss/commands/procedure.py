@@ -105,6 +105,7 @@ def procedure(
     words = {word for statement in statements for word in statement.words}
     needed += [name for name in data.names if name.casefold() in words]
     data = cases.as_categories(cases.with_codes(data, () if include is True else include), needed)
+    data = cases.with_seconds(data, needed)
     if domain:
         data = data.assign({_MEMBER: _members(data, *domain)})
     data, complete = data.select(list(dict.fromkeys(needed))), data.complete(listwise)

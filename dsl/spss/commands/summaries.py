@@ -98,6 +98,7 @@ def descriptives(
         session.note(f"No statistics for text: {' '.join(texts)}.")
     layers = [name for layer in by for name in layer]
     data = cases.as_categories(session.data, [*names, *layers], include="include" in flags)
+    data = cases.with_seconds(data, set(names) - set(layers))
     rows, weight = cases.chosen(session)
     rows = rows & data.complete(names if "listwise" in flags else ())
     wanted = list(dict.fromkeys([*statistics, *(f"p{share:.10g}" for share in percentiles)]))

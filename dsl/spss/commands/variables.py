@@ -19,11 +19,11 @@ from sharestat.dsl.spss.rules.formats import Format
 from sharestat.dsl.spss.rules.recoding import require_type
 from sharestat.dsl.spss.words import Words, written_renames
 from sharestat.engine.base.errors import ShareError, counted
-from sharestat.engine.data.calendar import date_kind, to_seconds
 from sharestat.engine.data.column import Column
 from sharestat.engine.data.dataset import Dataset
+from sharestat.engine.data.spss_dates import as_dates, in_seconds
 from sharestat.engine.data.user_missing import declare_missing, undeclare_missing
-from sharestat.engine.io.spss.layout import EPOCH, WEIGHT, spss_format, with_format
+from sharestat.engine.io.spss.layout import WEIGHT, spss_format, with_format
 
 
 def renamed(data: Dataset, pairs: list[tuple[Names, Names]]) -> Dataset:
@@ -96,14 +96,16 @@ def label(session: Session, cmd: Command) -> None:
 def values(session: Session, cmd: Command) -> None:
     data, (names, add, labels) = session.data, cmd.arguments
     for name in _labelled(session, names):
-        column = undeclare_missing(data[name])
+        column = undeclare_missing(in_seconds(data[name]))
         own = {_as_value(value, column): text for value, text in labels.items()}
         for value in own:
             require_type(value, name, column.is_string)
         column = column.with_meta(
             value_labels={**(column.meta.value_labels if add else {}), **own}, label_name=""
         )
-        data = data.assign({name: declare_missing(column, data[name].meta.missing_ranges)})
+        data = data.assign(
+            {name: as_dates(declare_missing(column, data[name].meta.missing_ranges), data[name].meta.format)}
+        )
     session.data = data
 
 
@@ -147,12 +149,9 @@ def type_(session: Session, cmd: Command) -> None:
 
 
 def _retyped(column: Column, field: Field, notes: list[str]) -> Column:
-    form, plain = field.format, undeclare_missing(column)
-    if kind := date_kind(column.meta.format):
-        plain = to_seconds(plain, kind, EPOCH).with_meta(format="")
+    form, plain = field.format, undeclare_missing(in_seconds(column))
     if not column.is_string and not form.is_string:
-        shown = with_format(plain, form.kind, form.width, form.decimals)
-        return declare_missing(shown, column.meta.missing_ranges)
+        return with_format(in_seconds(column), form.kind, form.width, form.decimals)
     old = Format(*spss_format(column)) if not column.is_string else None
     if old:
         old = Format(old.kind, form.width or old.width, old.decimals)

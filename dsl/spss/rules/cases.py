@@ -16,6 +16,7 @@ from sharestat.engine.base.errors import ShareError, counted
 from sharestat.engine.data.column import Column, Level
 from sharestat.engine.data.dataset import HIDDEN, Dataset
 from sharestat.engine.data.groups import Groups
+from sharestat.engine.data.spss_dates import in_seconds
 from sharestat.engine.data.user_missing import coded_values, undeclare_missing
 from sharestat.engine.design.sample import EmptySampleError
 from sharestat.engine.io.spss.layout import WEIGHT
@@ -70,6 +71,11 @@ def chosen(session: Session, *, weighted: bool = True) -> tuple[Bools, str | Non
 def with_codes(data: Dataset, names: Iterable[str]) -> Dataset:
     """The data with some variables' user-missing values as ordinary ones."""
     return data.assign({name: undeclare_missing(data[name]) for name in names})
+
+
+def with_seconds(data: Dataset, names: Iterable[str]) -> Dataset:
+    """The data with some variables' dates as the numbers that SPSS analyses."""
+    return data.assign({name: in_seconds(data[name]) for name in names})
 
 
 def sort_keys(columns: Iterable[Column], descending: Iterable[bool] = ()) -> Dataset:

@@ -13,6 +13,7 @@ from sharestat.engine.base.arrays import Ints
 from sharestat.engine.base.errors import ShareError
 from sharestat.engine.data.column import Column
 from sharestat.engine.data.dataset import Dataset
+from sharestat.engine.data.spss_dates import as_dates, in_seconds
 from sharestat.engine.data.user_missing import declare_missing, undeclare_missing
 from sharestat.engine.transform.joining import require_unique
 
@@ -73,7 +74,7 @@ def _merged(holders: Sequence[tuple[str, Column, Ints]]) -> Column:
     name, first, rows = holders[0]
     if len(holders) == 1:
         return first.take_or_missing(rows)
-    plain = [undeclare_missing(column) for _, column, _ in holders]
+    plain = [undeclare_missing(in_seconds(column)) for _, column, _ in holders]
     if len({column.is_string for column in plain}) > 1:
         raise ShareError(f"{name} is text in one file and a number in another", "Use ALTER TYPE.", name)
     values = plain[0].take_or_missing(np.full(len(rows), -1)).values.copy()
@@ -85,7 +86,7 @@ def _merged(holders: Sequence[tuple[str, Column, Ints]]) -> Column:
         value_labels=next(filter(None, (column.meta.value_labels for column in plain)), {}),
     )
     ranges = next(filter(None, (column.meta.missing_ranges for _, column, _ in holders)), ())
-    return declare_missing(Column(values, meta), ranges)
+    return as_dates(declare_missing(Column(values, meta), ranges), first.meta.format)
 
 
 def _key_codes(inputs: Sequence[Input], keys: Keys) -> tuple[list[Ints], int]:

@@ -9,10 +9,8 @@ from decimal import ROUND_HALF_UP, Context, Decimal
 from math import isfinite, isnan, nan
 
 from sharestat.engine.base.errors import ShareError
+from sharestat.engine.data.spss_dates import DAY, EPOCH, full_year
 
-DAY = 86_400.0
-FIRST_DAY = date(1582, 10, 14).toordinal()
-"""SPSS counts seconds from the start of this day."""
 _NUMERIC = ("F", "N", "E", "COMMA", "DOT", "DOLLAR", "PCT")
 _DATE_ORDERS = {"DATE": "dmy", "EDATE": "dmy", "ADATE": "mdy", "SDATE": "ymd"}
 _DATE_ORDERS |= {"DATETIME": "dmy", "YMDHMS": "ymd"}
@@ -102,10 +100,7 @@ def _seconds(text: str, kind: str) -> float:
     parts = dict(zip(_DATE_ORDERS[kind], match.groups(), strict=False))
     try:
         month = int(parts["m"]) if parts["m"].isdigit() else _MONTHS.index(parts["m"][:3].lower()) + 1
-        year = int(parts["y"])
-        if len(parts["y"]) <= 2:  # SPSS's window starts 69 years ago
-            start = date.today().year - 69
-            year = start + (year - start) % 100
-        return (date(year, month, int(parts["d"])).toordinal() - FIRST_DAY) * DAY + time
+        year = int(full_year(int(parts["y"])) if len(parts["y"]) <= 2 else parts["y"])
+        return (date(year, month, int(parts["d"])) - date(1960, 1, 1)).days * DAY + EPOCH + time
     except ValueError:
         return nan

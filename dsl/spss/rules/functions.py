@@ -12,8 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from sharestat.dsl.spss.rules import calendar
 from sharestat.engine.base.arrays import Array, Floats
+from sharestat.engine.base.errors import ShareError
+from sharestat.engine.data import spss_dates as dates
+from sharestat.engine.data.spss_dates import DAY
 
 _FUZZ = 2.0 ** (6 - 53)
 """RND and TRUNC forgive an error in the last six bits."""
@@ -193,6 +195,18 @@ def _special(name: str, *arguments: Any) -> Floats:
     return getattr(special, name)(*arguments)
 
 
+def _into_year(year: Floats, number: Floats, most: int, days: int) -> Floats:
+    """The start of a week or day of the year."""
+    valid = (number >= 1) & (number <= most) & (number % 1 == 0)
+    return dates.date_of(year, 1.0) + np.where(valid, number - 1, nan) * days * DAY
+
+
+def _unit(units: Array) -> str:
+    if (units != units[:1]).any():
+        raise ShareError("the unit of time differs between cases", "Give one, such as 'days'.")
+    return dates.unit_named(units[0]) if len(units) else "days"
+
+
 _COUNTING: dict[str, tuple[str, str, Callable[..., Any]]] = {
     "substr": ("snn?", "s", _substring),
     "index": ("ssn?", "n", partial(_index, False)),
@@ -207,11 +221,38 @@ _OF_ONE: dict[str, Callable[..., Any]] = {
     "cdfnorm": partial(_special, "ndtr"), "probit": partial(_special, "ndtri"),
     "lngamma": lambda x: _special("gammaln", np.where(x > 0, x, nan)),
 }  # fmt: skip
+_OF_DATES: dict[str, tuple[str, Callable[..., Any]]] = {
+    "yrmoda": ("nnn", lambda y, m, d: dates.day_number(np.where(y < 100, y + 1900, y), m, d)),
+    "date.dmy": ("nnn", lambda d, m, y: dates.date_of(y, m, d)),
+    "date.mdy": ("nnn", lambda m, d, y: dates.date_of(y, m, d)),
+    "date.moyr": ("nn", lambda m, y: dates.date_of(y, m)),
+    "date.qyr": ("nn", lambda q, y: dates.date_of(y, 3 * q - 2)),
+    "date.wkyr": ("nn", lambda week, y: _into_year(y, week, 53, 7)),
+    "date.yrday": ("nn", lambda y, day: _into_year(y, day, 366, 1)),
+    "xdate.year": ("n", lambda x: dates.parts(x)[0]),
+    "xdate.quarter": ("n", lambda x: (dates.parts(x)[1] + 2) // 3),
+    "xdate.month": ("n", lambda x: dates.parts(x)[1]),
+    "xdate.mday": ("n", lambda x: dates.parts(x)[2]),
+    "xdate.jday": ("n", dates.day_of_year),
+    "xdate.week": ("n", lambda x: (dates.day_of_year(x) + 6) // 7),
+    "xdate.wkday": ("n", lambda x: (x // DAY + 4) % 7 + 1),
+    "xdate.tday": ("n", lambda x: x // DAY),
+    "xdate.hour": ("n", lambda x: x % DAY // 3600),
+    "xdate.minute": ("n", lambda x: x % 3600 // 60),
+    "xdate.second": ("n", lambda x: x % 60),
+    "xdate.date": ("n", lambda x: x // DAY * DAY),
+    "xdate.time": ("n", lambda x: x % DAY),
+    "time.days": ("n", lambda days: days * DAY),
+    "time.hms": ("nn?n?", lambda hours, minutes=0, seconds=0: hours * 3600 + minutes * 60 + seconds),
+    **{f"ctime.{unit}": ("n", lambda x, size=size: x / size) for unit, size in dates.SECONDS.items()},
+    "datediff": ("nns", lambda later, earlier, units: dates.difference(later, earlier, _unit(units))),
+    "datesum": ("nns", lambda start, amount, units: dates.shifted(start, amount, _unit(units))),
+}
 FUNCTIONS = {
     **{name: Function("n", function) for name, function in _OF_ONE.items()},
     **{f"char.{name}": each(*shape) for name, shape in _COUNTING.items()},
     **{name: each(takes, gives, _in_bytes(f)) for name, (takes, gives, f) in _COUNTING.items()},
-    **{name: Function(takes, function) for name, (takes, function) in calendar.FUNCTIONS.items()},
+    **{name: Function(takes, function) for name, (takes, function) in _OF_DATES.items()},
     "rnd": Function("nn?", partial(_rounded, 0.5)),
     "trunc": Function("nn?", partial(_rounded, 1e-300)),
     "mod": Function("nn", lambda a, b: np.where((a == 0) & np.isnan(b), 0.0, np.fmod(a, b))),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextvars import copy_context
 from dataclasses import replace
 from typing import Any
 
@@ -18,7 +19,7 @@ from sharestat.dsl.spss.rules.functions import across
 from sharestat.dsl.spss.rules.passes import run_steps
 from sharestat.dsl.spss.rules.recoding import matching, recoded, require_types
 from sharestat.dsl.spss.rules.steps import Term, Transformation
-from sharestat.dsl.spss.words import StandIn, Value, Values
+from sharestat.dsl.spss.words import IN_FORCE, StandIn, Value, Values
 from sharestat.dsl.syntax.blocks import Statement
 from sharestat.engine.base.errors import ShareError, counted
 
@@ -107,8 +108,10 @@ class _Program:
         steps: list[Transformation] = []
         self._open = None
         for statement in body or ():
+            context = copy_context()
+            context.run(IN_FORCE.set, self._meanings)
             with located(place_of(statement)):
-                self.add(command_of(self.session, statement), steps)
+                self.add(context.run(command_of, self.session, statement), steps)
         return steps
 
     def _add_transform(self, cmd: Command) -> list[Transformation]:

@@ -10,13 +10,12 @@ from typing import Any, Literal
 
 import numpy as np
 
-from sharestat.dsl.spss.rules.formats import DAY, clipped
+from sharestat.dsl.spss.rules.formats import clipped
 from sharestat.dsl.spss.rules.functions import Function
 from sharestat.engine.base.arrays import Array, Bools
-from sharestat.engine.data.calendar import DATE, TIME, date_kind
 from sharestat.engine.data.column import Column, Level
+from sharestat.engine.data.spss_dates import as_dates, in_seconds
 from sharestat.engine.data.user_missing import coded_values, declare_missing, undeclare_missing, within
-from sharestat.engine.io.spss.layout import EPOCH
 
 
 @dataclass(eq=False)
@@ -38,17 +37,11 @@ class Variable:
         return "" if self.is_string else np.nan
 
     @cached_property
-    def _scale(self) -> tuple[float, float] | None:
-        kind = date_kind(self.column.meta.format)
-        return kind and (DAY if kind == DATE else 0.001, 0 if kind == TIME else EPOCH)  # type: ignore[return-value]
-
-    @cached_property
     def start(self) -> Array:
-        values = coded_values(self.column)
         if self.is_string:
             codes, levels = self.column.factor
             return np.array([level.rstrip(" ") for level in levels], dtype=object)[codes]
-        return np.round(values * self._scale[0], 5) + self._scale[1] if self._scale else values
+        return coded_values(in_seconds(self.column))
 
     @cached_property
     def width(self) -> int:
@@ -81,10 +74,9 @@ class Variable:
         """The column after a pass, in which ``values`` were computed."""
         if values is None and self.missing == self.column.meta.missing_ranges:
             return self.column
-        column = undeclare_missing(self.column)
-        if values is not None:
-            column = column.with_values((values - self._scale[1]) / self._scale[0] if self._scale else values)
-        return declare_missing(column, self.missing)
+        column = undeclare_missing(in_seconds(self.column))
+        column = declare_missing(column if values is None else column.with_values(values), self.missing)
+        return as_dates(column, self.column.meta.format)
 
 
 @dataclass(frozen=True, eq=False)

@@ -151,7 +151,7 @@ def correlations(words: Words, compiler: Compiler) -> Iterator[Call]:
 
 
 @translation("T-TEST", "procedure")
-def t_test(words: Words, compiler: Compiler) -> Iterator[Call]:
+def t_test(words: Words, _compiler: Compiler) -> Iterator[Call]:
     against, names, options, body = list[object](), Names(), Options(), list[Call]()
     for part in words.parts():
         keyword = part.setting("GROUPS TESTVAL VARIABLES MISSING CRITERIA ES")

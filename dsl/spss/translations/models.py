@@ -199,7 +199,7 @@ class _Model:
             self.compares = True
 
     def _terms(self, renamed: Mapping[str, str]) -> list[str]:
-        """The terms, with some covariates under other names. With no constant, the first factor has no base."""
+        """With some covariates under other names. With no constant, the first factor has no base."""
         names, whole = (self.factors + self.covariates).plain, self.options.get("noconstant") and self.factors
         if self.effects is None and not whole:
             covariates = [renamed.get(n.lower(), n) for n in self.covariates.plain or ()] or [

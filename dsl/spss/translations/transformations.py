@@ -20,13 +20,13 @@ def _formulas(start: str, words: Words, compiler: Compiler) -> list[Any]:
     rest = words.text[len(words.words[0].text) :] if words.at else words.text  # after END LOOP's IF
     words.skip()
     parts: list[Formula | None] = formulas(start, rest)
-    for call in (one for part in parts if part for one in part.walk() if one.form == "call"):
-        if call.value in compiler.vectors or call.value in (words.stand_ins or ()):
+    for used in (one for part in parts if part for one in part.walk() if one.form == "call"):
+        if used.value in compiler.vectors or used.value in (words.stand_ins or ()):
             continue
-        if not (name := function_named(call.value)):
-            raise unknown_function(call)
-        if name in ("number", "string") and len(call.operands) == 2:
-            form = Format.of(call.operands[1].text.value)
+        if not (name := function_named(used.value)):
+            raise unknown_function(used)
+        if name in ("number", "string") and len(used.operands) == 2:
+            form = Format.of(used.operands[1].text.value)
             if name == "string":
                 form.require_writable()
     return parts

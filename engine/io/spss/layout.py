@@ -5,10 +5,9 @@ import sys
 
 from sharestat.engine.data.calendar import DATE, DATETIME, TIME, date_kind, from_seconds
 from sharestat.engine.data.column import Column
+from sharestat.engine.data.spss_dates import EPOCH as EPOCH
 
 SYSTEM_MISSING = -sys.float_info.max
-EPOCH = 11_903_760_000
-"""Seconds from 14 October 1582, where SPSS starts counting, to 1960."""
 WEIGHT = "_dta[_spss_weight]"
 """The characteristic that names the variable of a file's WEIGHT BY."""
 END, LITERAL, SPACES, ABSENT = 252, 253, 254, 255

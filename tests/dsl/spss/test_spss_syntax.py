@@ -132,7 +132,7 @@ DO IF a.
     [
         ("COMPUTE c = a +\n  Nope.", "8:3", "unknown variable Nope"),
         ("DO IF a = 1.\nCOMPUTE c = s.\nEND IF.", "8:9", "STRING name"),
-        ("IF (s = 1) c = 1.", "7:1", "cannot take text, a number"),
+        ("IF (s = 1) c = 1.", "7:7", "cannot take text, a number"),
         ("RECODE a (1 = 'x').", "7:8", "does not fit"),
         ("STRING s (A2).", "7:8", "already exists"),
         ("COMPUTE a.b = 1.\nCOMPUTE a_b = 2.", "8:9", "both be called"),
