@@ -6,16 +6,14 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from math import isfinite
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from sharestat.dsl.expressions.formats import is_format
-from sharestat.dsl.expressions.tree import parse_expression
 from sharestat.dsl.syntax.lists import Varlist, abbreviates, numlist, valid_name
-from sharestat.dsl.syntax.source import Text
 from sharestat.engine.base.errors import unknown
-
-if TYPE_CHECKING:
-    from sharestat.dsl.runtime.session import Session
+from sharestat.engine.expressions.environment import Environment
+from sharestat.engine.expressions.formats import is_format
+from sharestat.engine.expressions.parser import parse_expression
+from sharestat.engine.syntax.source import Text
 
 
 @dataclass(frozen=True)
@@ -23,7 +21,8 @@ class Kind:
     usage: str
     """How help shows it."""
     parse: Callable[[Text], Any]
-    resolve: Callable[[Any, Session], Any] = lambda parsed, _session: parsed
+    resolve: Callable[[Any, Any], Any] = lambda parsed, _session: parsed
+    """From the parsed value and the running session to what the handler gets."""
     optional: bool = False
     """Whether it may be left out, which gives None; an option of such a kind may be a bare flag (True)."""
 
@@ -68,14 +67,14 @@ def _format(text: Text) -> str:
     return text.unquoted()
 
 
-def _one_variable(varlist: Varlist, session: Session) -> str:
+def _one_variable(varlist: Varlist, session: Environment) -> str:
     names = varlist.expand(session.data)
     if len(names) != 1:
         raise varlist.text.error(f"one variable is needed here, not {len(names)}", "Name just one.")
     return names[0]
 
 
-def _new_variable(name: str, session: Session) -> str:
+def _new_variable(name: str, session: Environment) -> str:
     session.data.require_new(name)
     return name
 
@@ -86,7 +85,7 @@ def _file_name(text: Text) -> str:
     return text.unquoted()
 
 
-def _path(name: str, session: Session) -> Path:
+def _path(name: str, session: Environment) -> Path:
     return session.path(name)
 
 

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 from sharestat.dsl.declarations.argument_kinds import Kind
 from sharestat.dsl.declarations.declare import Declaration, Option
-from sharestat.dsl.expressions.tree import Expression
 from sharestat.dsl.syntax.blocks import Statement
-from sharestat.dsl.syntax.source import ScriptError, Text
 from sharestat.engine.base.arrays import Bools
+from sharestat.engine.expressions.environment import Environment
+from sharestat.engine.expressions.tree import Expression
+from sharestat.engine.syntax.source import ScriptError, Text
 
 if TYPE_CHECKING:
-    from sharestat.dsl.runtime.session import Session
     from sharestat.engine.design.design import Design
 
 
@@ -75,7 +75,7 @@ class Command:
         """The options that were given, as the handler's keywords."""
         return {option.keyword: value for option, value in self.options.items()}
 
-    def resolved(self, session: Session) -> Command:
+    def resolved(self, session: Environment) -> Command:
         def value(kind: Kind | None, parsed: Any) -> Any:
             return (
                 parsed if kind is None or parsed is None or parsed is True else kind.resolve(parsed, session)

@@ -3,25 +3,23 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Container, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from sharestat.dsl.declarations.argument_kinds import Kind
+from sharestat.dsl.declarations.command import Command, Weight
 from sharestat.dsl.declarations.declare import Declaration, Option, command_names, find
 from sharestat.dsl.declarations.unavailable import REST_OF_FILE, known, refuse_shell
-from sharestat.dsl.expressions.tree import parse_expression
 from sharestat.dsl.syntax.blocks import Statement
 from sharestat.dsl.syntax.lists import abbreviates
-from sharestat.dsl.syntax.parsing import parse, span
-from sharestat.dsl.syntax.source import ScriptError, Text
+from sharestat.dsl.syntax.parsing import parse
 from sharestat.dsl.syntax.statements import OPEN_COMMENT
 from sharestat.engine.base.errors import ShareError, nearest
-
-if TYPE_CHECKING:
-    pass
-from sharestat.dsl.declarations.command import Command, Weight
+from sharestat.engine.expressions.parser import parse_expression
+from sharestat.engine.syntax.parsing import span
+from sharestat.engine.syntax.source import ScriptError, Text
 
 _HEAD = re.compile(r"\s*([^\W\d]\w*)")
 
@@ -33,10 +31,16 @@ _MOST_PREFIXES = 20
 
 
 _LEFT_OUT = 100
+Programs = Callable[[str], Declaration | None]
+"""Gives the declaration of a script's own program, if it has one of that name."""
 
 
 def parse_command(
-    text: Text, depth: int = 0, *, body: tuple[Statement, ...] | None = None, programs: Container[str] = ()
+    text: Text,
+    depth: int = 0,
+    *,
+    body: tuple[Statement, ...] | None = None,
+    programs: Programs = lambda _name: None,
 ) -> Command:
     """Parse a statement whose macros have been expanded. ``body`` is its block, if it opens one."""
     try:
@@ -114,7 +118,7 @@ def parse_options(text: Text, allowed: Sequence[Option], owner: str) -> dict[Opt
     return _options(text, parse("share", "options", text, "the options").children, allowed, owner)
 
 
-def _name(text: Text, programs: Container[str]) -> tuple[Declaration, Text]:
+def _name(text: Text, programs: Programs) -> tuple[Declaration, Text]:
     refuse_shell(text)
     if text.value == OPEN_COMMENT:
         return REST_OF_FILE, text[len(text) :]
@@ -126,10 +130,8 @@ def _name(text: Text, programs: Container[str]) -> tuple[Declaration, Text]:
         matches.append(match)
         position = match.end()
     words = tuple(match[1] for match in matches)
-    if words and words[0] in programs:
-        from sharestat.dsl.commands.programming.programs import call_of
-
-        return call_of(words[0]), text[matches[0].end() :].strip()
+    if words and (program := programs(words[0])):
+        return program, text[matches[0].end() :].strip()
     candidates = [found for found in (find(words), known(words)) if found]
     if not candidates:
         raise _unknown_command(text).unsupported()

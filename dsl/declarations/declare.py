@@ -23,6 +23,8 @@ from sharestat.dsl.declarations.argument_kinds import Kind
 from sharestat.dsl.syntax.lists import abbreviates
 
 Handler = TypeVar("Handler", bound=Callable[..., Any])
+TRANSLATED = "SPSS's rules"
+"""The topic of the commands that translated SPSS syntax uses, which `help` lists apart."""
 _ROOT = Path(__file__).parents[1]
 _FOLDERS = ("commands", "stata", "spss/commands")
 

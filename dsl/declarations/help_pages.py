@@ -4,27 +4,38 @@ import re
 import textwrap
 from itertools import groupby
 
-from sharestat.dsl.declarations.declare import Declaration, Option, declarations
+from sharestat.dsl.declarations.declare import TRANSLATED, Declaration, Option, declarations
 from sharestat.engine.report.text import WIDTH, wrapped
 
 _FIRST = ("Design", "Estimates", "Tables", "Models", "Weights", "Sampling", "Imputation", "Surveys", "Output")
 
 
 def by_topic() -> list[tuple[str, list[Declaration]]]:
-    """The survey topics first, and then the general ones."""
+    """The survey topics first, then the general ones, and last SPSS's."""
 
     def rank(declaration: Declaration) -> tuple[int, str]:
         topic = declaration.topic
-        return _FIRST.index(topic) if topic in _FIRST else len(_FIRST), topic
+        return _FIRST.index(topic) if topic in _FIRST else len(_FIRST) + (topic == TRANSLATED), topic
 
     ordered = sorted(declarations(), key=rank)
     return [(topic, list(members)) for topic, members in groupby(ordered, lambda d: d.topic)]
 
 
 def overview() -> str:
-    width = max(len(topic) for topic, _ in by_topic()) + 2
-    lines = [wrapped(", ".join(d.name for d in members), topic.ljust(width)) for topic, members in by_topic()]
-    return "\n".join([*lines, "", "`help COMMAND` gives its syntax, its options and an example."])
+    topics = [(topic, members) for topic, members in by_topic() if topic != TRANSLATED]
+    width = max(len(topic) for topic, _ in topics) + 2
+    lines = [wrapped(", ".join(d.name for d in members), topic.ljust(width)) for topic, members in topics]
+    ending = [
+        "`help COMMAND` gives its syntax, its options and an example.",
+        "`help spss` lists the commands that translated SPSS syntax uses.",
+    ]
+    return "\n".join([*lines, "", *ending])
+
+
+def translated_overview() -> str:
+    names = ", ".join(d.name for d in declarations() if d.topic == TRANSLATED)
+    lead = "SPSS syntax runs as it is. Its translation uses these commands, which follow SPSS's rules:"
+    return f"{wrapped(lead)}\n\n{wrapped(names, '  ')}"
 
 
 def help_text(declaration: Declaration) -> str:

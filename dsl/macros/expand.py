@@ -3,18 +3,16 @@
 from __future__ import annotations
 
 import re
-from typing import TYPE_CHECKING
 
-from sharestat.dsl.expressions.evaluate import scalar
-from sharestat.dsl.expressions.formats import general
-from sharestat.dsl.expressions.matrices import Matrix
-from sharestat.dsl.expressions.strings import real
-from sharestat.dsl.expressions.tree import parse_expression
-from sharestat.dsl.runtime.stored_results import lookup
-from sharestat.dsl.syntax.source import Text
-
-if TYPE_CHECKING:
-    from sharestat.dsl.runtime.session import Session
+from sharestat.dsl.macros.environment import MacroEnvironment
+from sharestat.dsl.macros.extended import parse_extended
+from sharestat.engine.expressions.environment import lookup
+from sharestat.engine.expressions.evaluate import scalar
+from sharestat.engine.expressions.formats import general
+from sharestat.engine.expressions.matrices import Matrix
+from sharestat.engine.expressions.parser import parse_expression
+from sharestat.engine.expressions.strings import real
+from sharestat.engine.syntax.source import Text
 
 DEEPEST_MACRO = 50
 LONGEST_STATEMENT = 1_000_000
@@ -36,8 +34,8 @@ def macro_text(value: float | str | Matrix | None) -> str:
 class Expander:
     """Expands one statement."""
 
-    def __init__(self, session: Session) -> None:
-        self.session = session
+    def __init__(self, environment: MacroEnvironment) -> None:
+        self.environment = environment
         self._expansions = 0
 
     def expand(self, text: Text, depth: int = 0) -> Text:
@@ -70,33 +68,31 @@ class Expander:
         return Text.join([*pieces, text[position:]])
 
     def global_(self, name: str) -> str:
-        if name in _CLOCK and name not in self.session.macros.globals:
-            return macro_text(lookup(self.session, "c", _CLOCK[name]))
-        return self.session.macros.globals.get(name, "")
+        if name in _CLOCK and name not in self.environment.macros.globals:
+            return macro_text(lookup(self.environment, "c", _CLOCK[name]))
+        return self.environment.macros.globals.get(name, "")
 
     def local(self, name: str) -> str:
-        return self.session.macros.locals.get(name, "")
+        return self.environment.macros.locals.get(name, "")
 
     def computed(self, inside: Text) -> str:
         """``=exp``, ``:extended function``, ``r(name)`` or ``variable[characteristic]``."""
         if inside.value[0] == "=":
-            return macro_text(scalar(self.session, parse_expression(inside[1:].strip())))
+            return macro_text(scalar(self.environment, parse_expression(inside[1:].strip())))
         if inside.value[0] == ":":
-            from sharestat.dsl.macros.extended import parse_extended
-
-            return parse_extended(inside[1:].strip()).value(self.session)
+            return parse_extended(inside[1:].strip()).value(self.environment)
         if stored := _STORED.fullmatch(inside.value):
-            return macro_text(lookup(self.session, stored[1], stored[2]))
+            return macro_text(lookup(self.environment, stored[1], stored[2]))
         if re.match(r"_(?:b|se)\[", inside.value):
-            return macro_text(scalar(self.session, parse_expression(inside)))
-        return self.session.data.characteristics.get(inside.value, "")
+            return macro_text(scalar(self.environment, parse_expression(inside)))
+        return self.environment.data.characteristics.get(inside.value, "")
 
     def step(self, name: Text, sign: str) -> str:
         """Add or subtract one, as ``++i`` and ``--i`` do."""
         value = real(self.local(name.value) or "0") + (1 if sign == "++" else -1)
         if value != value:
             raise name.error(f"the macro {name} holds no number", f"Start it with: local {name} = 0")
-        self.session.macros.locals[name.value] = macro_text(value)
+        self.environment.macros.locals[name.value] = macro_text(value)
         return macro_text(value)
 
     def _macro(self, opener: str, inside: Text, place: Text, depth: int) -> Text:
@@ -105,7 +101,7 @@ class Expander:
         if re.fullmatch(r"\w*", inside.value):
             return self._again(place, self.local(inside.value), depth)
         if inside.value == "*":
-            return place.standing_for(self.local("*") or " ".join(self.session.macros.frame.positional))
+            return place.standing_for(self.local("*") or " ".join(self.environment.macros.frame.positional))
         if exact := re.fullmatch(r"macval\((\w+)\)", inside.value):
             return place.standing_for(self.local(exact[1]))
         if step := _STEP.fullmatch(inside.value):

@@ -8,21 +8,18 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
-from typing import TYPE_CHECKING
 
-from sharestat.dsl.expressions.algebra import named_matrix
-from sharestat.dsl.expressions.display import displayed, parse_display
-from sharestat.dsl.expressions.strings import real, whole_word
+from sharestat.dsl.macros.display import displayed, parse_display
+from sharestat.dsl.macros.environment import MacroEnvironment
 from sharestat.dsl.macros.store import quoted, words_of
 from sharestat.dsl.syntax.lists import variable_name
-from sharestat.dsl.syntax.source import COMPOUND_STRING, Text
 from sharestat.engine.base.errors import ShareError
 from sharestat.engine.data.column import Column
 from sharestat.engine.data.missing import name_tag
 from sharestat.engine.data.values import storage_type
-
-if TYPE_CHECKING:
-    from sharestat.dsl.runtime.session import Session
+from sharestat.engine.expressions.algebra import named_matrix
+from sharestat.engine.expressions.strings import real, whole_word
+from sharestat.engine.syntax.source import COMPOUND_STRING, Text
 
 Compute = Callable[..., object]
 _STRING = rf'({COMPOUND_STRING}|"[^"]*"|[^\s",]+)'
@@ -36,8 +33,8 @@ class Extended:
     compute: Compute
     arguments: tuple[Text, ...]
 
-    def value(self, session: Session) -> str:
-        value = self.compute(session, *self.arguments)
+    def value(self, environment: MacroEnvironment) -> str:
+        value = self.compute(environment, *self.arguments)
         return str(int(value) if isinstance(value, bool) else value)
 
 
@@ -62,38 +59,38 @@ def _function(pattern: str) -> Callable[[Compute], Compute]:
     return declare
 
 
-def _macros(session: Session, scope: str) -> dict[str, str]:
-    return session.macros.globals if scope.startswith("g") else session.macros.locals
+def _macros(environment: MacroEnvironment, scope: str) -> dict[str, str]:
+    return environment.macros.globals if scope.startswith("g") else environment.macros.locals
 
 
-def _list(session: Session, name: Text) -> list[str]:
+def _list(environment: MacroEnvironment, name: Text) -> list[str]:
     scope, _, bare = name.value.rstrip(")").rpartition("(")
-    return words_of(_macros(session, scope).get(bare, ""))
+    return words_of(_macros(environment, scope).get(bare, ""))
 
 
 def _joined(words: list[str]) -> str:
     return " ".join(map(quoted, words))
 
 
-def _column(session: Session, name: Text) -> Column:
-    return session.data[variable_name(name, session.data)]
+def _column(environment: MacroEnvironment, name: Text) -> Column:
+    return environment.data[variable_name(name, environment.data)]
 
 
 @_function(r"word count\b(.*)")
-def _word_count(_session: Session, text: Text) -> int:
+def _word_count(_environment: MacroEnvironment, text: Text) -> int:
     return len(text.words())
 
 
 @_function(r"word (\S+) of\b(.*)")
-def _word(_session: Session, number: Text, text: Text) -> str:
+def _word(_environment: MacroEnvironment, number: Text, text: Text) -> str:
     if not (position := real(number.value)) >= 1:
         raise number.error(f"{number} is not the number of a word", "Count from 1.")
     return "".join(words_of(text.value)[int(position) - 1 : int(position)])
 
 
 @_function(rf"list (uniq|dups|sort|clean|retok\w*|sizeof) {_MACRO}")
-def _of_one_list(session: Session, operation: Text, name: Text) -> int | str:
-    words = _list(session, name)
+def _of_one_list(environment: MacroEnvironment, operation: Text, name: Text) -> int | str:
+    words = _list(environment, name)
     if operation.value == "sizeof":
         return len(words)
     first = {word: i for i, word in reversed(list(enumerate(words)))}
@@ -106,13 +103,13 @@ def _of_one_list(session: Session, operation: Text, name: Text) -> int | str:
 
 
 @_function(rf"list posof {_STRING} in {_MACRO}")
-def _position(session: Session, word: Text, name: Text) -> int:
-    words = _list(session, name)
+def _position(environment: MacroEnvironment, word: Text, name: Text) -> int:
+    words = _list(environment, name)
     return words.index(word.unquoted()) + 1 if word.unquoted() in words else 0
 
 
 @_function(rf"list {_MACRO}\s*(\||&|-|===|==|\bin\b)\s*{_MACRO}")
-def _of_two_lists(session: Session, left: Text, operator: Text, right: Text) -> bool | str:
+def _of_two_lists(environment: MacroEnvironment, left: Text, operator: Text, right: Text) -> bool | str:
     """Lists are multisets: ``a a b`` less ``a`` is ``a b``."""
 
     def parted(words: list[str], others: list[str]) -> tuple[list[str], list[str]]:
@@ -124,7 +121,7 @@ def _of_two_lists(session: Session, left: Text, operator: Text, right: Text) -> 
             (shared if unmatched[word] >= 0 else own).append(word)
         return shared, own
 
-    a, b = _list(session, left), _list(session, right)
+    a, b = _list(environment, left), _list(environment, right)
     shared, own = parted(a, b)
     lists = {"|": a + parted(b, a)[1], "&": shared, "-": own}
     if operator.value in lists:
@@ -133,49 +130,51 @@ def _of_two_lists(session: Session, left: Text, operator: Text, right: Text) -> 
 
 
 @_function(rf"subinstr {_SCOPE} {_STRING}\s*{_STRING}\s*(?:,((?:\s*(?:all|word|count\(\w+ \w+\)))*))?")
-def _subinstr(session: Session, scope: Text, name: Text, old: Text, new: Text, options: Text) -> str:
-    value, flags = _macros(session, scope.value).get(name.value, ""), options.value.split()
+def _subinstr(
+    environment: MacroEnvironment, scope: Text, name: Text, old: Text, new: Text, options: Text
+) -> str:
+    value, flags = _macros(environment, scope.value).get(name.value, ""), options.value.split()
     pattern = whole_word(old.unquoted()) if "word" in flags else re.compile(re.escape(old.unquoted()))
     count = 0
     if old.unquoted():
         value, count = pattern.subn(lambda _: new.unquoted(), value, count=int("all" not in flags))
     if target := re.search(r"count\((\w+)\s+(\w+)", options.value):
-        _macros(session, target[1])[target[2]] = str(count)
+        _macros(environment, target[1])[target[2]] = str(count)
     return value
 
 
 @_function(rf"(length|u?d?strlen|copy) {_SCOPE}")
-def _length_or_copy(session: Session, operation: Text, scope: Text, name: Text) -> int | str:
-    value = _macros(session, scope.value).get(name.value, "")
+def _length_or_copy(environment: MacroEnvironment, operation: Text, scope: Text, name: Text) -> int | str:
+    value = _macros(environment, scope.value).get(name.value, "")
     return value if operation.value == "copy" else len(value)
 
 
 @_function(r"di(?:s|sp|spl|spla|splay)?\b(.*)")
-def _display(session: Session, text: Text) -> str:
-    return displayed(session, parse_display(text))[0]
+def _display(environment: MacroEnvironment, text: Text) -> str:
+    return displayed(environment, parse_display(text))[0]
 
 
 @_function(r"var(?:i|ia|iab|iabl|iable)? l(?:a|ab|abe|abel)? (\w+)")
-def _variable_label(session: Session, name: Text) -> str:
-    return _column(session, name).meta.label
+def _variable_label(environment: MacroEnvironment, name: Text) -> str:
+    return _column(environment, name).meta.label
 
 
 @_function(r"val(?:u|ue)? l(?:a|ab|abe|abel)? (\w+)")
-def _label_name(session: Session, name: Text) -> str:
-    meta = _column(session, name).meta
-    return meta.label_name or (variable_name(name, session.data) if meta.value_labels else "")
+def _label_name(environment: MacroEnvironment, name: Text) -> str:
+    meta = _column(environment, name).meta
+    return meta.label_name or (variable_name(name, environment.data) if meta.value_labels else "")
 
 
 @_function(r"data l(?:a|ab|abe|abel)?")
-def _data_label(session: Session) -> str:
-    return session.data.label
+def _data_label(environment: MacroEnvironment) -> str:
+    return environment.data.label
 
 
 @_function(r"lab(?:e|el)?\b\s*(\(\s*\w+\s*\)|\w+)\s*([-+\w.]+)(?: (\d{1,9}))?\s*(,\s*strict)?")
-def _value_label(session: Session, name: Text, code: Text, length: Text, strict: Text) -> str:
-    data = session.data
+def _value_label(environment: MacroEnvironment, name: Text, code: Text, length: Text, strict: Text) -> str:
+    data = environment.data
     if name.value.startswith("("):
-        labels = _column(session, name[1:-1].strip()).meta.value_labels
+        labels = _column(environment, name[1:-1].strip()).meta.value_labels
     else:
         metas = ((data[own].meta.label_name or own, data[own].meta) for own in data.names)
         in_use = (meta.value_labels for own, meta in metas if own == name.value)
@@ -187,31 +186,31 @@ def _value_label(session: Session, name: Text, code: Text, length: Text, strict:
 
 
 @_function(r"t(?:y|yp|ype)? (\w+)")
-def _type(session: Session, name: Text) -> str:
-    return storage_type(_column(session, name))
+def _type(environment: MacroEnvironment, name: Text) -> str:
+    return storage_type(_column(environment, name))
 
 
 @_function(r"f(?:o|or|orm|orma|ormat)? (\w+)")
-def _format(session: Session, name: Text) -> str:
-    column = _column(session, name)
+def _format(environment: MacroEnvironment, name: Text) -> str:
+    column = _column(environment, name)
     return column.meta.format or (
         f"%{max(int(storage_type(column)[3:]), 9)}s" if column.is_string else "%10.0g"
     )
 
 
 @_function(r"sort(?:e|ed|edb|edby)?")
-def _sorted_by(session: Session) -> str:
-    return " ".join(session.data.sorted_by)
+def _sorted_by(environment: MacroEnvironment) -> str:
+    return " ".join(environment.data.sorted_by)
 
 
 @_function(r"char (\w+\[\w+\])")
-def _characteristic(session: Session, name: Text) -> str:
-    return session.data.characteristics.get(name.value, "")
+def _characteristic(environment: MacroEnvironment, name: Text) -> str:
+    return environment.data.characteristics.get(name.value, "")
 
 
 @_function(r"(row|col)(n|na|nam|name|names|f|full|fullnames|e|eq|sof) (\w+|[re]\(\w+\))\s*(?:,\s*q\w*)?")
-def _matrix_names(session: Session, side: Text, part: Text, name: Text) -> int | str:
-    matrix = named_matrix(session, name)
+def _matrix_names(environment: MacroEnvironment, side: Text, part: Text, name: Text) -> int | str:
+    matrix = named_matrix(environment, name)
     names = matrix.rows if side.value == "row" else matrix.columns
     if part.value == "sof":
         return len(names)
@@ -221,8 +220,8 @@ def _matrix_names(session: Session, side: Text, part: Text, name: Text) -> int |
 
 
 @_function(rf"dir {_STRING} (files?|dirs?) {_STRING}\s*(?:,((?:\s*(?:nofail|respect\w*))*))?")
-def _directory(session: Session, folder: Text, kind: Text, pattern: Text, _options: Text) -> str:
-    path = session.path(folder.unquoted())
+def _directory(environment: MacroEnvironment, folder: Text, kind: Text, pattern: Text, _options: Text) -> str:
+    path = environment.path(folder.unquoted())
     if not path.is_dir():
         raise ShareError(
             f"folder {path} does not exist", "Check the path.", folder.unquoted(), kind="cannot write"
@@ -232,10 +231,10 @@ def _directory(session: Session, folder: Text, kind: Text, pattern: Text, _optio
 
 
 @_function(r"pwd")
-def _working_folder(session: Session) -> str:
-    return str(session.directory.resolve())
+def _working_folder(environment: MacroEnvironment) -> str:
+    return str(environment.directory.resolve())
 
 
 @_function(r'env(?:i|ir|iro|iron|ironm|ironme|ironmen|ironment)? "?(\w+)"?')
-def _environment(_session: Session, name: Text) -> str:
+def _environment(_environment: MacroEnvironment, name: Text) -> str:
     return os.environ.get(name.value, "")

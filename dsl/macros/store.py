@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from sharestat.dsl.syntax.source import Text
+from sharestat.engine.syntax.source import Text
 
 
 @dataclass

@@ -1,28 +1,32 @@
 """Running scripts: text → statements → macro expansion → typed commands → engine calls → results."""
 
+import re
 import sys
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from sharestat.dsl.declarations.argument_kinds import TEXT, optional
 from sharestat.dsl.declarations.command import Command
 from sharestat.dsl.declarations.command_parser import parse_command
+from sharestat.dsl.declarations.declare import Declaration
 from sharestat.dsl.macros.expand import Expander
 from sharestat.dsl.macros.store import Frame, quoted, words_of
 from sharestat.dsl.runtime.session import Session, located
 from sharestat.dsl.runtime.stored_results import returned_by
 from sharestat.dsl.syntax.blocks import Statement, blocks
-from sharestat.dsl.syntax.dialects import RUNNERS
-from sharestat.dsl.syntax.lists import ABBREVIATIONS
-from sharestat.dsl.syntax.source import Source, Text
+from sharestat.dsl.syntax.dialects import RUNNERS, Dialect, dialect_of
 from sharestat.engine.base.errors import ShareError
-from sharestat.engine.io.decoding import read_text
+from sharestat.engine.expressions.variables import ABBREVIATIONS
+from sharestat.engine.io.decoding import decode, read_bytes
 from sharestat.engine.result.result import Result
+from sharestat.engine.syntax.source import Source, Text
 
 DEEPEST_RUN = 200
 """How many blocks, programs and scripts may be running inside one another."""
 _PYTHON_FRAMES = 50 * DEEPEST_RUN
+_ENCODING_LINE = re.compile(rb"\s*(?:\*+|//)\s*Encoding:\s*([-\w]+)", re.IGNORECASE)
 
 
 class Exit(BaseException):
@@ -40,14 +44,41 @@ class Flow:
     """The statement that is starting, with its macros, which ``while`` expands again in each round."""
 
 
-def read_script(path: Path) -> Source:
-    """A script's text in any usual encoding, with plain line ends."""
-    return Source(str(path), read_text(path)[0].rstrip("\x1a"))
+@dataclass(frozen=True)
+class Program:
+    body: tuple[Statement, ...]
+    returns: bool
+    """Whether what it stores with ``return`` becomes ``r()``."""
+    dialect: Dialect
 
 
-def run_file(session: Session, path: Path, arguments: Sequence[str] = ()) -> None:
+def read_script(path: Path, encoding: str | None = None) -> Source:
+    """A script's text, with plain line ends.
+
+    A byte-order mark decides its encoding, then ``encoding``, then a first line ``* Encoding: NAME.``
+    """
+    raw = read_bytes(path)
+    if not encoding and (line := _ENCODING_LINE.match(raw)):
+        with suppress(ShareError):  # an editor may have saved it in another, and left the line
+            if line[1].lower() in (b"utf-8", b"utf8") or not _is_utf8(raw):
+                return Source(str(path), decode(raw, line[1].decode(), str(path))[0].rstrip("\x1a"))
+    text, guessed = decode(raw, encoding, str(path))
+    note = (
+        f"{path} is not in UTF-8, and was read as Latin-1 (Windows-1252). If letters look wrong, or text "
+        "fails to match, give its encoding with --encoding or in a first line such as: * Encoding: cp1250."
+    )
+    return Source(str(path), text.rstrip("\x1a"), (note,) if guessed else ())
+
+
+def _is_utf8(raw: bytes) -> bool:
+    return raw.decode("utf-8", "ignore").encode() == raw
+
+
+def run_file(
+    session: Session, path: Path, arguments: Sequence[str] = (), encoding: str | None = None
+) -> None:
     """Run a ``.share``, ``.do`` or ``.sps`` file with local macros of its own."""
-    source = read_script(path)
+    source = read_script(path, encoding)
     with own_frame(session, " ".join(map(quoted, arguments))):
         run_source(session, source)
 
@@ -68,11 +99,24 @@ def run_text(session: Session, text: str, name: str = "<input>") -> None:
 def _run(session: Session, source: Source) -> None:
     if not any(source.name == other.name and source.content == other.content for other in session.scripts):
         session.scripts.append(source)
-    if run_dialect := RUNNERS.get(Path(source.name).suffix.lower()):
-        run_dialect(session, source)
-        return
-    sys.setrecursionlimit(max(sys.getrecursionlimit(), _PYTHON_FRAMES))
-    run_block(session, blocks(source), outermost=True)
+    for note in source.notes:
+        session.note(note)
+    with speaking(session, dialect_of(source.name)):
+        if run_dialect := RUNNERS.get(Path(source.name).suffix.lower()):
+            run_dialect(session, source)
+            return
+        sys.setrecursionlimit(max(sys.getrecursionlimit(), _PYTHON_FRAMES))
+        run_block(session, blocks(source), outermost=True)
+
+
+@contextmanager
+def speaking(session: Session, dialect: Dialect | None) -> Iterator[None]:
+    """Follow a dialect's rules for a while. Text that has none of its own keeps, or sets, the current one."""
+    earlier, session.dialect = session.dialect, dialect or session.dialect
+    try:
+        yield
+    finally:
+        session.dialect = earlier if dialect else session.dialect
 
 
 @contextmanager
@@ -131,7 +175,23 @@ def _run_statement(session: Session, statement: Statement, outermost: bool) -> N
 
 def parsed(session: Session, text: Text, body: tuple[Statement, ...] | None = None) -> Command:
     """A command, which may be one of the session's programs."""
-    return parse_command(text, body=body, programs=session.programs)
+    return parse_command(
+        text, body=body, programs=lambda name: program_call(name) if name in session.programs else None
+    )
+
+
+def program_call(name: str) -> Declaration:
+    """The declaration under which a script's own program runs."""
+
+    def call(session: Session, cmd: Command) -> None:
+        called: Program = session.programs[name]
+        arguments = cmd.arguments.value if cmd.arguments else ""
+        with speaking(session, called.dialect), own_frame(session, arguments) as frame, suppress(Exit):
+            run_block(session, called.body)
+        if called.returns:
+            session.returned = frame.returns
+
+    return Declaration(name, "Programs", "", "", call, optional(TEXT), form="raw")
 
 
 def execute(session: Session, cmd: Command) -> None:

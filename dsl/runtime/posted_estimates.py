@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from sharestat.dsl.expressions.matrices import Matrix
 from sharestat.dsl.runtime.posted_tables import is_table, table_entries
 from sharestat.engine.base.arrays import Floats, divide
 from sharestat.engine.base.errors import ShareError
-from sharestat.engine.data.column import level_text
-from sharestat.engine.postestimation.names import as_estimated
+from sharestat.engine.base.intervals import critical_value, t_probability
+from sharestat.engine.expressions.matrices import Matrix
+from sharestat.engine.postestimation.names import as_estimated, coefficient_position
+from sharestat.engine.result.names import slots_of
 from sharestat.engine.result.result import Result
 
 _NAMES = {
@@ -48,15 +49,15 @@ class Posted:
             return np.sqrt(np.diag(self.joint.covariance)) / self.unit
         return np.asarray(self.shown["se"]) / self.unit
 
+    def coefficient(self, name: str, *, se: bool) -> float:
+        """An estimate or its standard error; zero for a base or omitted term."""
+        position = coefficient_position(self.result, name)
+        return 0.0 if position is None else (self.se if se else self.estimate)[position]
+
     @cached_property
     def columns(self) -> list[tuple[str, int]]:
         """Each column's name and place among the estimates; -1 for a base or omitted term."""
-        from sharestat.engine.postestimation.names import fit_of
-
-        fit = fit_of(self.result)
-        if fit is None or len(fit.coefficients) != len(self.joint.names):
-            return [(name, i) for i, name in enumerate(self.joint.names)]
-        return _with_base_levels(fit, list(self.joint.names))
+        return [(s.name, -1 if s.position is None else s.position) for s in slots_of(self.result)]
 
     def matrix(self, rows: dict[str, Any], absent: dict[str, float]) -> Matrix:
         """Rows of one value per estimate, in Stata's columns. The others hold ``absent``, or are missing."""
@@ -73,19 +74,17 @@ class Posted:
 
     def table(self) -> Matrix:
         """``r(table)``: the estimates as they were printed, in Stata's nine rows."""
-        from scipy.special import stdtr, stdtrit
-
         shown, eform = self.shown, float(bool(self.shown) and self.transformed)
         estimate, df = shown.get("estimate", self.estimate), shown.get("df", self.joint.df)
         se = shown.get("se", self.se)
         with np.errstate(all="ignore"):
             t = shown.get("t", shown.get("z", divide(self.estimate, self.se)))
-            critical = stdtrit(df, 0.5 + self.result.layout.level / 200)
+            critical = critical_value(self.result.layout.level, df)
             rows = {
                 "b": estimate,
                 "se": se,
                 "z" if np.isinf(df).all() else "t": t,
-                "pvalue": shown.get("p", 2 * stdtr(df, -np.abs(t))),
+                "pvalue": shown.get("p", t_probability(t, df)),
                 "ll": shown.get("ci_low", estimate - critical * se),
                 "ul": shown.get("ci_high", estimate + critical * se),
                 "df": df,
@@ -108,6 +107,8 @@ class Posted:
         model = (result.imputations[0].joint if result.imputations else self.joint) or self.joint
         if outcome := getattr(model.model, "outcome", None):
             values["depvar"] = outcome
+            if not result.imputations and hasattr(model.model, "stored"):
+                values = model.model.stored() | values
         elif "n" in self.shown:
             values["_N"] = values["freq"] = lambda: self.matrix({"r1": self.shown["n"]}, {})
             if self.call and self.call.kind in SIZED:
@@ -124,36 +125,3 @@ class Posted:
         labels = (" ".join(map(result.level_label, over, group)) for group in groups)
         text = " ".join(f'`"{label}"\'' for label in labels)
         return {"over": " ".join(over), "N_over": len(groups), "over_labels": text} if over else {"N_over": 1}
-
-
-def _with_base_levels(fit: Any, names: list[str]) -> list[tuple[str, int]]:
-    encoding, problem = fit.problem.encoding, fit.problem
-    cells = [cell for cell in (*encoding.columns, *encoding.references) if cell.parts]
-
-    def term(cell: Any) -> tuple[tuple[str, bool], ...]:
-        return tuple((name, level is None) for name, level in cell.parts)
-
-    def order(cell: Any) -> tuple[int, list[int]]:
-        return terms[term(cell)], [encoding.levels[name].index(level) for name, level in cell.levels.items()]
-
-    def left_out(cell: Any) -> str:
-        def mark(name: str, level: Any) -> str:
-            if level is None:
-                return "co" if len(cell.parts) > 1 else "o"
-            return level_text(level) + ("b" if level == encoding.bases[name] else "o")
-
-        return "#".join(f"{mark(name, level)}.{name}" for name, level in cell.parts) or "o._cons"
-
-    terms = {key: i for i, key in enumerate(dict.fromkeys(map(term, cells)))}
-    places = {(own.equation, own.column): i for i, own in enumerate(fit.coefficients) if own.column}
-    cells = sorted(cells, key=order) + [
-        cell for cell in encoding.columns if not cell.parts and not problem.cuts
-    ]
-    several = any(":" in name for name in names)
-    columns = []
-    for equation in problem.outcomes if several else problem.equations:
-        lead = f"{level_text(equation)}:" if several else ""
-        for cell in cells:
-            place = places.get((equation, cell), -1)
-            columns.append((names[place] if place >= 0 else lead + left_out(cell), place))
-    return columns + [(names[i], i) for i, own in enumerate(fit.coefficients) if not own.column]

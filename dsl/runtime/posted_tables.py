@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from sharestat.dsl.expressions.matrices import Matrix
 from sharestat.engine.base.arrays import Floats
 from sharestat.engine.data.column import Level, level_text
+from sharestat.engine.expressions.matrices import Matrix
 from sharestat.engine.result.result import Result
 
 _PEARSON = {"F": "F_Pear", "df1": "df1_Pear", "df2": "df2_Pear", "p": "p_Pear", "chi2": "cun_Pear"}

@@ -1,7 +1,7 @@
 """Stata's return codes, for ``capture``."""
 
-from sharestat.dsl.syntax.source import ScriptError
 from sharestat.engine.base.errors import ErrorKind, ShareError
+from sharestat.engine.syntax.source import ScriptError
 
 _CODES: dict[ErrorKind, int] = {
     "not sorted": 5,

@@ -9,24 +9,27 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from time import perf_counter
-from typing import Any, TextIO, TypeVar
+from typing import Any, Literal, TextIO, TypeVar
 
 import numpy as np
 
 from sharestat.dsl.declarations.command import Command
-from sharestat.dsl.expressions.evaluate import Scope
-from sharestat.dsl.expressions.matrices import Matrix
 from sharestat.dsl.macros.store import Macros
-from sharestat.dsl.syntax.source import Source, Text
-from sharestat.engine.base.arrays import Bools
+from sharestat.dsl.runtime.posted_estimates import Posted
+from sharestat.dsl.runtime.stored_results import estimation_sample, system_values
+from sharestat.dsl.syntax.dialects import Dialect
+from sharestat.engine.base.arrays import Bools, Floats
 from sharestat.engine.base.errors import ShareError
 from sharestat.engine.data.dataset import Dataset
 from sharestat.engine.data.groups import Groups
 from sharestat.engine.design.conventions import NATIVE, Conventions
 from sharestat.engine.design.design import Design
 from sharestat.engine.design.plan import Imputations, Plan
+from sharestat.engine.expressions.evaluate import Scope
+from sharestat.engine.expressions.matrices import Matrix
 from sharestat.engine.report.text import render, wrapped
 from sharestat.engine.result.result import Result
+from sharestat.engine.syntax.source import Source, Text
 
 T = TypeVar("T")
 
@@ -89,6 +92,14 @@ class Session:
         self.steps = 0
         self.level = 95.0
         self.abbreviations = True
+        self.dialect: Dialect = "share"
+        """Whose rules the running script follows."""
+        self.default_type: Literal["float", "double"] = "float"
+        """What ``set type`` chose, which only do-files heed."""
+        self.within_imputations = False
+        """Whether ``mi passive:`` is running."""
+        self.parsed_results: dict[str, str] = {}
+        """``s()``."""
         self.return_code = 0
         self.entries: list[Entry] = []
         self.scripts: list[Source] = []
@@ -135,7 +146,33 @@ class Session:
     def estimates(self, result: Result | None) -> None:
         self._estimates, self.estimated, self.estimation_data = result, {}, self.data
 
+    def stored(self, kind: str) -> dict[str, Any]:
+        """All of ``r()``, ``e()``, ``s()``, ``c()`` or ``return()``. What is costly is a function."""
+        if kind == "e":
+            last = self.estimates
+            return (Posted(last).stored() if last and last.joint else {}) | self.estimated
+        if kind == "c":
+            return system_values() | {
+                "N": len(self.data), "k": len(self.data.names), "rc": self.return_code, "level": self.level,
+                "seed": str(self.seed), "pwd": lambda: str(self.directory.resolve()), "type": self.new_type,
+                "varabbrev": "on" if self.abbreviations else "off", "noisily": not self.quiet,
+            }  # fmt: skip
+        return {"r": self.returned, "s": self.parsed_results, "return": self.macros.frame.returns}[kind]
+
+    def coefficient(self, name: str, *, se: bool) -> float:
+        """``_b[name]`` or ``_se[name]``."""
+        return Posted(self.last_estimates()).coefficient(name, se=se)
+
+    def estimation_sample(self) -> Floats:
+        """``e(sample)``: 1 in the rows that the last estimates used."""
+        return estimation_sample(self.estimates, self.estimation_data, self.data)
+
     # Data
+
+    @property
+    def new_type(self) -> Literal["float", "double"]:
+        """How a new number is stored, if its command names no type."""
+        return self.default_type if self.dialect == "stata" else "double"
 
     @property
     def snapshot(self) -> tuple[Dataset, Declared | None, Imputations | None]:
@@ -168,8 +205,12 @@ class Session:
         return path
 
     def groups(self, cmd: Command) -> Groups:
-        """The groups that a data step works within: its ``by:`` variables, in each imputation."""
-        stacked = [self.imputations.variable] if self.imputations else []
+        """The groups that a data step works within: its ``by:`` variables, in each imputation.
+
+        In a do-file, as in Stata, only ``mi passive:`` keeps the imputations apart.
+        """
+        apart = self.dialect != "stata" or self.within_imputations
+        stacked = [self.imputations.variable] if self.imputations and apart else []
         return Groups.of(self.data, list(dict.fromkeys([*stacked, *cmd.by])))
 
     def rows(self, cmd: Command, groups: Groups | None = None) -> Bools:

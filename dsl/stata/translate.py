@@ -13,8 +13,8 @@ from sharestat.dsl.declarations.command_parser import parse_command
 from sharestat.dsl.declarations.unavailable import SKIPPED_TOPIC
 from sharestat.dsl.syntax.blocks import Statement, blocks
 from sharestat.dsl.syntax.lists import Varlist, abbreviates
-from sharestat.dsl.syntax.source import ScriptError, Source, Text
 from sharestat.dsl.syntax.statements import OPEN_COMMENT
+from sharestat.engine.syntax.source import ScriptError, Source, Text
 
 _MACRO = re.compile(r"`(?!\")[^`']*'|\$\{[^{}]*\}|\$\w+")
 _NEW_DATA = re.compile(r"use|sysuse|import .*|insheet|clear.*")
@@ -22,6 +22,7 @@ _HIDES_THE_DESIGN = re.compile(
     r"do|run|include|xi|asdoc|regsave|parmest|program|save.*|preserve|restore|mi\b.*|csplan.*|svy(?!set$|describe$).+"
 )
 _HOUSEKEEPING = re.compile(r"set .*|compress|browse|edit|more|cls|pause|ssc|net|ado|adoupdate|version")
+_HEADING = "set dialect stata  // keeps the do-file's storage types and rules\n"
 
 
 @dataclass(frozen=True, order=True)
@@ -44,7 +45,7 @@ def translate_do_file(source: Source) -> str:
     if statements and (last := statements[-1][0].text).value == OPEN_COMMENT:
         rest = source.content[last.offsets[0] :]
         content += "\n" + "*/ " * (rest.count("/*") - rest.count("*/")) + "\n"
-    return content
+    return _HEADING + content
 
 
 _Parsed = tuple[Statement, list[Command] | None, bool]

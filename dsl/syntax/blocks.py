@@ -6,8 +6,8 @@ import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-from sharestat.dsl.syntax.source import COMPOUND_STRING, ScriptError, Source, Text
 from sharestat.dsl.syntax.statements import UNFINISHED, statements
+from sharestat.engine.syntax.source import COMPOUND_STRING, ScriptError, Source, Text
 
 DEEPEST_BLOCK = 50
 _PREFIXES = r"(?:(?:cap(?:t|tu|tur|ture)?|qui(?:e|et|etl|etly)?|n(?:o|oi|ois|oisi|oisil|oisily)?)\b\s*:?\s*)"

@@ -3,25 +3,20 @@
 from __future__ import annotations
 
 import re
-from contextvars import ContextVar
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import TYPE_CHECKING
 
 from lark import Token
 
-from sharestat.dsl.syntax.parsing import parse, span
-from sharestat.dsl.syntax.source import Text
-from sharestat.engine.base.errors import ShareError, listing
+from sharestat.dsl.syntax.parsing import parse
+from sharestat.engine.base.errors import listing
 from sharestat.engine.data.dataset import Dataset
 from sharestat.engine.data.missing import name_tag, tagged
-
-if TYPE_CHECKING:
-    pass
+from sharestat.engine.expressions.variables import variable_name as variable_name
+from sharestat.engine.syntax.parsing import span
+from sharestat.engine.syntax.source import Text
 
 LONGEST_NUMLIST = 1_000_000
-ABBREVIATIONS = ContextVar("abbreviations", default=True)
-"""Whether a variable's name may be cut short; ``set varabbrev`` decides."""
 
 
 @dataclass(frozen=True)
@@ -53,22 +48,6 @@ class Varlist:
                 raise item[0].error(cause, f"Write the range as {item[1]}-{item[0]}.")
             names += data.names[first : last + 1]
         return list(dict.fromkeys(names))
-
-
-def variable_name(text: Text, data: Dataset) -> str:
-    """The variable that a name, or its unique abbreviation, stands for."""
-    if text.value in data:
-        return text.value
-    longer = [name for name in data.names if name.startswith(text.value) and ABBREVIATIONS.get()]
-    if len(longer) > 1:
-        raise text.error(
-            f"{text} is an ambiguous abbreviation", f"It could be {listing(longer, 6)}.", kind="unknown name"
-        )
-    try:
-        data[longer[0] if longer else text.value]
-    except ShareError as error:
-        raise text.error(error.cause, error.remedy, kind=error.kind) from None
-    return longer[0]
 
 
 def _matching(pattern: Text, data: Dataset) -> list[str]:

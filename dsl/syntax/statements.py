@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 
-from sharestat.dsl.syntax.source import COMPOUND_STRING, ScriptError, Source, Text
+from sharestat.engine.syntax.source import COMPOUND_STRING, ScriptError, Source, Text
 
 UNFINISHED = 612
 """The return code for a script that ends inside a comment, command or block."""

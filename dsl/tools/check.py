@@ -16,14 +16,16 @@ from pathlib import Path
 from sharestat.dsl.commands.programming.entry import typed_row
 from sharestat.dsl.declarations.command import Command, Rewritten
 from sharestat.dsl.declarations.command_parser import parse_command
+from sharestat.dsl.declarations.declare import Declaration
 from sharestat.dsl.declarations.unavailable import SKIPPED_TOPIC, skip_note
 from sharestat.dsl.macros.store import Frame
-from sharestat.dsl.runtime.interpreter import Exit, check_prefixes, read_script, script_path
+from sharestat.dsl.runtime.interpreter import Exit, check_prefixes, program_call, read_script, script_path
 from sharestat.dsl.runtime.session import Session, located
 from sharestat.dsl.syntax.blocks import Statement, blocks
-from sharestat.dsl.syntax.source import ScriptError, Source, Text
+from sharestat.dsl.tools.foreseen_files import Foresight
 from sharestat.dsl.tools.macro_guesses import Guesser, is_certain
 from sharestat.engine.base.errors import ShareError
+from sharestat.engine.syntax.source import ScriptError, Source, Text
 
 _UNKNOWN = "7071067"
 _STAND_INS = (f"x{_UNKNOWN}", _UNKNOWN, "")
@@ -31,14 +33,16 @@ _MOST_ROUNDS, _MOST_REPEATED, _DEEPEST_SCRIPT = 30, 5_000, 20
 _PROGRAM = re.compile(r"(?<!\S)pr(?:o|og|ogr|ogra|ogram)?\s+(?:de\w*\s+)?(?!drop\b|dir\b|list\b)(\w+)")
 
 
-def check_file(path: Path) -> tuple[list[ScriptError], list[str]]:
+def check_file(path: Path, encoding: str | None = None) -> tuple[list[ScriptError], list[str]]:
     """A script's problems, and notes on what would be skipped."""
-    source = read_script(path)
+    source = read_script(path, encoding)
     if path.suffix.lower() == ".sps":
         from sharestat.dsl.spss import check_syntax
 
-        return check_syntax(source)
-    return check_source(source)
+        problems, notes = check_syntax(source)
+    else:
+        problems, notes = check_source(source)
+    return problems, [*(f"{path}: note: {note}" for note in source.notes), *notes]
 
 
 def check_source(source: Source) -> tuple[list[ScriptError], list[str]]:
@@ -53,6 +57,7 @@ class _Checker:
         self.problems: dict[tuple[str, int, str], ScriptError] = {}
         self.notes: dict[str, None] = {}
         self.programs: set[str] = set()
+        self.files = Foresight()
         self._scripts: list[Path] = []
         self._followed: set[Path] = set()
         self._doubt = 0
@@ -128,9 +133,12 @@ class _Checker:
             if sure or (one.lacking and _UNKNOWN not in one.cause):
                 self.report(one)
 
+    def _program(self, name: str) -> Declaration | None:
+        return program_call(name) if name in self.programs else None
+
     def _commands(self, text: Text, body: tuple[Statement, ...] | None) -> Iterator[Command]:
         """A statement's prefixes and conditions, and then its command."""
-        cmd = parse_command(text, body=body, programs=self.programs)
+        cmd = parse_command(text, body=body, programs=self._program)
         while cmd.inner:
             yield cmd
             name = cmd.declaration.name
@@ -144,6 +152,8 @@ class _Checker:
             check_prefixes(cmd)
         if cmd.declaration.topic == SKIPPED_TOPIC:
             self.note(cmd.text, skip_note(cmd))
+        for note in self.files.notes(cmd):
+            self.note(cmd.text, note)
         yield cmd
         if isinstance(cmd.arguments, Rewritten) and cmd.arguments.text:
             yield from self._commands(cmd.arguments.text, None)

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from sharestat.dsl.declarations.declare import Declaration, command_names, find
-from sharestat.dsl.syntax.source import Text
+from sharestat.engine.syntax.source import Text
 
 
 def completions(line: str, variables: Sequence[str]) -> tuple[str, list[str]]:

@@ -1,11 +1,12 @@
 """Expanding macros without running the script, for ``check``."""
 
-from sharestat.dsl.expressions.functions import FUNCTIONS
-from sharestat.dsl.expressions.tree import Expression, parse_expression
 from sharestat.dsl.macros.expand import Expander
 from sharestat.dsl.macros.extended import Extended, parse_extended
 from sharestat.dsl.runtime.session import Session
-from sharestat.dsl.syntax.source import Text
+from sharestat.engine.expressions.functions import FUNCTIONS
+from sharestat.engine.expressions.parser import parse_expression
+from sharestat.engine.expressions.tree import Expression
+from sharestat.engine.syntax.source import Text
 
 
 def is_certain(content: str | Expression | Extended) -> bool:
@@ -34,10 +35,10 @@ class Guesser(Expander):
         return super().local(name) or self._guess()
 
     def global_(self, name: str) -> str:
-        return self.session.macros.globals.get(name) or self._guess()
+        return self.environment.macros.globals.get(name) or self._guess()
 
     def step(self, name: Text, _sign: str) -> str:
-        self.session.macros.locals.pop(name.value, None)
+        self.environment.macros.locals.pop(name.value, None)
         return self._guess()
 
     def computed(self, inside: Text) -> str:

@@ -5,7 +5,7 @@
 
 import textwrap
 
-from sharestat.dsl.declarations.declare import Declaration
+from sharestat.dsl.declarations.declare import TRANSLATED, Declaration
 from sharestat.dsl.declarations.help_pages import by_topic, paragraphs_of
 
 
@@ -23,10 +23,14 @@ def reference_page() -> str:
         "|---|---|",
     ]
     for topic, members in by_topic():
-        lines.append(f"| {topic} | " + ", ".join(_link(d.name) for d in members) + " |")
+        if topic != TRANSLATED:
+            lines.append(f"| {topic} | " + ", ".join(_link(d.name) for d in members) + " |")
+    lines += ["", "The [last part](#spsss-rules) has the commands that translated SPSS syntax uses."]
     explained: dict[str, str] = {}
     for topic, members in by_topic():
         lines += ["", f"## {topic}"]
+        if topic == TRANSLATED:
+            lines += ["", ", ".join(_link(d.name) for d in members)]
         for declaration in members:
             lines += ["", *_entry(declaration, explained)]
     return "\n".join(lines) + "\n"

@@ -9,9 +9,17 @@ import numpy as np
 
 from sharestat.engine.base.errors import ShareError, listing
 from sharestat.engine.data.dataset import names_of
-from sharestat.engine.postestimation.formulas import Formula, evaluated, parenthesised, sides_of
+from sharestat.engine.expressions.environment import Environment
+from sharestat.engine.expressions.tree import Expression
 from sharestat.engine.postestimation.inference import covariance_of, derived, postestimation
 from sharestat.engine.postestimation.names import Names, fit_of
+from sharestat.engine.postestimation.of_estimates import (
+    constants_in,
+    degree,
+    evaluated,
+    parenthesised,
+    sides_of,
+)
 from sharestat.engine.result.result import Result
 
 Expressions = str | Sequence[str] | Mapping[str, str]
@@ -28,10 +36,11 @@ def lincom(
 ) -> Result:
     """A linear combination of estimates, such as ``"2.educ - 3.educ"``, with a t test.
 
-    ``eform`` exponentiates it, which is the default after `logistic`. ``scalars`` names constants.
+    ``eform`` exponentiates it, which is the default after `logistic`. ``level`` is the confidence
+    level in percent, and ``scalars`` names constants.
     """
     formula, fit = formula_of(expression, Names(result), scalars), fit_of(result)
-    if formula.degree > 1:
+    if degree(formula) > 1:
         raise ShareError(f"{expression} is not linear in the estimates", "Use nlcom.")
     logged = exponentiates(result, eform)
     heading = "Estimate" if not logged else fit.problem.model.ratio_heading if fit else "exp(b)"
@@ -48,13 +57,24 @@ def nlcom(
     level: float = 95,
     scalars: Mapping[str, float] | None = None,
 ) -> Result:
-    """Functions of estimates, such as ``"(peak: -_b[age]/(2*_b[c.age#c.age]))"``, by the delta method."""
+    """Functions of estimates, such as ``"(peak: -_b[age]/(2*_b[c.age#c.age]))"``, by the delta method.
+
+    ``expressions`` is such text, a list of texts, or a dictionary of them by name. They may use every
+    operator and function of the script language. ``scalars`` names constants. ``eform`` exponentiates the
+    combinations, and ``level`` is the confidence level in percent.
+    """
     texts, names = named_expressions(expressions), Names(result)
     formulas = {name: formula_of(text, names, scalars) for name, text in texts.items()}
     combined = _combined(
         "Nonlinear combinations", result, formulas, level, "exp(b)" if eform else "Estimate", eform
     )
     return combined.noting(*(f"{name} = {text}" for name, text in texts.items()))
+
+
+def scalars_for(texts: Sequence[str], result: Result, environment: Environment) -> dict[str, float]:
+    """The ``scalars`` that some combinations or hypotheses need from a script's environment."""
+    parts = (re.sub(r"^[^\W\d]\w*\s*:", "", part) for text in texts for part in parenthesised(text))
+    return {key: value for part in parts for key, value in constants_in(part, result, environment).items()}
 
 
 def exponentiates(result: Result, eform: bool | None) -> bool:
@@ -79,18 +99,18 @@ def named_expressions(expressions: Expressions) -> dict[str, str]:
     return named
 
 
-def formula_of(text: str, names: Names, scalars: Mapping[str, float] | None) -> Formula:
+def formula_of(text: str, names: Names, scalars: Mapping[str, float] | None) -> Expression:
     formula, *others = sides_of(text, names, scalars)
     if others:
         raise ShareError("a combination has no equals sign", "Subtract one side, or use `test`.", "=")
-    if not formula.degree:
+    if not degree(formula):
         cause = f"{text} has no estimate in it; base levels and omitted terms count as zero"
         raise ShareError(cause, f"The estimates are {listing(names.names, 12)}.")
     return formula
 
 
 def _combined(
-    title: str, result: Result, formulas: dict[str, Formula], level: float, heading: str, logged: bool
+    title: str, result: Result, formulas: dict[str, Expression], level: float, heading: str, logged: bool
 ) -> Result:
     estimate, slopes = evaluated(list(formulas.values()), result)
     covariance = covariance_of(result, slopes)

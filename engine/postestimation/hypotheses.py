@@ -13,14 +13,24 @@ import numpy as np
 from sharestat.engine.base.errors import ShareError, counted, listing
 from sharestat.engine.data.column import level_text
 from sharestat.engine.data.dataset import names_of
-from sharestat.engine.postestimation.formulas import Formula, estimate_at, evaluated, parenthesised, sides_of
+from sharestat.engine.expressions.tree import Expression
 from sharestat.engine.postestimation.inference import design_of, is_adjusted, joint_test
-from sharestat.engine.postestimation.names import Key, Names, key_of
+from sharestat.engine.postestimation.names import Names
+from sharestat.engine.postestimation.of_estimates import (
+    degree,
+    difference,
+    estimate_at,
+    evaluated,
+    parenthesised,
+    sides_of,
+    split_sides,
+)
+from sharestat.engine.result.names import Key, key_of
 from sharestat.engine.result.recording import recorded
 from sharestat.engine.result.result import Layout, Result
 from sharestat.engine.terms.grammar import Term, terms_of
 
-Constraint = tuple[str, Formula]
+Constraint = tuple[str, Expression]
 """A hypothesis in words, and the function of the estimates that it says is zero."""
 _EQUATIONS = re.compile(r"\[([^\]]*)\]\s*(?::(.*))?", re.DOTALL)
 _WORD = re.compile(r"(?:\[[^\]]*\]|\([^()]*\)|[^\s\[(])+")
@@ -38,7 +48,7 @@ def wald_test(
 
     These are ``"a b"`` (both zero), ``"a = b = c"``, ``"(a = 1) (b = 2*c)"``, ``"i.educ"``, and for
     equations ``"[2]"`` and ``"[2=3]: a b"``. With a survey design the test is the adjusted F, unless
-    ``adjust`` is false.
+    ``adjust`` is false. ``scalars`` names constants.
     """
     return _tested(result, constraints_of(result, hypotheses, scalars), adjust)
 
@@ -64,9 +74,10 @@ def constraints_of(
         elif "=" not in text and (listed := _listed(names, text)) is not None:
             constraints += [_zero(names, position) for position in listed]
         else:
-            (first, *others), words = sides_of(text, names, scalars), re.split(r"\s*=+\s*", text)
+            first, *others = sides_of(text, names, scalars)
+            words = [side.value for side in split_sides(text)]
             pairs = zip(words[1:], others, strict=True)
-            constraints += [(f"{words[0]} = {word}", first - other) for word, other in pairs]
+            constraints += [(f"{words[0]} = {word}", difference(first, other)) for word, other in pairs]
             constraints += [] if others else [(f"{text} = 0", first)]
     return constraints
 
@@ -84,7 +95,7 @@ def term_constraints(result: Result, terms: str, equal: bool, equation: str | No
 
 def _tested(result: Result, constraints: list[Constraint], adjust: bool) -> Result:
     formulas = [formula for _, formula in constraints]
-    if not any(formula.degree for formula in formulas):
+    if not any(degree(formula) for formula in formulas):
         raise ShareError(
             "there is nothing to test", "Name estimates other than base levels and omitted terms."
         )
@@ -102,9 +113,9 @@ def _tested(result: Result, constraints: list[Constraint], adjust: bool) -> Resu
     return Result(title, [], {}, stats=stats, notes=tuple(notes), design=result.design, layout=Layout())
 
 
-def _require_consistent(result: Result, formulas: list[Formula]) -> None:
+def _require_consistent(result: Result, formulas: list[Expression]) -> None:
     """Refuse ``x = 0`` together with ``x = 1``, where dropping one would give a test of something else."""
-    if any(formula.degree > 1 for formula in formulas):
+    if any(degree(formula) > 1 for formula in formulas):
         return
     assert result.joint is not None
     origin = replace(result, joint=replace(result.joint, estimate=np.zeros(len(result.joint.names))))
@@ -122,7 +133,9 @@ def _zero(names: Names, position: int | None) -> Constraint:
 
 
 def _same(names: Names, one: int, other: int) -> Constraint:
-    return f"{names.names[one]} = {names.names[other]}", estimate_at(names, one) - estimate_at(names, other)
+    return f"{names.names[one]} = {names.names[other]}", difference(
+        estimate_at(names, one), estimate_at(names, other)
+    )
 
 
 def _listed(names: Names, text: str) -> list[int | None] | None:

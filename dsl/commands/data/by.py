@@ -10,11 +10,11 @@ from sharestat.dsl.declarations.declare import Option, command
 from sharestat.dsl.runtime.interpreter import results_of
 from sharestat.dsl.runtime.session import Session
 from sharestat.dsl.syntax.lists import Varlist
-from sharestat.dsl.syntax.source import Text
 from sharestat.engine.base.errors import ShareError
 from sharestat.engine.data.groups import Groups
 from sharestat.engine.data.ordering import is_sorted, sort_rows
 from sharestat.engine.result.result import Result
+from sharestat.engine.syntax.source import Text
 
 
 def _by_variables(text: Text) -> list[Varlist]:

@@ -7,12 +7,22 @@ from sharestat.dsl.runtime.session import Session
 from sharestat.engine.base.errors import nearest
 
 
-@command("Help", "Output", "List the commands, or explain one.", "help calibrate", arguments=optional(WORDS))
+@command(
+    "Help",
+    "Output",
+    "List the commands, or explain one.",
+    "help calibrate",
+    arguments=optional(WORDS),
+    form="raw",
+)
 def help_(session: Session, cmd: Command) -> None:
-    from sharestat.dsl.declarations.help_pages import help_text, overview
+    from sharestat.dsl.declarations.help_pages import help_text, overview, translated_overview
 
     if not cmd.arguments:
         session.say(overview())
+        return
+    if cmd.arguments == ["spss"]:
+        session.say(translated_overview())
         return
     words, names = " ".join(cmd.arguments), command_names()
     if found := find(tuple(cmd.arguments)):

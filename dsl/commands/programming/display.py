@@ -3,7 +3,7 @@
 from sharestat.dsl.declarations.argument_kinds import Kind
 from sharestat.dsl.declarations.command import Command
 from sharestat.dsl.declarations.declare import command
-from sharestat.dsl.expressions.display import displayed, parse_display
+from sharestat.dsl.macros.display import displayed, parse_display
 from sharestat.dsl.runtime.session import Session
 
 

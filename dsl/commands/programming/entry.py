@@ -11,16 +11,17 @@ import numpy as np
 from sharestat.dsl.declarations.argument_kinds import FILE, INTEGER, NAME, Kind, optional
 from sharestat.dsl.declarations.command import Command
 from sharestat.dsl.declarations.declare import Option, command
-from sharestat.dsl.expressions.evaluate import scalar
-from sharestat.dsl.expressions.strings import real
-from sharestat.dsl.expressions.tree import Expression, parse_expression
 from sharestat.dsl.macros.expand import Expander
 from sharestat.dsl.runtime.session import Session
 from sharestat.dsl.syntax.lists import new_names, valid_name
-from sharestat.dsl.syntax.source import Text
 from sharestat.engine.base.errors import ShareError, counted, unknown
 from sharestat.engine.data.dataset import Dataset
 from sharestat.engine.data.missing import name_tag
+from sharestat.engine.expressions.evaluate import scalar
+from sharestat.engine.expressions.parser import parse_expression
+from sharestat.engine.expressions.strings import real
+from sharestat.engine.expressions.tree import Expression
+from sharestat.engine.syntax.source import Text
 
 _TYPED = re.compile(
     r"\s*(?:(byte|int|long|float|double|str\d+|strL)\b\s*)?(?:\(([^()]*)\)|(\w+(?:\s*-\s*\w+)?))"

@@ -5,16 +5,17 @@ import re
 from sharestat.dsl.declarations.argument_kinds import EXPRESSION, TEXT, Kind, optional
 from sharestat.dsl.declarations.command import Command
 from sharestat.dsl.declarations.declare import Option, command
-from sharestat.dsl.expressions.display import expression_end
-from sharestat.dsl.expressions.evaluate import first_row, scalar
-from sharestat.dsl.expressions.tree import Expression, parse_expression
+from sharestat.dsl.macros.display import expression_end
 from sharestat.dsl.macros.expand import macro_text
 from sharestat.dsl.runtime.interpreter import Exit, Flow, parsed, results_of, run_block
 from sharestat.dsl.runtime.return_codes import is_capturable, return_code
 from sharestat.dsl.runtime.session import Session, located
-from sharestat.dsl.syntax.source import Text
 from sharestat.engine.base.errors import ShareError
+from sharestat.engine.expressions.evaluate import first_row, scalar
+from sharestat.engine.expressions.parser import parse_expression
+from sharestat.engine.expressions.tree import Expression
 from sharestat.engine.result.result import Result
+from sharestat.engine.syntax.source import Text
 
 _MOST_CONDITIONS = 20
 

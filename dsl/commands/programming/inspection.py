@@ -7,16 +7,16 @@ import numpy as np
 from sharestat.dsl.declarations.argument_kinds import NAME, STRING, VARIABLE, Kind
 from sharestat.dsl.declarations.command import Command
 from sharestat.dsl.declarations.declare import Option, command
-from sharestat.dsl.expressions.formats import is_format
-from sharestat.dsl.expressions.strings import real
 from sharestat.dsl.macros.expand import macro_text
 from sharestat.dsl.runtime.session import Session
 from sharestat.dsl.syntax.lists import Varlist, abbreviates, new_names
-from sharestat.dsl.syntax.source import Text
 from sharestat.engine.base.errors import ShareError, unknown
 from sharestat.engine.data.values import storage_type
+from sharestat.engine.expressions.formats import is_format
+from sharestat.engine.expressions.strings import real
 from sharestat.engine.io.decoding import existing
 from sharestat.engine.report.text import wrapped
+from sharestat.engine.syntax.source import Text
 
 _KINDS = ("Variable", "File", "Number", "NAMEs", "Existence", "FOrmat", "MATrix", "SCAlar")
 _QUALITIES = ("new", "NUMeric", "STRing", "INTeger", "byte", "long", "float", "double", "date")

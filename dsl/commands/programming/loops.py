@@ -9,14 +9,14 @@ from sharestat.dsl.commands.programming.flow import holds
 from sharestat.dsl.declarations.argument_kinds import EXPRESSION, Kind
 from sharestat.dsl.declarations.command import Command
 from sharestat.dsl.declarations.declare import Option, command
-from sharestat.dsl.expressions.tree import parse_expression
 from sharestat.dsl.macros.expand import Expander, macro_text
 from sharestat.dsl.macros.store import words_of
 from sharestat.dsl.runtime.interpreter import Flow, run_block
 from sharestat.dsl.runtime.session import Session
 from sharestat.dsl.syntax.lists import Varlist, abbreviates, new_names, numlist
-from sharestat.dsl.syntax.source import Text
 from sharestat.engine.base.errors import ShareError
+from sharestat.engine.expressions.parser import parse_expression
+from sharestat.engine.syntax.source import Text
 
 _LISTS = ("LOCal", "GLObal", "VARlist", "NEWlist", "NUMlist")
 

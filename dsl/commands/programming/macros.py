@@ -9,15 +9,16 @@ from sharestat.dsl.declarations.argument_kinds import STRING, TEXT, WORDS, Kind,
 from sharestat.dsl.declarations.command import Command
 from sharestat.dsl.declarations.command_parser import parse_options
 from sharestat.dsl.declarations.declare import Option, command
-from sharestat.dsl.expressions.evaluate import scalar
-from sharestat.dsl.expressions.formats import general
-from sharestat.dsl.expressions.tree import Expression, parse_expression
 from sharestat.dsl.macros.expand import Expander, macro_text
 from sharestat.dsl.macros.extended import Extended, parse_extended
 from sharestat.dsl.runtime.session import Session
 from sharestat.dsl.syntax.lists import Varlist, numlist
-from sharestat.dsl.syntax.source import Text
 from sharestat.engine.base.errors import unknown
+from sharestat.engine.expressions.evaluate import scalar
+from sharestat.engine.expressions.formats import general
+from sharestat.engine.expressions.parser import parse_expression
+from sharestat.engine.expressions.tree import Expression
+from sharestat.engine.syntax.source import Text
 
 _PARSE = Option("Parse", "The characters that separate tokens; a space by default.", STRING)
 

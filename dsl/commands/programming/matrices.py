@@ -19,19 +19,20 @@ from sharestat.dsl.declarations.argument_kinds import (
 )
 from sharestat.dsl.declarations.command import Command
 from sharestat.dsl.declarations.declare import Option, command
-from sharestat.dsl.expressions.algebra import named_matrix
-from sharestat.dsl.expressions.evaluate import first_row
-from sharestat.dsl.expressions.formats import format_value
-from sharestat.dsl.expressions.matrices import Matrix, position
-from sharestat.dsl.expressions.tree import Expression, parse_expression
 from sharestat.dsl.macros.store import words_of
 from sharestat.dsl.runtime.session import Session
 from sharestat.dsl.syntax.lists import valid_name
-from sharestat.dsl.syntax.source import Text
 from sharestat.engine.base.errors import ShareError, counted, unknown
 from sharestat.engine.data.column import level_text
+from sharestat.engine.expressions.algebra import named_matrix
+from sharestat.engine.expressions.evaluate import first_row
+from sharestat.engine.expressions.formats import format_value
+from sharestat.engine.expressions.matrices import Matrix, position
+from sharestat.engine.expressions.parser import parse_expression
+from sharestat.engine.expressions.tree import Expression
 from sharestat.engine.report.grid import Grid
 from sharestat.engine.report.text import table
+from sharestat.engine.syntax.source import Text
 
 _EXAMPLE = "matrix A = (1, 2 \\ 3, 4)\n"
 

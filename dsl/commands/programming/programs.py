@@ -3,27 +3,24 @@
 import re
 import shutil
 import weakref
-from contextlib import suppress
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from tempfile import mkdtemp
 
 from sharestat.dsl.commands.programming.macros import chosen
-from sharestat.dsl.declarations.argument_kinds import NAME, TEXT, WORDS, Kind, optional
+from sharestat.dsl.declarations.argument_kinds import NAME, WORDS, Kind
 from sharestat.dsl.declarations.command import Command
-from sharestat.dsl.declarations.declare import Declaration, Option, command
-from sharestat.dsl.runtime.interpreter import Exit, own_frame, read_script, run_block, run_source, script_path
+from sharestat.dsl.declarations.declare import Option, command
+from sharestat.dsl.runtime.interpreter import (
+    Program,
+    own_frame,
+    read_script,
+    run_source,
+    script_path,
+)
 from sharestat.dsl.runtime.session import Session
-from sharestat.dsl.syntax.blocks import Statement
-from sharestat.dsl.syntax.source import Text
 from sharestat.engine.base.errors import ShareError
-
-
-@dataclass(frozen=True)
-class Program:
-    body: tuple[Statement, ...]
-    returns: bool
+from sharestat.engine.syntax.source import Text
 
 
 @command(
@@ -46,26 +43,13 @@ def program(session: Session, cmd: Command, *, rclass: bool = False, **_usual: b
         raise ShareError(
             f"program {cmd.arguments} is already defined", remedy, cmd.arguments, kind="name exists"
         )
-    session.programs[cmd.arguments] = Program(cmd.body or (), rclass)
+    session.programs[cmd.arguments] = Program(cmd.body or (), rclass, session.dialect)
 
 
 @command("PRogram drop", "Programming", "Remove programs.", "program drop _all", arguments=WORDS)
 def program_drop(session: Session, cmd: Command) -> None:
     for name in chosen("program", cmd.arguments, session.programs):
         del session.programs[name]
-
-
-def call_of(name: str) -> Declaration:
-    """The declaration under which a script's own program runs."""
-
-    def call(session: Session, cmd: Command) -> None:
-        called = session.programs[name]
-        with own_frame(session, cmd.arguments.value if cmd.arguments else "") as frame, suppress(Exit):
-            run_block(session, called.body)
-        if called.returns:
-            session.returned = frame.returns
-
-    return Declaration(name, "Programs", "", "", call, optional(TEXT), form="raw")
 
 
 def _script_call(text: Text) -> tuple[str, str]:

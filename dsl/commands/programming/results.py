@@ -7,14 +7,15 @@ from sharestat.dsl.commands.programming.macros import DEFINITION, SCALAR_DEFINIT
 from sharestat.dsl.declarations.argument_kinds import Kind
 from sharestat.dsl.declarations.command import Command
 from sharestat.dsl.declarations.declare import Option, command
-from sharestat.dsl.expressions.evaluate import first_row, scalar
-from sharestat.dsl.expressions.formats import general
-from sharestat.dsl.expressions.matrices import Matrix
-from sharestat.dsl.expressions.tree import Expression, parse_expression
 from sharestat.dsl.runtime.session import Session
-from sharestat.dsl.runtime.stored_results import lookup, stored_results
-from sharestat.dsl.syntax.source import Text
 from sharestat.engine.base.errors import ShareError
+from sharestat.engine.expressions.environment import lookup
+from sharestat.engine.expressions.evaluate import first_row, scalar
+from sharestat.engine.expressions.formats import general
+from sharestat.engine.expressions.matrices import Matrix
+from sharestat.engine.expressions.parser import parse_expression
+from sharestat.engine.expressions.tree import Expression
+from sharestat.engine.syntax.source import Text
 
 
 def _matrix_definition(text: Text) -> tuple[str, Expression]:
@@ -130,7 +131,7 @@ def return_clear(session: Session, cmd: Command) -> None:
 )
 def return_list(session: Session, cmd: Command, **_always: bool) -> None:
     kind = cmd.declaration.name[0]
-    for name, held in stored_results(session, kind).items():
+    for name, held in session.stored(kind).items():
         value = "(computed on request)" if callable(held) else lookup(session, kind, name)
         text = (
             f"{value.size} matrix"

@@ -22,13 +22,13 @@ from sharestat.dsl.declarations.argument_kinds import (
 from sharestat.dsl.declarations.command import Command
 from sharestat.dsl.declarations.command_parser import parse_standard
 from sharestat.dsl.declarations.declare import Declaration, Option, command
-from sharestat.dsl.expressions.evaluate import Scope
-from sharestat.dsl.expressions.tree import parse_expression
 from sharestat.dsl.macros.expand import macro_text
 from sharestat.dsl.runtime.session import Session
 from sharestat.dsl.syntax.lists import new_names, valid_name
-from sharestat.dsl.syntax.source import Text
 from sharestat.engine.base.errors import ShareError, counted
+from sharestat.engine.expressions.evaluate import Scope
+from sharestat.engine.expressions.parser import parse_expression
+from sharestat.engine.syntax.source import Text
 
 _ELEMENT = re.compile(r"\s*(?:([\[\],*])|(=\s*/?\s*exp|\w+)(/)?(?:\(([^()]*)\))?)")
 _NAMES = Kind("names", lambda text: [valid_name(word) for word in text.words()])

@@ -5,12 +5,12 @@ from pathlib import Path
 from sharestat.dsl.declarations.argument_kinds import FILE, NAME, Kind
 from sharestat.dsl.declarations.command import Command
 from sharestat.dsl.declarations.declare import Option, command
-from sharestat.dsl.expressions.display import Item, displayed, parse_display
+from sharestat.dsl.macros.display import Item, displayed, parse_display
 from sharestat.dsl.runtime.session import Session
 from sharestat.dsl.syntax.lists import valid_name
-from sharestat.dsl.syntax.source import Text
 from sharestat.engine.base.errors import ShareError, unknown
 from sharestat.engine.base.whole_files import write_text
+from sharestat.engine.syntax.source import Text
 
 _EXAMPLE = 'file open out using rows.txt, write replace\nfile write out "rows" _tab (_N) _n\nfile close out'
 

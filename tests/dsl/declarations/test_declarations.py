@@ -5,8 +5,8 @@ import pytest
 
 from sharestat.dsl.declarations.declare import declarations, spellings
 from sharestat.dsl.syntax.lists import abbreviates
-from sharestat.dsl.syntax.source import Source
 from sharestat.dsl.tools.check import check_source
+from sharestat.engine.syntax.source import Source
 
 DECLARED = declarations()
 

@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 from sharestat.dsl.runtime.interpreter import run_source
 from sharestat.dsl.runtime.session import Session
 from sharestat.dsl.syntax.blocks import is_incomplete
-from sharestat.dsl.syntax.source import Source
 from sharestat.dsl.tools.check import check_source
 from sharestat.engine.base.errors import ShareError
 from sharestat.engine.data.dataset import Dataset
+from sharestat.engine.syntax.source import Source
 
 HEADS = """display,local a,local a =,local a :,global g,scalar s =,matrix M =,matrix M[1,matrix list,if,else,
 generate z =,foreach v in,foreach v of,forvalues i =,capture,quietly,program p,end,},p,syntax,gettoken,

@@ -8,8 +8,8 @@ import pytest
 from scipy import stats
 
 from sharestat.dsl.stata.translate import translate_do_file
-from sharestat.dsl.syntax.source import Source
 from sharestat.dsl.tools.check import check_source
+from sharestat.engine.syntax.source import Source
 
 SVYSET = "svyset psu [pw = w], strata(stratum)\n"
 STANDARD = "generate band = 1 + (age > 40) + (age > 65)\ngenerate size = 10 * band\n"

@@ -5,13 +5,14 @@ import pytest
 
 from sharestat.dsl.declarations.command_parser import parse_command
 from sharestat.dsl.runtime.interpreter import Exit, run_file, run_text
-from sharestat.dsl.syntax import parsing
 from sharestat.dsl.syntax.blocks import is_incomplete
 from sharestat.dsl.syntax.lists import Varlist, new_names, numlist
-from sharestat.dsl.syntax.source import Source, Text
+from sharestat.dsl.syntax.parsing import _file, parse
 from sharestat.dsl.syntax.statements import statements
 from sharestat.engine.base.errors import ShareError
 from sharestat.engine.data.dataset import Dataset
+from sharestat.engine.syntax import parsing
+from sharestat.engine.syntax.source import Source, Text
 
 
 @pytest.mark.parametrize(
@@ -110,7 +111,7 @@ def test_clauses_come_in_any_order():
 
 def test_keywords_are_plain_words_inside_parentheses():
     text = Text.of("(a if b in 1/2 using c [pw=d]), subpop(old if sex == 1)")
-    assert len(parsing.parse("share", "statement", text, "it").children) == 2
+    assert len(parse("share", "statement", text, "it").children) == 2
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
@@ -119,7 +120,8 @@ def test_windows_scripts(run, tmp_path, encoding):
     (tmp_path / "sub" / "b.do").write_bytes('display "Größe `1\'" ///\r\n  "!"\r\n'.encode(encoding))
     (tmp_path / "a.do").write_text("do sub\\b `\"`2'\"'")
     run_file(run.session, tmp_path / "a.do", ["x", "y z"])
-    assert run.output == "Größe y z!\n"
+    assert run.output.endswith("Größe y z!\n")
+    assert ("is not in UTF-8" in run.output) == (encoding == "cp1252")
 
 
 def test_the_prompt_knows_unfinished_input_and_keeps_locals(run):
@@ -134,7 +136,7 @@ def test_the_prompt_knows_unfinished_input_and_keeps_locals(run):
 
 def test_the_grammar_cache_survives_damage_and_other_processes(tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
-    code = "from sharestat.dsl.syntax.parsing import _parser; _parser('lists', 'numlist').parse('1/3')"
+    code = "from sharestat.dsl.syntax.lists import Text, numlist; numlist(Text.of('1/3'))"
     assert [child.wait() for child in [subprocess.Popen([sys.executable, "-c", code]) for _ in range(3)]] == [
         0
     ] * 3
@@ -142,5 +144,5 @@ def test_the_grammar_cache_survives_damage_and_other_processes(tmp_path, monkeyp
     good = stored.read_bytes()
     for damaged in (good, good[:200], good[:-50] + b"x" * 50, b""):
         stored.write_bytes(damaged)
-        assert parsing._parser.__wrapped__("lists", "numlist").parse("1/3").children[0].data == "run"
+        assert parsing._parser.__wrapped__(_file("lists"), "numlist").parse("1/3").children[0].data == "run"
         assert len(stored.read_bytes()) > 1000

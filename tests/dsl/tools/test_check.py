@@ -2,8 +2,8 @@ from pathlib import Path
 
 import pytest
 
-from sharestat.dsl.syntax.source import Source
 from sharestat.dsl.tools.check import check_file, check_source
+from sharestat.engine.syntax.source import Source
 
 
 def faults(script):

@@ -7,15 +7,15 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sharestat.dsl.expressions.evaluate import Scope, scalar
-from sharestat.dsl.expressions.functions import FUNCTIONS
-from sharestat.dsl.expressions.tree import parse_expression
 from sharestat.dsl.runtime.session import Session
-from sharestat.dsl.syntax.source import Text
 from sharestat.engine.base.errors import ShareError
 from sharestat.engine.data.column import Column, Meta
 from sharestat.engine.data.dataset import Dataset
 from sharestat.engine.data.missing import ranked, tagged
+from sharestat.engine.expressions.evaluate import Scope, scalar
+from sharestat.engine.expressions.functions import FUNCTIONS
+from sharestat.engine.expressions.parser import parse_expression
+from sharestat.engine.syntax.source import Text
 
 SHOWN = """
 -2^2 → -4 ; 2^-1 → .5 ; 2^3^2 → 64 ; 7-2-1 → 4 ; !0+1 → 2 ; 1|0&0 → 1 ; 1/0 → . ; .a+1 → . ; .^0 → .

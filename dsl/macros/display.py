@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 import re
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from sharestat.dsl.expressions.evaluate import scalar
-from sharestat.dsl.expressions.formats import format_value, general, is_format
-from sharestat.dsl.expressions.functions import FUNCTIONS
-from sharestat.dsl.expressions.tree import Expression, parse_expression
 from sharestat.dsl.syntax.lists import abbreviates
-from sharestat.dsl.syntax.source import Text
-
-if TYPE_CHECKING:
-    from sharestat.dsl.runtime.session import Session
+from sharestat.engine.expressions.environment import Environment
+from sharestat.engine.expressions.evaluate import scalar
+from sharestat.engine.expressions.formats import format_value, general, is_format
+from sharestat.engine.expressions.functions import FUNCTIONS
+from sharestat.engine.expressions.parser import parse_expression
+from sharestat.engine.expressions.tree import Expression
+from sharestat.engine.syntax.source import Text
 
 _STYLE = re.compile(r"(?:as|in)\s+[a-z]+\b|_asis\b|,,")
 _FORMAT = re.compile(r"%-?(?:t[a-zA-Z]|d)[^\s(\"]*|%[-~]?[\d.,]*(?:[efg]c?|s)?")
@@ -57,11 +56,11 @@ def parse_display(text: Text) -> list[Item]:
     return items
 
 
-def displayed(session: Session, items: list[Item], *, markup: bool = True) -> tuple[str, bool]:
+def displayed(environment: Environment, items: list[Item], *, markup: bool = True) -> tuple[str, bool]:
     """The text, and whether the next output goes on its line."""
     text, form, times = "", "", 1
     for name, item in items:
-        value = scalar(session, item) if isinstance(item, Expression) else 1.0
+        value = scalar(environment, item) if isinstance(item, Expression) else 1.0
         count = 0 if isinstance(value, str) or not value > 0 else int(min(value, _WIDEST))
         if name == "value":
             value = _plain(value, _column(text)) if markup and isinstance(value, str) else value

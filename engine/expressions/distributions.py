@@ -3,17 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from sharestat.dsl.expressions.maths import numeric, special
-from sharestat.dsl.expressions.signatures import Function, named
-from sharestat.dsl.expressions.values import Value, per_row
 from sharestat.engine.data.missing import plain
-
-if TYPE_CHECKING:
-    from sharestat.dsl.expressions.evaluate import Scope
+from sharestat.engine.expressions.maths import numeric, special
+from sharestat.engine.expressions.signatures import Evaluator, Function, named
+from sharestat.engine.expressions.values import Value, per_row
 
 
 def _log_normal_density(x: Value, *parameters: Value) -> Value:
@@ -55,16 +52,16 @@ def _inverse_f_tail(df1: Value, df2: Value, p: Value) -> Value:
 
 
 def _random(takes: str, valid: Callable[..., Any], draw: Callable[..., Any]) -> Function:
-    """A draw for each row from the session's generator; missing where the parameters are not valid."""
+    """A draw for each row from the script's generator; missing where the parameters are not valid."""
 
-    def compute(scope: Scope, *parameters: Value) -> Value:
+    def compute(scope: Evaluator, *parameters: Value) -> Value:
         size = max(scope.size, 1) if scope.single else scope.size
         columns = [per_row(parameter, size) for parameter in parameters]
         usable = np.ones(size, dtype=bool) & valid(*columns)
         for column in columns:
             usable &= np.abs(column) < 2.0**53
         values = np.full(size, np.nan)
-        values[usable] = draw(scope.session.random, int(usable.sum()), *(c[usable] for c in columns))
+        values[usable] = draw(scope.environment.random, int(usable.sum()), *(c[usable] for c in columns))
         return plain(values)
 
     return Function(takes, compute, "scope")

@@ -1,0 +1,62 @@
+"""From the text of an expression to its tree."""
+
+from math import isnan, nan
+from pathlib import Path
+from typing import Any, Literal
+
+from sharestat.engine.data.missing import LARGEST, name_tag, tagged
+from sharestat.engine.expressions.dates import date_literal
+from sharestat.engine.expressions.functions import check_call
+from sharestat.engine.expressions.tree import Expression
+from sharestat.engine.syntax.parsing import parse, span
+from sharestat.engine.syntax.source import Text
+
+DEEPEST = 200
+_GRAMMARS = {name: Path(__file__).with_name(f"{name}.lark") for name in ("expression", "matrix")}
+_RANKS = {symbol: rank for rank in ("+ -", "* / #", "== != ~= < <= > >=") for symbol in rank.split()}
+
+
+def parse_expression(text: Text, grammar: Literal["expression", "matrix"] = "expression") -> Expression:
+    expression = _build(text, parse(_GRAMMARS[grammar], grammar, text, "the expression"), 0)
+    for node in expression.walk():
+        if node.form == "call":
+            check_call(node)
+    return expression
+
+
+def _build(text: Text, node: Any, depth: int) -> Expression:
+    place, head = span(text, node), node.children[0]
+    if depth > DEEPEST:
+        raise place.error(f"the expression is nested more than {DEEPEST} deep", "Split it into steps.")
+
+    def below(nodes: list[Any]) -> tuple[Expression, ...]:
+        return tuple([_build(text, child, depth + 1) for child in nodes])
+
+    if node.data == "binary":
+        operators, operands = [], []
+        rank = _RANKS.get(node.children[1], node.children[1])
+        while node.data == "binary" and _RANKS.get(node.children[1], node.children[1]) == rank:
+            node, operator, right = node.children
+            operators.append(operator.replace(" ", ""))
+            operands.append(right)
+        return Expression("chain", place, tuple(operators[::-1]), below([node, *operands[::-1]]))
+    if node.data == "unary":
+        return Expression("unary", place, str(head), below(node.children[1:]))
+    if node.data in ("call", "subscript"):
+        return Expression(
+            node.data, place, str(head), below(node.children[1].children if node.children[1] else [])
+        )
+    if node.data in ("transpose", "range"):
+        return Expression(node.data, place, None, below(node.children[::2]))
+    if node.data == "date":
+        function, _, written = head[:-1].partition("(")
+        if isnan(value := date_literal(function, written)):
+            raise place.error(f"{written} is not a date", "Write, for example, td(31jan2024) or tm(2024m1).")
+        return Expression("constant", place, value)
+    if node.data == "number":
+        return Expression("constant", place, float(head) if float(head) < LARGEST else nan)
+    if node.data == "missing":
+        return Expression("constant", place, tagged(name_tag(head)))
+    if node.data == "string":
+        return Expression("constant", place, span(text, head).unquoted())
+    return Expression(node.data, span(text, head), str(head))

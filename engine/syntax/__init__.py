@@ -1,0 +1,1 @@
+"""Text that knows its place, and running a grammar over it."""
