@@ -202,6 +202,12 @@ def execute(session: Session, cmd: Command) -> None:
 
 def results_of(session: Session, cmd: Command) -> list[Result]:
     """Run a command, and give its results without reporting them."""
+    if session.observer:
+        return session.observer(cmd, lambda: _results_of(session, cmd))
+    return _results_of(session, cmd)
+
+
+def _results_of(session: Session, cmd: Command) -> list[Result]:
     declaration = cmd.declaration
     if cmd.inner:  # hand on what earlier prefixes set
         inner = replace(cmd.inner, by=cmd.by, only=cmd.only, unweighted=cmd.unweighted, svy=cmd.svy)

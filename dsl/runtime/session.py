@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -22,9 +22,10 @@ from sharestat.engine.base.arrays import Bools, Floats
 from sharestat.engine.base.errors import ShareError
 from sharestat.engine.data.dataset import Dataset
 from sharestat.engine.data.groups import Groups
+from sharestat.engine.data.stacked import STATA, Imputations, mark_of, marked
 from sharestat.engine.design.conventions import NATIVE, Conventions
 from sharestat.engine.design.design import Design
-from sharestat.engine.design.plan import Imputations, Plan
+from sharestat.engine.design.plan import Plan
 from sharestat.engine.expressions.evaluate import Scope
 from sharestat.engine.expressions.matrices import Matrix
 from sharestat.engine.report.text import render, wrapped
@@ -76,7 +77,6 @@ class Session:
         self.directory = Path()
         self.data: Dataset = Dataset()
         self.declared: Declared | None = None
-        self.imputations: Imputations | None = None
         self.seed = 123456789
         self.random = np.random.default_rng(self.seed)
         self.scalars: dict[str, float | str] = {}
@@ -97,7 +97,7 @@ class Session:
         self.default_type: Literal["float", "double"] = "float"
         """What ``set type`` chose, which only do-files heed."""
         self.within_imputations = False
-        """Whether ``mi passive:`` is running."""
+        """Whether an ``mi`` command is running."""
         self.parsed_results: dict[str, str] = {}
         """``s()``."""
         self.return_code = 0
@@ -108,6 +108,8 @@ class Session:
         self.checksums: dict[Path, str] | None = None
         """If this is a dictionary, each input's SHA-256 when it was first read."""
         self.logs: list[Any] = []
+        self.observer: Callable[[Command, Callable[[], list[Result]]], list[Result]] | None = None
+        """If set, it gets each command, and the function that runs it, in place of running it."""
         self._line_open = False
         self._open: list[Entry] = []
         self._bound: Design | None = None
@@ -175,19 +177,36 @@ class Session:
         return self.default_type if self.dialect == "stata" else "double"
 
     @property
-    def snapshot(self) -> tuple[Dataset, Declared | None, Imputations | None]:
+    def imputations(self) -> Imputations | None:
+        """The stacked imputations that commands pool. As in Stata, a do-file's flong data need ``mi``."""
+        stacked, native = mark_of(self.data), self.declared and not self.declared.needs_prefix
+        plain = self.dialect == "stata" and stacked == STATA and not (self.within_imputations or native)
+        return None if plain else stacked
+
+    @imputations.setter
+    def imputations(self, stacked: Imputations | None) -> None:
+        self.data = marked(self.data, stacked)
+
+    @property
+    def stacking(self) -> list[str]:
+        """The variable whose imputations a data step keeps apart. In a do-file, only ``mi`` commands do."""
+        apart = self.dialect != "stata" or self.within_imputations
+        return [self.imputations.variable] if self.imputations and apart else []
+
+    @property
+    def snapshot(self) -> tuple[Dataset, Declared | None]:
         """The data and what is declared about them. Assigning it brings them back."""
-        return self.data, self.declared, self.imputations
+        return self.data, self.declared
 
     @snapshot.setter
-    def snapshot(self, earlier: tuple[Dataset, Declared | None, Imputations | None]) -> None:
-        self.data, self.declared, self.imputations = earlier
+    def snapshot(self, earlier: tuple[Dataset, Declared | None]) -> None:
+        self.data, self.declared = earlier
 
     def load(self, data: Dataset) -> None:
         """Start on other data, to which the design no longer applies."""
         if self.declared and not self.declared.needs_prefix and data.columns:
             self.note("The design belonged to the previous data. Declare one for these with `csplan`.")
-        self.data, self.declared, self.imputations, self._bound = data, None, None, None
+        self.data, self.declared, self._bound = data, None, None
 
     def path(self, name: str | Path) -> Path:
         """A file name from a script, which may have Windows's backslashes."""
@@ -205,13 +224,8 @@ class Session:
         return path
 
     def groups(self, cmd: Command) -> Groups:
-        """The groups that a data step works within: its ``by:`` variables, in each imputation.
-
-        In a do-file, as in Stata, only ``mi passive:`` keeps the imputations apart.
-        """
-        apart = self.dialect != "stata" or self.within_imputations
-        stacked = [self.imputations.variable] if self.imputations and apart else []
-        return Groups.of(self.data, list(dict.fromkeys([*stacked, *cmd.by])))
+        """The groups that a data step works within: its ``by:`` variables, in each imputation."""
+        return Groups.of(self.data, list(dict.fromkeys([*self.stacking, *cmd.by])))
 
     def rows(self, cmd: Command, groups: Groups | None = None) -> Bools:
         """The rows that ``if``, ``in`` and the current by-group select."""
@@ -255,7 +269,9 @@ class Session:
 
     def adopt(self, design: Design) -> None:
         """Go on with the data and plan of a design that an engine call returned."""
-        self.data, self.imputations = design.data, design.plan.imputations
+        self.data = design.data
+        if design.plan.imputations:
+            self.imputations = design.plan.imputations
         plan = replace(design.plan, imputations=None)
         self.declared = replace(self.declared, plan=plan) if self.declared else Declared(plan)
 
