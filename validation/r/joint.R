@@ -97,6 +97,17 @@ joint_of_step <- function(checked, rows, names) {
   joint
 }
 
+# An expression's value with its gradient: by deriv, or by differences if that lacks one of its functions.
+with_gradient <- function(expression, at) {
+  symbolic <- tryCatch(deriv(expression, names(at)), error = function(e) NULL)
+  if (!is.null(symbolic) && !any(all.names(expression) == "dnorm")) return(eval(symbolic, at))
+  slope <- function(name) {
+    moved <- function(h) eval(expression, replace(at, name, at[[name]] + h))
+    derivative(moved, 1e-4 * max(abs(at[[name]]), 1e-4))
+  }
+  structure(1 * eval(expression, at), gradient = vapply(names(at), slope, 0))
+}
+
 # Expressions in b1, b2, ..., which stand for the estimates `used`: their values, and derivatives by deriv.
 evaluated <- function(joint, expressions, used) {
   position <- match(used, joint$names)
@@ -106,7 +117,7 @@ evaluated <- function(joint, expressions, used) {
   values <- vapply(seq_along(expressions), function(i) {
     own <- symbols %in% all.vars(expressions[[i]])
     if (!any(own)) return(eval(expressions[[i]]))
-    value <- eval(deriv(expressions[[i]], symbols[own]), as.list(setNames(joint$estimate[position], symbols)))
+    value <- with_gradient(expressions[[i]], as.list(setNames(joint$estimate[position], symbols))[own])
     gradient <- attr(value, "gradient")
     slopes[i, position[own]] <<- ifelse(is.finite(gradient), gradient, 0)
     if (all(is.finite(c(value, gradient)))) c(value) else NA_real_

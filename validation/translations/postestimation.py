@@ -1,34 +1,26 @@
 """Combinations, tests, contrasts, margins and design effects, from R's own estimates and covariance."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 from sharestat.engine.data.dataset import names_of
 from sharestat.engine.design.design import Design
 from sharestat.engine.estimate import risks
 from sharestat.engine.postestimation import combinations, contrasts, diagnostics, effects, hypotheses, margins
-from sharestat.engine.postestimation.formulas import Formula
 from sharestat.engine.postestimation.inference import follows_stata
 from sharestat.engine.postestimation.names import Names, fit_of
 from sharestat.engine.postestimation.predictions import required_fit
 from sharestat.engine.result.recording import call_of
 from sharestat.engine.result.result import Result
 from sharestat.validation.registry import ITERATIVE, translate, translates
-from sharestat.validation.rscript import Code, RScript, call, literal
+from sharestat.validation.rscript import Code, RScript, call
 from sharestat.validation.translations.designs import sample_code
+from sharestat.validation.translations.expressions import expressions_code
 from sharestat.validation.translations.joints import joint_code
 from sharestat.validation.translations.models import terms_code
 from sharestat.validation.translations.pooling import pooling_code
 
 Writer = Callable[..., Code]
-_FUNCTIONS = {
-    "ln": "log({0})",
-    "log10": "(log({0}) / log(10))",
-    "abs": "sqrt(({0})^2)",
-    "logit": "(-log(1 / ({0}) - 1))",
-    "invlogit": "(1 / (1 + exp(-({0}))))",
-    "normal": "pnorm({0})",
-}
 
 
 def translates_step(step: Callable[..., Result]) -> Callable[[Writer], Writer]:
@@ -47,24 +39,6 @@ def translates_step(step: Callable[..., Result]) -> Callable[[Writer], Writer]:
     return register
 
 
-def _formulas(formulas: Sequence[Formula]) -> dict[str, Any]:
-    """Formulas in b1, b2, ..., and the estimates that those stand for."""
-    used = list(dict.fromkeys(name for formula in formulas for name in formula.estimates()))
-    symbols = {name: f"b{number}" for number, name in enumerate(used, 1)}
-
-    def text(node: Formula) -> str:
-        if not node.operands:
-            return symbols[node.value] if node.form == "estimate" else f"({literal(node.value)})"
-        first, *others = map(text, node.operands)
-        if node.form == "function":
-            return _FUNCTIONS.get(node.value, node.value + "({0})").format(first)
-        for operator, other in zip(node.value, others, strict=True):
-            first = f"({first}) ^ {other}" if operator == "^" else f"{first} {operator} {other}"
-        return f"({first})"
-
-    return {"expressions": call("expression", *(Code(text(formula)) for formula in formulas)), "used": used}
-
-
 def _joints(r: RScript, result: Result) -> dict[str, Any]:
     r.use(*["pooling"] * bool(result.imputations))
     each = [joint_code(r, own) for own in result.imputations or (result,)]
@@ -75,7 +49,7 @@ def _joints(r: RScript, result: Result) -> dict[str, Any]:
 def lincom(
     r: RScript, result: Result, expression: str, eform: bool | None, level: float, scalars: Any
 ) -> Code:
-    formulas = _formulas([combinations.formula_of(expression, Names(result), scalars)])
+    formulas = expressions_code([combinations.formula_of(expression, Names(result), scalars)])
     logged = combinations.exponentiates(result, eform)
     return call("check_combinations", joint_code(r, result), "(1)", **formulas, level=level, logged=logged)
 
@@ -83,7 +57,9 @@ def lincom(
 @translates_step(combinations.nlcom)
 def nlcom(r: RScript, result: Result, expressions: Any, eform: bool, level: float, scalars: Any) -> Code:
     texts = combinations.named_expressions(expressions)
-    formulas = _formulas([combinations.formula_of(text, Names(result), scalars) for text in texts.values()])
+    formulas = expressions_code(
+        [combinations.formula_of(text, Names(result), scalars) for text in texts.values()]
+    )
     return call(
         "check_combinations", joint_code(r, result), list(texts), **formulas, level=level, logged=eform
     )
@@ -92,13 +68,13 @@ def nlcom(r: RScript, result: Result, expressions: Any, eform: bool, level: floa
 @translates(hypotheses.wald_test, tolerance=ITERATIVE)
 def wald_test(r: RScript, result: Result, adjust: bool, **arguments: Any) -> Code:
     formulas = [formula for _, formula in hypotheses.constraints_of(result, **arguments)]
-    return call("check_test", **_joints(r, result), **_formulas(formulas), adjust=adjust)
+    return call("check_test", **_joints(r, result), **expressions_code(formulas), adjust=adjust)
 
 
 @translates(hypotheses.testparm, tolerance=ITERATIVE)
 def term_test(r: RScript, result: Result, adjust: bool, **arguments: Any) -> Code:
     formulas = [formula for _, formula in hypotheses.term_constraints(result, **arguments)]
-    return call("check_test", **_joints(r, result), **_formulas(formulas), adjust=adjust)
+    return call("check_test", **_joints(r, result), **expressions_code(formulas), adjust=adjust)
 
 
 def _effects(r: RScript, result: Result, terms: str) -> dict[str, Any]:

@@ -1,6 +1,5 @@
 """Combinations, tests, contrasts and design effects of the last estimates."""
 
-import re
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,13 +12,13 @@ from sharestat.dsl.declarations.command import Command
 from sharestat.dsl.declarations.declare import Option, command
 from sharestat.dsl.expressions.matrices import Matrix
 from sharestat.dsl.runtime.session import Session
-from sharestat.dsl.runtime.stored_results import lookup, returned_by
+from sharestat.dsl.runtime.stored_results import returned_by
 from sharestat.dsl.syntax.source import Text
 from sharestat.engine.base.arrays import divide
 from sharestat.engine.base.errors import ShareError
 from sharestat.engine.postestimation import combinations, contrasts, effects, hypotheses
-from sharestat.engine.postestimation.formulas import parse_equalities
 from sharestat.engine.postestimation.names import joint_of
+from sharestat.engine.postestimation.of_estimates import parse_sides
 from sharestat.engine.report.text import render
 from sharestat.engine.result.result import Layout, Result
 
@@ -32,20 +31,13 @@ NO_ADJUSTMENT = Option("NOSVYadjust", "Leave out the survey adjustment of the F 
 
 def _expressions(text: Text) -> str:
     for expression in combinations.named_expressions(text.value).values():
-        parse_equalities(expression)
+        parse_sides(expression)
     return text.value
 
 
 def _terms(text: Text) -> str:
     contrasts.parse_effects(text.value)
     return text.value
-
-
-def _scalars(session: Session, text: str) -> dict[str, float]:
-    """The scalars, and the values of r() and e(), that some text may refer to."""
-    found: dict[str, Any] = {name: value for name, value in session.scalars.items() if name in text}
-    found |= {own[0]: lookup(session, own[1], own[2]) for own in re.finditer(r"\b([re])\((\w+)\)", text)}
-    return {name: float(value) for name, value in found.items() if isinstance(value, float | int)}
 
 
 def posted(session: Session, result: Result, post: bool) -> Result:
@@ -66,7 +58,8 @@ def lincom(session: Session, cmd: Command, **options: Any) -> Result:
     """It follows a model, a mean, a total, a proportion, a ratio or a table. Estimates have Stata's names:
     age, 2.educ, 2.sex#c.age, [outcome]age, c.y@1.sex, or the older [y]Male. After logistic it gives an odds
     ratio."""
-    last, scalars = session.last_estimates(), _scalars(session, cmd.arguments)
+    last = session.last_estimates()
+    scalars = combinations.scalars_for([cmd.arguments], last, session)
     return displayed(
         combinations.lincom(last, cmd.arguments, scalars=scalars, **without_display(options)), cmd
     )
@@ -81,9 +74,10 @@ def lincom(session: Session, cmd: Command, **options: Any) -> Result:
     options=[POST, EFORM, LEVEL, *DISPLAY_OPTIONS],
 )
 def nlcom(session: Session, cmd: Command, *, post: bool = False, **options: Any) -> Result:
-    """Standard errors are by the delta method. The functions are exp, ln, log10, sqrt, abs, logit, invlogit
-    and normal. With a design, intervals use t."""
-    last, scalars = session.last_estimates(), _scalars(session, cmd.arguments)
+    """Standard errors are by the delta method. An expression may hold any function, scalar, matrix
+    element or stored result. With a design, intervals use t."""
+    last = session.last_estimates()
+    scalars = combinations.scalars_for([cmd.arguments], last, session)
     result = combinations.nlcom(last, cmd.arguments, scalars=scalars, **without_display(options))
     return posted(session, displayed(result, cmd), post)
 
@@ -123,7 +117,7 @@ def wald_test(
     if not (texts := [*earlier, *filter(None, [cmd.arguments])]):
         raise ShareError("test needs a hypothesis", "Write, for example, test x = 0.")
     result = hypotheses.wald_test(
-        last, texts, adjust=not nosvyadjust, scalars=_scalars(session, " ".join(texts))
+        last, texts, adjust=not nosvyadjust, scalars=combinations.scalars_for(texts, last, session)
     )
     state.estimates, state.hypotheses = last, texts
     return None if notest else result
