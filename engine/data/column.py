@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeAlias
@@ -40,6 +41,8 @@ class Meta:
     """The SPSS format, such as EDATE10, that ``format`` is nearest to."""
     storage: str = ""
     """Stata's numeric type (byte, int, long, float or double), if a file or a do-file gave one."""
+    former_codes: Mapping[float, str] = field(default_factory=dict)
+    """Codes that a script turned into missing values, with their names, as -1 into ``.a``."""
     by_position: bool = False
     """Whether the values are the positions, from 1, of the categories of an ordered pandas column."""
 
@@ -157,12 +160,25 @@ class Column:
 
     def describe(self, level: Level) -> str:
         """A level in words: its label, or else the value."""
-        return self.meta.value_labels.get(level) or level_text(level)
+        return self.meta.value_labels.get(level) or level_shown(level)
 
 
 def level_text(level: Level) -> str:
     """A level as a user would type it."""
     return level if isinstance(level, str) else f"{level:.16g}"
+
+
+def level_shown(level: Level) -> str:
+    """A level as a user reads it: the 0.1 of a Stata float is not 0.100000001490116."""
+    text = level_text(level)
+    if (
+        len(text) > 14
+        and not isinstance(level, str)
+        and abs(level) < 2**24
+        and float(np.float32(level)) == level
+    ):
+        return level_text(float(str(np.float32(level))))
+    return text
 
 
 def read_only(values: Array) -> Array:
@@ -196,6 +212,21 @@ def _packed(text: Any) -> Ints | None:
 
 
 def _factorize_text(text: Any) -> tuple[Ints, Array]:
+    """Sorted codes. Arrow orders long lists many times as fast as Python does, and in the same way."""
+    if len(text) >= FEWEST_ROWS:
+        import pyarrow as pa
+        import pyarrow.compute as pc
+
+        with suppress(pa.ArrowException, UnicodeError):  # as for half a surrogate pair
+            coded = pa.array(text, pa.large_string())
+            coded = (
+                coded.combine_chunks() if isinstance(coded, pa.ChunkedArray) else coded
+            ).dictionary_encode()
+            order = pc.sort_indices(coded.dictionary).to_numpy()
+            rank = np.empty(len(order), dtype=np.intp)
+            rank[order] = np.arange(len(order))
+            levels = coded.dictionary.take(order).to_numpy(zero_copy_only=False)
+            return rank[coded.indices.to_numpy()], levels
     codes, levels = pd.factorize(text, sort=True)
     return codes, np.asarray(levels, dtype=object)
 

@@ -97,12 +97,16 @@ class Dataset:
 
     def numeric(self, name: str) -> Floats:
         """The values of a variable that must be numeric."""
+        return self.numeric_column(name).values
+
+    def numeric_column(self, name: str) -> Column:
+        """A variable that must be numeric."""
         if self[name].is_string:
             remedy = "Convert it with `destring`, or make codes of it with `encode`."
             raise ShareError(
                 f"{name} holds text, and a number is needed here", remedy, name, kind="type mismatch"
             )
-        return self[name].values
+        return self[name]
 
     def complete(self, names: Iterable[str]) -> Bools:
         """The rows where none of the variables is missing."""

@@ -35,5 +35,6 @@ _READERS: dict[str, Any] = {
     "value_labels": labels_from,
     "missing_codes": lambda pairs: {int(tag): float(code) for tag, code in pairs},
     "missing_ranges": lambda pairs: tuple((_level(low), _level(high)) for low, high in pairs),
+    "former_codes": lambda pairs: {float(code): str(name) for code, name in pairs},
     "by_position": bool,
 }

@@ -1,15 +1,16 @@
 """Comparing and storing the values of a variable."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from sharestat.engine.base.arrays import Array, Bools
-from sharestat.engine.data.column import Column, Level
+from sharestat.engine.base.arrays import Array, Bools, Ints
+from sharestat.engine.data.column import Column, Level, Meta
 from sharestat.engine.data.missing import ranked
-
-INTEGER_RANGES = {"byte": (-127, 100), "int": (-32767, 32740), "long": (-2147483647, 2147483620)}
+from sharestat.engine.data.narrow import Narrow
+from sharestat.engine.data.storage import storage_type as storage_type
 
 
 def differs(left: Array, right: Array) -> Bools:
@@ -22,37 +23,45 @@ def blank(rows: int, *, text: bool) -> Array:
     return np.full(rows, "", dtype=object) if text else np.full(rows, np.nan)
 
 
-def stored_as(values: Array, storage: str) -> Array:
-    """What a Stata storage type keeps of some values.
-
-    Integer types cut off fractions and lose what is out of range, and ``str#`` cuts text to # bytes.
-    ``float`` keeps every digit, as ``double`` does.
-    """
-    if storage in INTEGER_RANGES:
-        low, high = INTEGER_RANGES[storage]
-        whole = np.trunc(values) + 0.0
-        return np.where(np.isnan(values), values, np.where((whole < low) | (whole > high), np.nan, whole))
-    if storage[3:].isdigit():
-        codes, levels = Column(values).factor
-        cut = [text.encode()[: int(storage[3:])].decode(errors="ignore") for text in levels]
-        return np.array(cut, dtype=object)[codes]
-    return values
-
-
-def storage_type(column: Column) -> str:
-    """The smallest of Stata's types that holds a column exactly, with ``double`` for all fractions."""
-    if column.is_string:
-        return f"str{max((len(text.encode()) for text in column.factor[1]), default=1) or 1}"
-    present = column.values[~column.missing]
-    if (present == np.trunc(present)).all():
-        least, most = present.min(initial=0), present.max(initial=0)
-        for storage, (low, high) in INTEGER_RANGES.items():
-            if low <= least and most <= high:
-                return storage
-    return "double"
-
-
 def each_level(column: Column, convert: Callable[[Level], Any], *, text: bool = True) -> Array:
     """Convert a column to text or to numbers, one distinct value at a time."""
     codes, levels = column.factor
     return np.array([convert(level) for level in column.keys(levels)], dtype=object if text else float)[codes]
+
+
+def with_rows(column: Column, rows: Ints, values: Array) -> Column:
+    """The column with other values in some rows."""
+    narrow = column.narrow
+    if narrow is not None and (changed := narrow.with_rows(rows, values)) is not None:
+        return column.with_values(changed)
+    whole = column.values.copy()
+    whole[rows] = values
+    return column.with_values(whole)
+
+
+@dataclass(frozen=True, eq=False)
+class Tally:
+    """A numeric column as ``values`` that stand for ``counts`` rows each, of which some are ``chosen``.
+
+    A step that works value by value then costs a narrow column no pass over its rows.
+    """
+
+    values: Array
+    counts: Ints | None
+    """None where each value is one row."""
+    chosen: Bools
+    narrow: Narrow | None = None
+
+    @classmethod
+    def of(cls, column: Column, rows: Bools) -> "Tally":
+        if (narrow := column.narrow) is not None and rows.all():
+            return cls(narrow.table, narrow.counts, narrow.counts > 0, narrow)
+        return cls(column.values, None, rows)
+
+    def count(self, marked: Bools) -> int:
+        """The number of rows behind the marked values."""
+        return int(np.count_nonzero(marked) if self.counts is None else self.counts[marked].sum())
+
+    def column(self, values: Array, meta: Meta) -> Column:
+        """The column in which ``values`` take the place of these."""
+        return Column(values if self.narrow is None else self.narrow.with_table(values), meta)

@@ -20,13 +20,19 @@ class Cells(NamedTuple):
     size: int
 
 
-def crossed(factors: Sequence[Groups]) -> Cells:
-    """The cell of each row in the full cross of ``factors``, the last one varying fastest."""
+def require_few_cells(factors: Sequence[Groups]) -> int:
+    """The number of cells in the full cross of ``factors``, which must be few enough to lay out."""
     size = int(np.prod([float(factor.size) for factor in factors]))
     if size > MOST_CELLS:
         names = " × ".join(name for factor in factors for name in factor.names)
         cause = f"a table of {names} would have {size:,} cells; the limit is {MOST_CELLS:,}"
         raise ShareError(cause, "Group the values first, with `recode` or `egen cut`.")
+    return size
+
+
+def crossed(factors: Sequence[Groups]) -> Cells:
+    """The cell of each row in the full cross of ``factors``, the last one varying fastest."""
+    size = require_few_cells(factors)
     codes = factors[0].codes.astype(np.intp)
     for factor in factors[1:]:
         codes *= factor.size

@@ -71,7 +71,7 @@ def correlate(
     """
     if adjust not in (None, "bonferroni", "sidak"):
         raise unknown("adjustment", str(adjust), ["bonferroni", "sidak"])
-    given, names = Rows.of(data, where, weight), names_of(variables)
+    given, names = Rows.of_one_sample(data, where, weight), names_of(variables)
     rows = given if pairwise else given.only(given.data.complete(names))
     if not rows.usable.any():
         raise ShareError(
@@ -157,7 +157,7 @@ def ttest(
     _require_level(level)
     if variance not in ("pooled", "satterthwaite", "welch"):
         raise unknown("variance", variance, ["pooled", "satterthwaite", "welch"])
-    rows = Rows.of(data, where, None)
+    rows = Rows.of_one_sample(data, where)
     x = _numbers(rows, variable)
     levels: dict[str, list[Level | None]] = {}
     if by:
@@ -235,7 +235,7 @@ def centile(
         raise ShareError(
             "a centile is not between 0 and 100", "Write, for example, centile(25 50 75).", "centile"
         )
-    rows, names, tail, lines = Rows.of(data, where, None), names_of(variables), (1 - level / 100) / 2, []
+    rows, names, tail, lines = Rows.of_one_sample(data, where), names_of(variables), (1 - level / 100) / 2, []
     for name in names:
         own = Statistics(rows.data.numeric(name), Groups.of(rows.data, [], rows.mask))
         ordered = np.sort(own.x)

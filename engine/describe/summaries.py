@@ -8,11 +8,14 @@ from typing import Any
 import numpy as np
 
 from sharestat.engine.base.arrays import Bools, Floats, divide
-from sharestat.engine.base.errors import counted, listing
+from sharestat.engine.base.errors import ShareError, counted, listing
 from sharestat.engine.data.arguments import as_variable, row_mask
 from sharestat.engine.data.categories import position_notes
 from sharestat.engine.data.dataset import Dataset, names_of
 from sharestat.engine.data.groups import Groups
+from sharestat.engine.data.narrow import Narrow
+from sharestat.engine.data.stacked import imputations_in
+from sharestat.engine.describe.cells import require_few_cells
 from sharestat.engine.describe.statistics import Statistics
 from sharestat.engine.describe.weighting import Weights
 from sharestat.engine.result.recording import recorded
@@ -43,8 +46,13 @@ class Rows:
 
     @classmethod
     def of(cls, data: Any, where: Any, weight: Any, imputation: str | None = None) -> "Rows":
-        """A name or a Series is an analytic weight. Imputation 0 is left out beside others."""
-        data = Dataset.of(data)
+        """A name or a Series is an analytic weight. Imputation 0 is left out beside others.
+
+        A frame's imputations need not be named.
+        """
+        is_frame, data = not isinstance(data, Dataset), Dataset.of(data)
+        if is_frame and not imputation and (stacked := imputations_in(data)):
+            imputation = stacked.variable
         mask = row_mask(data, where)
         if weight is not None and not isinstance(weight, Weights):
             weighted, name = as_variable(data, weight, "weight")
@@ -52,6 +60,15 @@ class Rows:
         if imputation and (imputed := mask & (data.numeric(imputation) != 0)).any():
             mask = imputed
         return cls(data, mask, weight, imputation)
+
+    @classmethod
+    def of_one_sample(cls, data: Any, where: Any, weight: Any = None) -> "Rows":
+        """`of`, for a test or an interval, to which stacked imputations would seem one larger sample."""
+        rows = cls.of(data, where, weight)
+        if (name := rows.imputation) and Groups.of(rows.data, [name], rows.mask).size > 1:
+            remedy = f"Take one with where=frame.{name} == 1, or use `mean` or `regress`, which pool them."
+            raise ShareError("the data are stacked imputations, which this cannot pool", remedy, name)
+        return rows
 
     @property
     def usable(self) -> Bools:
@@ -97,6 +114,13 @@ class Rows:
         return {name: averaged(name) for name in wanted}
 
 
+def _of_counts(narrow: Narrow, wanted: Sequence[str]) -> dict[str, Floats]:
+    """The statistics of all rows, from their values and how often each occurs."""
+    everyone = Groups.of(Dataset(rows=len(narrow.table)), [])
+    own = Statistics(narrow.table, everyone, Weights(narrow.counts * 1.0, "fweight"))
+    return {name: own[name] for name in wanted}
+
+
 def _named(values: Mapping[str, Any], main: str) -> dict[str, Any]:
     return {"estimate" if name == main else name: column for name, column in values.items()}
 
@@ -109,7 +133,7 @@ def _layout(shown: Sequence[str], main: str, **fields: Any) -> Layout:
 @recorded
 def count(data: Any, *, where: Any = None) -> Result:
     """The number of rows."""
-    number = np.array([Rows.of(data, where, None).mask.sum()])
+    number = np.array([row_mask(Dataset.of(data), where).sum()])
     return Result(
         "Count",
         ["count"],
@@ -135,10 +159,14 @@ def summarize(
     """
     rows = Rows.of(data, where, weight, imputation)
     names, wanted = names_of(variables) or rows.data.names, DETAILED if detail else BRIEF
-    everyone, each = Groups.of(rows.data, [], rows.mask), []
+    everyone, whole, each = Groups.of(rows.data, [], rows.mask), rows.mask.all(), []
     for name in names:
-        values = np.full(len(rows.data), np.nan) if rows.data[name].is_string else rows.data[name].values
-        each.append(rows.statistics(values, wanted, everyone))
+        column = rows.data[name]
+        if column.narrow is not None and not rows.weights and not rows.imputation:
+            each.append(_of_counts(column.narrow if whole else column.narrow[rows.mask], wanted))
+        else:
+            values = np.full(len(column), np.nan) if column.is_string else column.values
+            each.append(rows.statistics(values, wanted, everyone))
     columns = _named({name: np.array([own[name][0] for own in each]) for name in wanted}, "mean")
     shown = [name for name in BRIEF[:6] if name != "sum_w" or rows.weights]
     result = Result(rows.title("Summary"), list(names), columns, layout=_layout(shown, "mean"))
@@ -229,6 +257,7 @@ def table(
     notes = rows.notes([name for _, name in cells if name]) + _lacking(rows, () if missing else by)
     rows = rows.only(rows.data.complete(() if missing else by))
     names = [cell_name(*cell) for cell in cells]
+    require_few_cells([Groups.of(rows.data, [name], rows.usable) for name in by])
 
     def cell(statistic: str, variable: str | None, groups: Groups) -> Floats:
         if variable:

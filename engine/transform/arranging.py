@@ -12,6 +12,8 @@ from sharestat.engine.data.dataset import Dataset
 from sharestat.engine.data.groups import Groups, nest
 
 MOST_ROWS = 2**31 - 1
+MOST_NEW_CELLS = 100_000_000
+"""How many more values than it starts from one step may make: 800 MB of numbers."""
 
 
 def require_room(rows: float) -> None:
@@ -19,6 +21,13 @@ def require_room(rows: float) -> None:
         raise ShareError(
             f"this would make {rows:,.0f} rows", f"The most that data can have is {MOST_ROWS:,}."
         )
+
+
+def require_cells(rows: int, variables: int, remedy: str, *, have: int = 0) -> None:
+    """Refuse a table that would be huge, and far larger than the ``have`` values that it is made from."""
+    if rows * variables > MOST_NEW_CELLS + 4 * have:
+        cause = f"this would make {variables:,} variables of {rows:,} rows, which take"
+        raise ShareError(f"{cause} {rows * variables * 8 / 1e9:,.1f} GB", remedy)
 
 
 def moved(

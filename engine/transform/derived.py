@@ -81,19 +81,22 @@ def pattern(start: Sequence[float], groups: Groups) -> Floats:
 def quantile_groups(
     values: Floats,
     groups: Groups,
-    number: int,
+    classes: int | Sequence[float],
     weights: Weights | None = None,
     *,
     interpolate: bool = False,
     ties_up: bool = False,
 ) -> Floats:
-    """Codes from 1 for ``number`` classes of equal weight. A value on a boundary goes down, as in xtile."""
-    percents = 100 * np.arange(1, number) / number
+    """Codes from 1 for so many ``classes`` of equal weight, or for those between given percentiles.
+
+    A value on a boundary goes down, as in xtile.
+    """
+    percents = 100 * np.arange(1, classes) / classes if isinstance(classes, int) else np.array(classes)
     cuts = Statistics(values, groups, weights).percentiles(percents, interpolate=interpolate)
     known = np.append(~np.isnan(cuts).any(axis=1), False)[groups.codes] & ~np.isnan(values)
     keys = (np.arange(groups.size)[:, None] + 1j * np.nan_to_num(cuts)).ravel()
     place = np.searchsorted(keys, groups.codes + 1j * np.nan_to_num(values), "right" if ties_up else "left")
-    return np.where(known, place - groups.codes * (number - 1) + 1, np.nan)
+    return np.where(known, place - groups.codes * len(percents) + 1, np.nan)
 
 
 def intervals(values: Floats, cuts: Sequence[float]) -> Floats:
@@ -109,18 +112,24 @@ def intervals(values: Floats, cuts: Sequence[float]) -> Floats:
 
 def count_present(data: Dataset, names: Sequence[str]) -> Floats:
     """How many of the variables are not missing in each row."""
-    return sum((~data[name].missing for name in names), np.zeros(len(data)))
+    absent = np.zeros(len(data), dtype=np.min_scalar_type(len(names)))
+    for name in names:
+        absent += data[name].missing
+    return len(names) - absent.astype(np.float64)
 
 
 def row_statistic(data: Dataset, names: Sequence[str], statistic: str) -> Floats:
     """The sum, mean, sd, min or max of each row's values that are not missing. The sum of none is 0."""
-    columns = [data.numeric(name) for name in names]
+    columns = (data.numeric(name) for name in names)
     result = np.full(len(data), np.nan)
     if statistic in ("min", "max"):
         for values in columns:
             result = (np.fmin if statistic == "min" else np.fmax)(result, values)
         return result
-    total = sum((np.where(np.isnan(values), 0, values) for values in columns), np.zeros(len(data)))
+    total = np.zeros(len(data))
+    for name in names:
+        narrow = data[name].narrow
+        total += _or_zero(data.numeric(name)) if narrow is None else narrow.per_row(_or_zero(narrow.table))
     if statistic == "sum":
         return total
     n = count_present(data, names)
@@ -129,6 +138,10 @@ def row_statistic(data: Dataset, names: Sequence[str], statistic: str) -> Floats
         return mean
     squares = sum(np.where(np.isnan(values), 0, values - mean) ** 2 for values in columns)
     return np.sqrt(divide(squares, np.maximum(n - 1, 0)))
+
+
+def _or_zero(values: Floats) -> Floats:
+    return np.where(np.isnan(values), 0, values)
 
 
 def row_percentile(data: Dataset, names: Sequence[str], percent: float) -> Floats:

@@ -1,13 +1,15 @@
 """Recoding numbers by rules, of which the first that fits wins."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias
 
 import numpy as np
 
 from sharestat.engine.base.arrays import Bools, Floats
-from sharestat.engine.data.missing import LARGEST, ranked
+from sharestat.engine.data.column import Column
+from sharestat.engine.data.missing import LARGEST, ranked, tag_name, tags
+from sharestat.engine.data.values import Tally
 
 Value: TypeAlias = float | Literal["min", "max"]
 
@@ -18,7 +20,7 @@ class Rule:
 
     ``rest`` takes in the values that no earlier rule did: ``missing``, ``nonmissing`` or ``else``.
     As an end of a range, ``min`` and ``max`` are open ends that leave out missing values; alone or as
-    the target, they are the least and the greatest value in the rows being recoded.
+    the target, they are the minimum and the maximum in the rows being recoded.
     """
 
     ranges: tuple[tuple[Value, Value], ...]
@@ -48,3 +50,25 @@ def recode(values: Floats, rules: Sequence[Rule], rows: Bools) -> tuple[Floats, 
         waiting &= ~fits
         taken.append(fits)
     return result, taken
+
+
+def names_code(rules: Sequence[Rule], code: float) -> bool:
+    """Whether a rule names a number, alone or in a range with two numbers as its ends."""
+    ranges = (ends for rule in rules for ends in rule.ranges)
+    return any(
+        not isinstance(low, str) and not isinstance(high, str) and low <= code <= high for low, high in ranges
+    )
+
+
+def decode_missing(
+    column: Column, rules: Sequence[tuple[Sequence[float], float]], rows: Bools
+) -> tuple[Column, int]:
+    """The column with each rule's codes as its missing value in ``rows``, and how many values changed."""
+    tally, former = Tally.of(column, rows), dict(column.meta.former_codes)
+    values = tally.values.copy()
+    for codes, missing in reversed(rules):
+        fits = tally.chosen & np.isin(tally.values, codes)
+        values[fits] = missing
+        former |= dict.fromkeys(np.unique(tally.values[fits]).tolist(), tag_name(int(tags(missing))))
+    changed = tally.count(np.isnan(values) & ~np.isnan(tally.values))
+    return tally.column(values, replace(column.meta, former_codes=former)), changed

@@ -10,6 +10,7 @@ from sharestat.engine.data.column import Column, Level
 from sharestat.engine.data.dataset import Dataset
 from sharestat.engine.data.labels import free_label_name, label_sets
 from sharestat.engine.data.missing import name_tag, tag_name, tagged, tags
+from sharestat.engine.data.storage import widest
 from sharestat.engine.data.values import blank
 
 
@@ -35,6 +36,8 @@ def reconcile(
                     notes.append(f"{name} has another type in the using data: {counted(lost, 'value')} lost.")
                 theirs = ours.with_values(blank(len(using), text=ours.is_string))
         ours, theirs = same_missing_codes(ours, theirs)
+        if ours.meta.storage != (storage := widest(ours.meta.storage, theirs.meta.storage)):
+            ours = ours.with_meta(storage=storage)
         labels, others = ours.meta.value_labels, theirs.meta.value_labels
         if odd := [level for level, text in others.items() if labels.get(level, text) != text]:
             clashes[name] = f'in {name}, "{labels[odd[0]]}" here is "{others[odd[0]]}" there'

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 
@@ -11,8 +12,9 @@ from sharestat.engine.data.column import Column, Level, Meta, level_text
 from sharestat.engine.data.dataset import Dataset
 from sharestat.engine.data.groups import Groups
 from sharestat.engine.data.ordering import sort_order
+from sharestat.engine.data.storage import widest
 from sharestat.engine.data.values import blank, differs
-from sharestat.engine.transform.arranging import require_room
+from sharestat.engine.transform.arranging import require_cells, require_room
 from sharestat.engine.transform.derived import require_one_type
 from sharestat.engine.transform.joining import require_unique
 from sharestat.engine.transform.reconciling import same_missing_codes
@@ -121,7 +123,8 @@ def _interleaved(data: Dataset, names: Sequence[str | None]) -> Column:
             like, column = same_missing_codes(like, data[name])
             table[place :: len(names)] = column.values
     same = len({data[name].meta.label for name in present}) == 1
-    return like.with_values(table).with_meta(label=like.meta.label if same else "")
+    storage = reduce(widest, (data[name].meta.storage for name in present))
+    return like.with_values(table).with_meta(label=like.meta.label if same else "", storage=storage)
 
 
 def to_wide(data: Dataset, shape: Shape) -> Dataset:
@@ -139,7 +142,8 @@ def to_wide(data: Dataset, shape: Shape) -> Dataset:
     constants = [name for name in data.names if name not in roles]
     _require_constant(groups, constants)
     levels = _occasions(shape, occasion.keys(values))
-    require_room(groups.size * len(levels))
+    remedy = f"Number the rows within each id, and use that in j() in place of {shape.occasion}."
+    require_cells(groups.size, len(levels) * len(longs), remedy, have=len(data) * len(longs))
     rows = np.full((len(values) + 1, groups.size), -1)
     rows[codes, groups.codes] = np.arange(len(data))
     places = {level: place for place, level in enumerate(occasion.keys(values))}

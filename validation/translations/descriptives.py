@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+from sharestat.engine.data.arguments import row_mask
 from sharestat.engine.data.dataset import Dataset, names_of
 from sharestat.engine.describe import classical, summaries
 from sharestat.engine.describe.summaries import Names
@@ -13,19 +14,19 @@ from sharestat.validation.rscript import Code, RScript, call
 
 def _base(
     r: RScript,
-    data: Dataset,
+    data: Any,
     where: Any,
     weight: str | Weights | None = None,
     imputation: str | None = None,
     complete: Sequence[str] = (),
 ) -> Code:
     r.use("descriptives")
-    given = summaries.Rows.of(data, where, weight)
-    weight = given.weights
+    given = summaries.Rows.of(data, where, weight, imputation)
+    data, weight, imputation = given.data, given.weights, given.imputation
     return call(
         "described_rows",
         len(data),
-        r.mask(None if where is None else given.mask),
+        r.mask(None if where is None else row_mask(data, where)),
         weight and r.column(weight.values),
         weight.kind if weight else "none",
         imputation and r.column(data[imputation]),
@@ -52,12 +53,12 @@ def count(r: RScript, data: Any, where: Any) -> Code:
 
 @translates(summaries.summarize)
 def summarize(r: RScript, data: Any, variables: Names, detail: bool, **rows: Any) -> Code:
-    data = Dataset.of(data)
+    base, data = _base(r, data, **rows), Dataset.of(data)
     names, columns = (
         names_of(variables) or data.names,
         _columns(summaries.DETAILED if detail else summaries.BRIEF, "mean"),
     )
-    return call("check_statistics", _base(r, data, **rows), _vectors(r, data, names), names, columns)
+    return call("check_statistics", base, _vectors(r, data, names), names, columns)
 
 
 @translates(summaries.tabstat)
@@ -72,10 +73,10 @@ def tabstat(
     totals: bool,
     **rows: Any,
 ) -> Code:
-    data, names, by = Dataset.of(data), names_of(variables), names_of(by)
+    given, data, names, by = data, Dataset.of(data), names_of(variables), names_of(by)
     return call(
         "check_statistics",
-        _base(r, data, complete=[*(names if casewise else ()), *(() if missing else by)], **rows),
+        _base(r, given, complete=[*(names if casewise else ()), *(() if missing else by)], **rows),
         _vectors(r, data, names),
         names,
         _columns(names_of(statistics), "mean" if "mean" in names_of(statistics) else names_of(statistics)[0]),
@@ -95,13 +96,13 @@ def table(
     totals: bool,
     **rows: Any,
 ) -> Code:
-    data, by, names = Dataset.of(data), names_of(by), [summaries.cell_name(*cell) for cell in cells]
+    base, data = _base(r, data, complete=() if missing else names_of(by), **rows), Dataset.of(data)
+    by, names = names_of(by), [summaries.cell_name(*cell) for cell in cells]
     contents = {
         column: {"statistic": statistic, "x": variable and r.column(data[variable])}
         for column, (statistic, variable) in zip(["estimate", *names[1:]], cells, strict=True)
     }
     margins = call("list", *(r.names(kept) for kept in (summaries.margins_of(by) if totals else ())))
-    base = _base(r, data, complete=() if missing else by, **rows)
     return call("check_cells", base, contents, names[0], r.frame(data, by, keyed=by), r.names(by), margins)
 
 

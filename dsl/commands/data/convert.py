@@ -12,9 +12,9 @@ from sharestat.dsl.commands.data.common import (
     NEW_NAMES,
     SOME_VARIABLES,
     chosen,
-    number_text,
     require_new,
 )
+from sharestat.dsl.commands.data.storing import has_types, new_numbers, spelled
 from sharestat.dsl.declarations.argument_kinds import (
     FORMAT,
     INTEGER,
@@ -31,12 +31,14 @@ from sharestat.dsl.runtime.session import Session
 from sharestat.engine.base.errors import ShareError, counted, listing
 from sharestat.engine.data.column import Column, Meta
 from sharestat.engine.data.labels import define_labels, label_sets
-from sharestat.engine.data.values import differs, each_level, storage_type
+from sharestat.engine.data.storage import smallest_type, storage_type, stored_as
+from sharestat.engine.data.values import differs, each_level
 from sharestat.engine.report.text import wrapped
 from sharestat.engine.transform import converting
-from sharestat.engine.transform.arranging import moved
+from sharestat.engine.transform.arranging import moved, require_cells
 from sharestat.engine.transform.converting import number_in
 
+MOST_PARTS = 5_000
 _NEW = Option("Generate", "The new variable.", NEW_VARIABLE, required=True)
 _TARGETS = [
     Option("Generate", "Put the results in these new variables.", NEW_NAMES),
@@ -45,7 +47,7 @@ _TARGETS = [
 _CLEANING = [
     Option("Ignore", "Remove these characters first.", Kind('"characters"', WORDS.parse)),
     Option("force", "Make text that is no number missing."),
-    Option("float", "Has no effect, as numbers are held as doubles."),
+    Option("float", "In a do-file, store fractions as floats, not as doubles."),
     Option("percent", "Remove % signs, and if there are any, divide by 100."),
 ]
 
@@ -82,7 +84,9 @@ def encode(session: Session, cmd: Command, *, generate: str, label: str = "", no
         )
     if new and all(number_in(text) is not None for text in new[:100]):
         session.note(f"The codes are not the numbers that {cmd.arguments} spells. `destring` gives those.")
-    data = session.data.assign({generate: column.with_meta(label_name=label)})
+    data = session.data.assign(
+        {generate: column.with_meta(label_name=label, storage="long" if has_types(session) else "")}
+    )
     session.data = define_labels(data, label, column.meta.value_labels)
 
 
@@ -134,7 +138,7 @@ def _destring(
     force: bool = False,
     percent: bool = False,
     dpcomma: bool = False,
-    **_storage: bool,
+    float: bool = False,
 ) -> None:
     source = session.data[name]
     codes, texts = source.factor
@@ -152,7 +156,9 @@ def _destring(
         session.note(f"{name} has more digits than a number holds exactly. Keep long ids as text.")
     if percent and any("%" in text for text in texts):
         values = np.where(np.isnan(values), values, values / 100)
-    column = Column(values[codes], Meta(source.meta.label))
+    storage = smallest_type(Column(values))
+    storage = "float" if float and storage == "double" else storage
+    column = new_numbers(session, values[codes], storage, Meta(source.meta.label))
     _store(
         session,
         name,
@@ -215,11 +221,20 @@ def tostring(
             session.say(f"{name} already string; no {'replace' if replace else 'generate'}")
             continue
         form = source.meta.format if usedisplayformat else format
-        column = Column(each_level(source, partial(number_text, form=form)), Meta(source.meta.label))
+        storage = source.meta.storage and storage_type(source)
+        column = Column(
+            each_level(source, partial(spelled, form=form, storage=storage)), Meta(source.meta.label)
+        )
         if (
             form
             and not force
-            and differs(each_level(column, lambda t: number_in(str(t)), text=False), source.values).any()
+            and differs(
+                stored_as(
+                    each_level(column, lambda t: number_in(str(t)), text=False),
+                    storage if storage == "float" else "",
+                ),
+                source.values,
+            ).any()
         ):
             session.note(f"{name} is not converted: the format {form} would lose digits. Add force to go on.")
             continue
@@ -263,11 +278,18 @@ def split(
     )
     parts = [separator.split(text if notrim else text.strip(" "))[:limit] for text in texts]
     size = max([1, *(len(pieces) - (pieces[-1] == "") for pieces in parts)])
+    remedy = "Give limit(), or another separator in parse()."
+    if size > MOST_PARTS:
+        raise ShareError(
+            f"the text has up to {size:,} parts; the limit is {MOST_PARTS:,}", remedy, cmd.arguments
+        )
+    require_cells(len(codes), size, remedy)
     names = [f"{generate or cmd.arguments}{number + 1}" for number in range(size)]
     require_new(session.data, names)
-    for place, name in enumerate(names):
-        pieces = np.array([each[place] if place < len(each) else "" for each in parts], dtype=object)
-        session.data = session.data.assign({name: pieces[codes]})
+    pieces = np.full((size + 1, len(parts)), "", dtype=object)
+    for level, each in enumerate(parts):
+        pieces[: len(each), level] = each
+    session.data = session.data.assign({name: own[codes] for name, own in zip(names, pieces, strict=False)})
     session.say(wrapped(" ".join(names), "Variables created as string: "))
     for name in names if destring else ():
         _destring(session, name, name, **cleaning)

@@ -6,6 +6,7 @@ import numpy as np
 
 from sharestat.dsl.commands.data.common import NewVariable, add_variable, chosen, evaluated
 from sharestat.dsl.commands.data.sequential import looks_at_itself, replace_in_order
+from sharestat.dsl.commands.data.storing import has_types, new_numbers, replacing
 from sharestat.dsl.declarations.argument_kinds import EXPRESSION, VARIABLE, Kind
 from sharestat.dsl.declarations.command import Command
 from sharestat.dsl.declarations.declare import Option, command
@@ -20,7 +21,8 @@ from sharestat.engine.base.errors import ShareError, counted
 from sharestat.engine.data.column import Column, Meta
 from sharestat.engine.data.groups import Groups
 from sharestat.engine.data.labels import label_sets
-from sharestat.engine.data.values import blank, differs, stored_as
+from sharestat.engine.data.storage import storage_type
+from sharestat.engine.data.values import blank, differs, with_rows
 from sharestat.engine.transform.arranging import moved
 
 
@@ -53,16 +55,10 @@ def new_column(session: Session, target: NewVariable, values: Array, meta: Meta 
             target.storage,
             kind="type mismatch",
         )
-    kept = stored_as(values, target.storage)
-    if kept is not values:
-        lost = kept != values if values.dtype == object else np.isnan(kept) & ~np.isnan(values)
-        if lost.any():
-            fate = "cut short" if values.dtype == object else "made missing"
-            session.note(f"{counted(lost.sum(), 'value')} did not fit the type {target.storage}: {fate}.")
     meta = meta or Meta()
     if name := target.label_name:
         meta = changed(meta, label_name=name, value_labels=label_sets(session.data).get(name, {}))
-    return Column(kept, meta)
+    return new_numbers(session, values, target.storage, meta)
 
 
 @command(
@@ -79,7 +75,8 @@ def new_column(session: Session, target: NewVariable, values: Array, meta: Meta 
     by="within",
 )
 def generate(session: Session, cmd: Command, *, before: str = "", after: str = "") -> None:
-    """Numbers are held as doubles. The types byte, int and long cut off fractions, as in Stata."""
+    """Numbers are doubles, except in do-files, where as in Stata they are rounded to float unless a type is
+    named. The types byte, int and long cut off fractions."""
     target, expression = cmd.arguments
     session.data.require_new(target.name)
     groups = session.groups(cmd)
@@ -96,13 +93,12 @@ def generate(session: Session, cmd: Command, *, before: str = "", after: str = "
     "replace age = 90 if age > 90 & !missing(age)",
     arguments=Kind("varname = exp", _replacement),
     clauses="if in",
-    options=[Option("NOPromote", "Has no effect, as every variable holds any value of its kind.")],
+    options=[Option("NOPromote", "In a do-file, keep the storage type, and cut the values to fit it.")],
     by="within",
 )
 def replace(session: Session, cmd: Command, *, nopromote: bool = False) -> None:
     """Rows are changed in order, so x[_n-1] is the previous row's new value: `replace x = x[_n-1] if
     missing(x)` carries a value forward."""
-    del nopromote
     place, expression = cmd.arguments
     name, groups = variable_name(place, session.data), session.groups(cmd)
     column = session.data[name]
@@ -114,15 +110,26 @@ def replace(session: Session, cmd: Command, *, nopromote: bool = False) -> None:
             cause, "Convert it with real() or string(), or make a new variable.", kind="type mismatch"
         )
     if looks_at_itself(session, name, expression) or looks_at_itself(session, name, cmd.condition):
-        values = replace_in_order(session, cmd, name, expression, groups)
+        single = has_types(session) and column.meta.storage == "float" == storage_type(column)
+        values = replace_in_order(session, cmd, name, expression, groups, single=single)
+        rows = np.flatnonzero(differs(column.values, values))
+        values = values[rows]
     else:
-        rows = session.rows(cmd, groups)
-        values = np.where(rows, evaluated(session, expression, groups, rows), column.values)
-    different = differs(column.values, values)
-    lost = int((values[different] == "").sum() if column.is_string else np.isnan(values[different]).sum())
-    if different.any():
-        session.data = session.data.assign({name: column.with_values(values)})
-    session.say(f"({counted(different.sum(), 'real change')} made{f', {lost:,} to missing' if lost else ''})")
+        rows = np.flatnonzero(session.rows(cmd, groups))
+        values = Scope(session, groups, None if len(rows) == len(column) else rows).column(expression)
+    if nopromote and has_types(session) and not column.is_string:
+        storage = storage_type(column)
+        values = new_numbers(session, values, storage).values
+    else:
+        values, storage = replacing(session, column, values)
+    different = differs(column.take(rows).values, values)
+    rows, values = rows[different], values[different]
+    lost = np.count_nonzero(values == "" if column.is_string else np.isnan(values))
+    if len(rows):
+        session.data = session.data.assign({name: with_rows(column, rows, values).with_meta(storage=storage)})
+        if has_types(session) and storage != column.meta.storage:
+            session.say(f"variable {name} was {column.meta.storage} now {storage}")
+    session.say(f"({counted(len(rows), 'real change')} made{f', {lost:,} to missing' if lost else ''})")
 
 
 @command(

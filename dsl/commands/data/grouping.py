@@ -11,6 +11,7 @@ from sharestat.dsl.commands.data.common import (
     grouped,
     numbers,
     require_new,
+    stacking,
     weights_of,
 )
 from sharestat.dsl.commands.data.generate import ASSIGNMENT, new_column
@@ -167,7 +168,7 @@ def stored_pctile(
             "give either nquantiles() or percentiles between 0 and 100", "Write: percentiles(25 75)"
         )
     values, groups, weights = _sample(session, cmd, cmd.arguments, altdef)
-    if session.imputations:
+    if session.imputations and stacking(session):
         rows = Rows.of(session.data, groups.codes < groups.size, None, session.imputations.variable)
         groups = grouped(session, [], rows.mask)
         session.note("Each percentile is the average of its values in the imputations.")

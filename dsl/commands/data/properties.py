@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from sharestat.dsl.commands.data.common import SOME_VARIABLES, STORAGE_TYPE
+from sharestat.dsl.commands.data.storing import has_types
 from sharestat.dsl.declarations.argument_kinds import FORMAT, TEXT, Kind, optional
 from sharestat.dsl.declarations.command import Command
 from sharestat.dsl.declarations.declare import Option, command
@@ -15,7 +16,8 @@ from sharestat.dsl.syntax.source import Text
 from sharestat.engine.base.errors import ShareError, counted
 from sharestat.engine.data.dataset import HIDDEN
 from sharestat.engine.data.labels import relabelled
-from sharestat.engine.data.values import differs, stored_as
+from sharestat.engine.data.storage import smallest_type, stored_as, widest
+from sharestat.engine.data.values import differs
 from sharestat.engine.report.grid import Grid
 from sharestat.engine.report.text import table
 
@@ -72,30 +74,45 @@ def _recasting(text: Text) -> tuple[str, Varlist]:
     options=[Option("force", "Go on although values change.")],
 )
 def recast(session: Session, cmd: Command, *, force: bool = False) -> None:
-    """Numbers are held as doubles, so without force this changes nothing."""
+    """Without force, a variable whose values would change stays as it is. Only do-files round to float."""
     storage, varlist = cmd.arguments
     for name in varlist.expand(session.data):
         column = session.data[name]
         if column.is_string != storage.startswith("str"):
             raise ShareError(f"{name} cannot become {storage}", "Use `destring` or `tostring`.", name)
+        if storage == "float" and not has_types(session):
+            continue
         values = stored_as(column.values, storage)
         if changes := int(np.count_nonzero(differs(values, column.values))):
             outcome = "changed" if force else "would be changed; not changed"
             session.say(f"{name}: {counted(changes, 'value')} {outcome}")
-            if force:
-                session.data = session.data.assign({name: column.with_values(values)})
+            if not force:
+                continue
+            session.data = session.data.assign({name: column.with_values(values)})
+        if not column.is_string:
+            session.data = relabelled(session.data, {name: session.data[name].with_meta(storage=storage)})
 
 
 @command(
     "compress",
     "Data",
-    "Accepted for Stata's sake; it changes nothing.",
+    "Give variables of whole numbers the narrowest storage type that holds them.",
     "compress",
     arguments=SOME_VARIABLES,
-    options=[Option("nocoalesce", "Has no effect either.")],
+    options=[Option("nocoalesce", "Has no effect, as equal texts are held once in any case.", idle=True)],
 )
-def compress(session: Session, _cmd: Command, **_options: bool) -> None:
-    session.note("compress is skipped: numbers are held as doubles.")
+def compress(session: Session, cmd: Command, **_options: bool) -> None:
+    """It changes no value."""
+    columns = {}
+    for name in cmd.arguments or session.data.names:
+        column = session.data[name]
+        if column.is_string or not (before := column.meta.storage):
+            continue
+        after = smallest_type(column)
+        if after != before and widest(after, before) == before:
+            columns[name] = column.with_meta(storage=after)
+            session.say(f"variable {name} was {before} now {after}")
+    session.data = relabelled(session.data, columns)
 
 
 def _owner(text: Text, session: Session) -> str:

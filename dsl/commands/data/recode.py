@@ -2,12 +2,15 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from lark import Token
 
 from sharestat.dsl.commands.data.common import NEW_NAMES, chosen, require_new
+from sharestat.dsl.commands.data.storing import replacing
 from sharestat.dsl.declarations.argument_kinds import NAME, VARLIST, Kind, number
 from sharestat.dsl.declarations.command import Command
 from sharestat.dsl.declarations.declare import Option, command
@@ -17,9 +20,10 @@ from sharestat.dsl.syntax.parsing import parse, span
 from sharestat.dsl.syntax.source import Text
 from sharestat.engine.base.errors import ShareError, counted
 from sharestat.engine.data.column import Column, Level, Meta, level_text
+from sharestat.engine.data.gone_codes import gone_code_notes
 from sharestat.engine.data.labels import define_labels, free_label_name, label_sets
 from sharestat.engine.data.missing import name_tag, ranked, tagged
-from sharestat.engine.data.values import differs
+from sharestat.engine.data.values import Tally, differs
 from sharestat.engine.transform import recoding
 from sharestat.engine.transform.recoding import Rule
 
@@ -111,24 +115,31 @@ def recode(
         session.data = define_labels(
             session.data, label, {**label_sets(session.data).get(label, {}), **labels}
         )
-    marks: dict[str, Any] = {"label_name": label, "value_labels": label_sets(session.data).get(label, {})}
+    marks = {"label_name": label, "value_labels": label_sets(session.data).get(label, {})} if label else {}
     for name, target in zip(names, targets, strict=True):
-        old = session.data.numeric(name)
-        values, taken = recoding.recode(old, rules, rows)
+        source = session.data.numeric_column(name)
+        for note in gone_code_notes(name, source, partial(recoding.names_code, rules)):
+            session.note(note)
+        tally = Tally.of(source, rows)
+        old, about = tally.values, source.meta
+        values, taken = recoding.recode(old, rules, tally.chosen)
+        touched = np.logical_or.reduce(taken)
+        values[touched], storage = replacing(session, source, values[touched])
         if new:
-            values = values if copyrest else np.where(rows, values, np.nan)
-            about = session.data[name].meta
+            values = values if copyrest else np.where(tally.chosen, values, np.nan)
             title = f"RECODE of {name}" + (f" ({about.label})" if about.label else "")
-            column = Column(values, Meta(label=title, missing_codes=about.missing_codes))
-            session.say(f"({counted(differs(old, values).sum(), 'difference')} between {name} and {target})")
+            about = Meta(title, missing_codes=about.missing_codes, former_codes=about.former_codes)
+            session.say(
+                f"({counted(tally.count(differs(old, values)), 'difference')} between {name} and {target})"
+            )
         else:
-            column = session.data[name].with_values(values)
-            session.say(f"({counted(differs(old, values).sum(), 'change')} made to {name})")
-        session.data = session.data.assign({target: column.with_meta(**marks) if label else column})
+            session.say(f"({counted(tally.count(differs(old, values)), 'change')} made to {name})")
+        column = tally.column(values, replace(about, storage=storage))
+        session.data = session.data.assign({target: column.with_meta(**marks)})
         for place, (rule, took) in enumerate(zip(rules, taken, strict=True) if test else (), 1):
             if not took.any():
                 session.note(f"Rule {place} was never used for {name}.")
-            if not rule.rest and (recoding.recode(old, [rule], rows)[1][0] & ~took).any():
+            if not rule.rest and (recoding.recode(old, [rule], tally.chosen)[1][0] & ~took).any():
                 session.note(f"Rule {place} overlaps an earlier rule, which wins.")
 
 
@@ -188,12 +199,9 @@ def mvdecode(session: Session, cmd: Command, *, mv: list[tuple[list[float], floa
     """As in any numlist, -9/-1 stands for the whole numbers from -9 to -1."""
     rows = chosen(session, cmd)
     for name in _numeric(session, cmd.arguments):
-        column = session.data[name]
-        values = column.values.copy()
-        for codes, target in reversed(mv):
-            values[rows & np.isin(column.values, codes)] = target
-        if changed := int((np.isnan(values) & ~column.missing).sum()):
-            session.data = session.data.assign({name: column.with_values(values)})
+        column, changed = recoding.decode_missing(session.data[name], mv, rows)
+        if changed:
+            session.data = session.data.assign({name: column})
             session.say(f"{name}: {counted(changed, 'missing value')} generated")
 
 
@@ -220,5 +228,6 @@ def mvencode(session: Session, cmd: Command, *, mv: list[Rule], override: bool =
             if used := int((column.values[rows] == rule.target).sum()):
                 cause = f"{name} is already {level_text(rule.target)} in {counted(used, 'observation')}"
                 raise ShareError(cause, "Choose an unused code, or add the option override.", name)
-        session.data = session.data.assign({name: column.with_values(values)})
+        values[column.missing], storage = replacing(session, column, values[column.missing])
+        session.data = session.data.assign({name: column.with_values(values).with_meta(storage=storage)})
         session.say(f"{name}: {counted(changed, 'missing value')} recoded")

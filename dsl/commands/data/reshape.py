@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from sharestat.dsl.commands.data.common import (
     stacking,
     weights_of,
 )
+from sharestat.dsl.commands.data.storing import has_types, new_numbers
 from sharestat.dsl.commands.describing.summaries import statistic_named
 from sharestat.dsl.declarations.argument_kinds import FORMAT, NAME, VARLIST, Kind, optional
 from sharestat.dsl.declarations.command import Command
@@ -28,6 +29,7 @@ from sharestat.engine.base.errors import ShareError, counted, listing
 from sharestat.engine.data.column import Column, Level, Meta
 from sharestat.engine.data.dataset import Dataset
 from sharestat.engine.data.groups import Groups
+from sharestat.engine.data.storage import storage_type
 from sharestat.engine.describe.weighting import Weights
 from sharestat.engine.report.grid import Grid
 from sharestat.engine.report.text import table
@@ -75,6 +77,16 @@ def _weighted_rows(session: Session, cmd: Command, rows: Bools, kinds: str) -> t
     return rows, weights
 
 
+def _typed(session: Session, item: Aggregate, column: Column) -> Column:
+    """In Stata's type: sums and counts are exact, and a mean has the precision of its variable."""
+    if item.statistic in PICKS:
+        return column
+    source = storage_type(session.data[item.source])
+    exact = item.statistic in ("sum", "rawsum", "n", "percent") or source in ("long", "double")
+    storage = source if item.statistic in ("min", "max") else "double" if exact else ""
+    return new_numbers(session, column.values, storage, column.meta)
+
+
 @command(
     "collapse",
     "Data",
@@ -101,6 +113,8 @@ def collapse(
     groups = grouped(session, by, rows)
     require_new(Dataset(), [*groups.names, *(item.target for item in wanted)])
     columns = aggregating.aggregate(groups, wanted, weights, within=stacking(session))
+    if has_types(session):
+        columns = {item.target: _typed(session, item, columns[item.target]) for item in wanted}
     change_unit(session, aggregating.one_row_each(groups).assign(columns), by)
 
 
@@ -119,7 +133,7 @@ def collapse(
         Option("FORMat", "The display format of the percentages.", FORMAT),
         Option("Zero", "Include the combinations that never occur."),
         Option("nomiss", "Leave out the rows with missing values."),
-        Option("float", "Has no effect, as numbers are held as doubles."),
+        Option("float", "In a do-file, store the percentages as floats."),
     ],
 )
 def contract(
@@ -138,11 +152,14 @@ def contract(
     each = Groups.of(data, stacking(session))
     cumulative = np.cumsum(counts) - each.spread((np.cumsum(counts) - counts)[each.first])
     whole = each.spread(each.sum(counts))
+    storage = "float" if names.get("float") else "double"
     columns = {
         "freq": Column(counts, Meta("Frequency")),
         "cfreq": Column(cumulative, Meta("Cumulative frequency")),
-        "percent": Column(100 * counts / whole, Meta("Percent", format=format)),
-        "cpercent": Column(100 * cumulative / whole, Meta("Cumulative percent", format=format)),
+        "percent": new_numbers(session, 100 * counts / whole, storage, Meta("Percent", format=format)),
+        "cpercent": new_numbers(
+            session, 100 * cumulative / whole, storage, Meta("Cumulative percent", format=format)
+        ),
     }
     names = {option: name for option, name in ({"freq": "_freq"} | names).items() if option in columns}
     require_new(data, list(names.values()))
@@ -166,10 +183,20 @@ def _stubs(text: Text) -> list[Text]:
     return text.words()
 
 
-def _occasion(text: Text) -> tuple[Text, Text]:
-    name = text.words()[0]
+class Occasion(NamedTuple):
+    """``j(name [values] [, string])``."""
+
+    name: Text
+    levels: Text
+    is_text: bool
+
+
+def _occasion(text: Text) -> Occasion:
+    option = re.search(r",\s*s(?:t(?:r(?:i(?:ng?)?)?)?)?\s*$", text.value)
+    text = text[: option.start()].strip() if option else text
+    name = (text.words() or [text])[0]
     valid_name(name)
-    return name, text[len(name) :].strip()
+    return Occasion(name, text[len(name) :].strip(), bool(option))
 
 
 def _levels(text: Text, is_text: bool) -> tuple[Level, ...]:
@@ -238,14 +265,21 @@ def reshape_long(
     cmd: Command,
     *,
     i: Sequence[str] = (),
-    j: tuple[Text, Text] | None = None,
+    j: Occasion | None = None,
     string: bool = False,
     favor: str = "",
 ) -> None:
     """In a stub, @ marks where the occasion stands in the names. Alone, it undoes the last `reshape wide`."""
     del favor
     stubs = [word.value for word in cmd.arguments or ()]
-    shape = _shape(session, stubs, i, j[0].value if j else "_j", j and j[1], string)
+    shape = _shape(
+        session,
+        stubs,
+        i,
+        j.name.value if j else "_j",
+        j.levels if j else None,
+        string or bool(j and j.is_text),
+    )
     data, notes = reshaping.to_long(session.data, shape)
     for note in notes:
         session.note(note)
@@ -264,7 +298,7 @@ def reshape_wide(
     cmd: Command,
     *,
     i: Sequence[str] = (),
-    j: tuple[Text, Text] | None = None,
+    j: Occasion | None = None,
     string: bool = False,
     favor: str = "",
 ) -> None:
@@ -272,9 +306,11 @@ def reshape_wide(
     del favor
     data = session.data
     lists = ([w.value] if "@" in w.value else Varlist.parse(w).expand(data) for w in cmd.arguments or ())
-    occasion = variable_name(j[0], data) if j else "_j"
+    occasion = variable_name(j.name, data) if j else "_j"
     text = string or (occasion in data and data[occasion].is_string)
-    shape = _shape(session, [name for names in lists for name in names], i, occasion, j and j[1], text)
+    shape = _shape(
+        session, [name for names in lists for name in names], i, occasion, j.levels if j else None, text
+    )
     shape = replace(shape, meta=data[shape.occasion].meta, text=data[shape.occasion].is_string)
     if shape.occasion in stacking(session):
         session.imputations = None

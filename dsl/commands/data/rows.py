@@ -262,7 +262,7 @@ def sample(session: Session, cmd: Command, *, count: bool = False, by: tuple[str
         raise ShareError(f"cannot sample {amount:g}", remedy)
     data, rows = session.data, chosen(session, cmd)
     groups = grouped(session, [*cmd.by, *by], rows)
-    if session.imputations:
+    if session.imputations and stacking(session):
         units = Groups.of(data, session.imputations.ids)
         shuffled = np.argsort(session.random.random(units.size)[units.codes], kind="stable")
     else:
@@ -271,7 +271,7 @@ def sample(session: Session, cmd: Command, *, count: bool = False, by: tuple[str
     place[shuffled] = arranging.positions(replace(groups, codes=groups.codes[shuffled]))
     sizes = np.full(groups.size, amount) if count else np.floor(groups.counts * amount / 100 + 0.5)
     kept = place < groups.spread(sizes, np.inf)
-    if session.imputations and (units.sum(kept * 1.0) % units.counts).any():
+    if stacking(session) and (units.sum(kept * 1.0) % units.counts).any():
         cause = f"the rows to sample from differ between the imputations in {stacking(session)[0]}"
         raise ShareError(cause, "Use variables that were not imputed in if and by().")
     keep_rows(session, kept)

@@ -9,7 +9,7 @@ import operator
 from collections.abc import Callable
 from dataclasses import replace
 from math import isfinite, nan
-from struct import pack
+from struct import pack, unpack
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,7 @@ from sharestat.dsl.runtime.session import Session
 from sharestat.dsl.syntax.lists import variable_name
 from sharestat.engine.base.arrays import Array, Ints
 from sharestat.engine.data.groups import Groups
+from sharestat.engine.data.storage import LARGEST_FLOAT, stored_as
 from sharestat.engine.data.values import blank
 
 ROWS_PER_WAVE = 30
@@ -54,8 +55,9 @@ def looks_at_itself(session: Session, name: str, expression: Expression | None) 
 class _Changing(Scope):
     """A scope in which subscripts of one variable read ``cells``: old values, new values, and a blank."""
 
-    def __init__(self, session: Session, groups: Groups, rows: Ints, name: str) -> None:
+    def __init__(self, session: Session, groups: Groups, rows: Ints, name: str, single: bool) -> None:
         super().__init__(session, groups, rows)
+        self._session, self._rounds = session, single
         self.target, self.candidates, self.total = name, rows, len(session.data)
         column = session.data[name]
         self.cells = np.concatenate([column.values, column.values, blank(1, text=column.is_string)])
@@ -66,11 +68,11 @@ class _Changing(Scope):
 
     def prepare(self, node: Expression) -> None:
         """Compute the parts of an expression that no change affects, and where its subscripts point."""
-        plain = Scope(self.session, self.groups, self.candidates)
-        if not looks_at_itself(self.session, self.target, node):
+        plain = Scope(self._session, self.groups, self.candidates)
+        if not looks_at_itself(self._session, self.target, node):
             self.fixed[node] = per_row(plain.value(node), plain.size)
             return
-        inside = any(looks_at_itself(self.session, self.target, operand) for operand in node.operands)
+        inside = any(looks_at_itself(self._session, self.target, operand) for operand in node.operands)
         if inside and (node.form == "subscript" or node.value == "sum"):
             cause = f"{self.target} is changing, so its subscripted values cannot be used here"
             raise node.text.error(cause, "Put them in another variable first.")
@@ -109,7 +111,8 @@ class _Changing(Scope):
         for wave in np.split(np.argsort(depths, kind="stable"), np.cumsum(np.bincount(depths))[1:-1]):
             self.wave, self.rows, self.size = wave, self.candidates[wave], len(wave)
             holds = truth(self.number(condition, self.value(condition))) if condition else slice(None)
-            self.cells[self.total + self.rows[holds]] = self.value(expression)[holds]
+            values = self.value(expression)[holds]
+            self.cells[self.total + self.rows[holds]] = stored_as(values, "float") if self._rounds else values
 
     def row_by_row(self, expression: Expression, condition: Expression | None) -> None:
         cells = self.cells.tolist()
@@ -117,7 +120,7 @@ class _Changing(Scope):
         holds = self._compiled(condition, cells) if condition else None
         for i, cell in enumerate((self.total + self.candidates).tolist()):
             if holds is None or holds(i) != 0:
-                cells[cell] = compute(i)
+                cells[cell] = _as_float(compute(i)) if self._rounds else compute(i)
         self.cells = np.array(cells, dtype=self.cells.dtype)
 
     def _compiled(self, node: Expression, cells: list[Any]) -> Callable[[int], Any]:
@@ -138,7 +141,7 @@ class _Changing(Scope):
     def _applied(
         self, node: Expression, shortcut: Callable[..., Any] | None, parts: list[Callable[[int], Any]]
     ) -> Callable[[int], Any]:
-        scope, known = Scope(self.session, rows=np.arange(1)), {}
+        scope, known = Scope(self._session, rows=np.arange(1)), {}
 
         def apply(i: int) -> Any:
             values = [part(i) for part in parts]
@@ -157,10 +160,17 @@ class _Changing(Scope):
         return apply
 
 
+def _as_float(number: float) -> float:
+    return unpack("f", pack("f", number))[0] if abs(number) <= LARGEST_FLOAT else number
+
+
 def replace_in_order(
-    session: Session, cmd: Command, name: str, expression: Expression, groups: Groups
+    session: Session, cmd: Command, name: str, expression: Expression, groups: Groups, *, single: bool = False
 ) -> Array:
-    """The variable's values after each selected row in turn has taken the expression's value."""
+    """The variable's values after each selected row in turn has taken the expression's value.
+
+    With ``single``, each is rounded to a float before later rows read it.
+    """
     condition = cmd.condition if looks_at_itself(session, name, cmd.condition) else None
     if condition:
         Scope(session, groups, np.arange(0)).mask(condition)  # refuses a condition that is text
@@ -170,7 +180,7 @@ def replace_in_order(
     rows = np.flatnonzero(session.rows(replace(cmd, condition=None) if condition else cmd, groups))
     if not len(rows):
         return session.data[name].values
-    scope = _Changing(session, groups, rows, name)
+    scope = _Changing(session, groups, rows, name, single)
     for node in filter(None, (condition, expression)):
         scope.prepare(node)
     if condition is None and expression in scope.sources:

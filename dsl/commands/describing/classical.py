@@ -7,7 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sharestat.dsl.commands.data.common import SOME_VARIABLES, chosen, grouped, no_effect, weights_of
+from sharestat.dsl.commands.data.common import (
+    SOME_VARIABLES,
+    chosen,
+    grouped,
+    no_effect,
+    stacking,
+    weights_of,
+)
 from sharestat.dsl.commands.describing.summaries import DESCRIPTIVE, shown, unweighted_note
 from sharestat.dsl.commands.estimates.estimation import LEVEL
 from sharestat.dsl.declarations.argument_kinds import NUMBER, NUMLIST, VARIABLE, Kind, number
@@ -34,7 +41,7 @@ def _run(
     rows = chosen(session, cmd)
     if cmd.weight:
         options["weight"] = weights_of(session, cmd, rows, "aweight fweight")
-    if session.imputations:
+    if session.imputations and stacking(session):
         rows = Rows.of(session.data, rows, None, session.imputations.variable).mask
     each = grouped(session, [], rows)
     if each.size < 2:

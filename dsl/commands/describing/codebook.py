@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sharestat.dsl.commands.data.common import SOME_VARIABLES, chosen, no_effect, require_new
+from sharestat.dsl.commands.data.common import SOME_VARIABLES, chosen, no_effect, require_new, stacking
 from sharestat.dsl.commands.describing.listing import cells_of
 from sharestat.dsl.declarations.argument_kinds import INTEGER, NAME
 from sharestat.dsl.declarations.command import Command
@@ -28,7 +28,7 @@ MOST_PATTERNS = 200
 def _rows(session: Session, cmd: Command) -> Bools:
     """The chosen rows; of stacked imputations, those of the first, so that no row counts twice."""
     rows = chosen(session, cmd)
-    if session.imputations and rows.any():
+    if session.imputations and stacking(session) and rows.any():
         numbers = session.data[session.imputations.variable].values
         first = np.fmin.reduce(numbers[rows])
         which = f"{session.imputations.variable} is {first:g}"

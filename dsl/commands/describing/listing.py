@@ -37,12 +37,14 @@ def cells_of(column: Column, *, nolabel: bool = False) -> list[str]:
     labels, form = {} if nolabel else column.meta.value_labels, column.meta.format
     fixed = is_format(form) and not re.fullmatch(r"%-?\d+\.0g", form)
 
+    width = 9 if column.meta.storage == "float" else 10
+
     def words(level: Level) -> str:
         if level in labels or isinstance(level, str):
             return labels.get(level, str(level))
         if fixed:
             return format_value(level, form).strip()
-        return f"{level:z.0f}" if level.is_integer() and abs(level) < 1e16 else general(level, 10)
+        return f"{level:z.0f}" if level.is_integer() and abs(level) < 1e16 else general(level, width)
 
     return each_level(column, words).tolist()
 
@@ -132,7 +134,7 @@ def _variables(data: Dataset, names: Sequence[str]) -> str:
 def describe(
     session: Session, cmd: Command, *, simple: bool = False, short: bool = False, **_look: bool
 ) -> None:
-    """The type shown is the smallest of Stata's that holds the values; all numbers are held as doubles."""
+    """The type is the one that a file or a do-file declared, or else the narrowest that holds the values."""
     data = session.data
     if cmd.using:
         from sharestat.dsl.commands.data.using import read_file

@@ -30,7 +30,9 @@ _OF_ROWS = {"FREQuency": "frequency", "PERCent": "percent", "PROPortion": "propo
 
 
 def unweighted_note(session: Session, cmd: Command, result: Result) -> Result:
-    """Say that a result does not use the design that `csplan` declared."""
+    """Say that a result does not use the design that `csplan` declared, or the imputations."""
+    if session.imputations and not stacking(session):
+        result = result.noting("As in Stata, this takes the chosen rows of all imputations as one sample.")
     if not session.declared or session.declared.needs_prefix:
         return result
     name = cmd.declaration.name
@@ -133,7 +135,7 @@ def _statistics(text: Text) -> list[str]:
         Option("Statistics|STATS", "The statistics; the mean by default.", Kind("statistics", _statistics)),
         Option("Columns", "What runs across the table.", choice("Variables", "Statistics", "stats")),
         Option("Format", "The decimals to show, as in %9.2f.", optional(FORMAT)),
-        Option("CASEwise", "Use only rows that have all the variables."),
+        Option("CASEwise|LISTwise", "Use only rows that have all the variables."),
         Option("NOTotal", "Leave out the row for all groups together."),
         Option("Missing", "Take missing values of by() as groups."),
         Option("save", "Leave the tables in r(StatTotal), r(Stat1), r(name1) and so on."),

@@ -11,6 +11,8 @@ from sharestat.engine.data.categories import coded_like
 from sharestat.engine.data.column import Column, Meta
 from sharestat.engine.data.dataset import Dataset
 from sharestat.engine.data.labels import set_labels
+from sharestat.engine.data.stacked import Imputations, marked
+from sharestat.engine.describe.classical import ttest
 from sharestat.engine.describe.summaries import summarize
 
 SEX = {1.0: "Male", 2.0: "Female"}
@@ -154,3 +156,11 @@ def test_categories_are_matched_by_name(typed):
 def test_positions_of_categories_get_a_note(typed):
     assert [note.kind for note in summarize(typed, ["edu", "size"]).notes] == ["category positions"]
     assert not summarize(typed, "size").notes
+
+
+def test_a_frame_of_imputations_is_no_larger_sample():
+    stack = Dataset.of({"m": [1, 1, 2, 2], "id": [1, 2, 1, 2], "y": [1, 2, 1, 4]})
+    frame = marked(stack, Imputations(variable="m", ids=("id",))).to_pandas()
+    assert summarize(frame, "y").values["sum"][0] == 4
+    with pytest.raises(ShareError, match="stacked imputations"):
+        ttest(frame, "y")

@@ -5,8 +5,8 @@ from functools import reduce
 
 import numpy as np
 
-from sharestat.dsl.commands.data.common import number_text
 from sharestat.dsl.commands.data.egen.job import Function, Job, Names, at_most_one, checked_percent
+from sharestat.dsl.commands.data.storing import spelled
 from sharestat.dsl.declarations.argument_kinds import VARIABLE, VARLIST, Kind
 from sharestat.dsl.syntax.lists import Varlist
 from sharestat.engine.base.arrays import Array, Bools, Floats
@@ -68,7 +68,10 @@ def _concat(
     def words(column: Column) -> Array:
         labels = column.meta.value_labels if decode else {}
         return each_level(
-            column, lambda level: labels[level][:maxlength] if level in labels else number_text(level, format)
+            column,
+            lambda level: (
+                labels[level][:maxlength] if level in labels else spelled(level, format, column.meta.storage)
+            ),
         )
 
     return reduce(lambda left, right: left + punct + right, (words(job.session.data[name]) for name in names))
@@ -117,9 +120,12 @@ FUNCTIONS = {
     ),
     "rowfirst": Function(_EACH, lambda job, names: derived.first_present(job.session.data, names)),
     "rowlast": Function(_EACH, lambda job, names: derived.first_present(job.session.data, names[::-1])),
-    "anycount": Function(_EACH, _anycount, zero_outside=True),
+    "anycount": Function(_EACH, _anycount, zero_outside=True, exact=True),
     "anymatch": Function(
-        _EACH, lambda job, names, *, values=(): _anycount(job, names, values=values) > 0, zero_outside=True
+        _EACH,
+        lambda job, names, *, values=(): _anycount(job, names, values=values) > 0,
+        zero_outside=True,
+        exact=True,
     ),
     "anyvalue": Function(VARIABLE, _anyvalue),
     "diff": Function(VARLIST, _diff),

@@ -1,6 +1,7 @@
 """egen: the command."""
 
 import inspect
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -27,8 +28,9 @@ from sharestat.dsl.runtime.session import Session
 from sharestat.dsl.syntax.parsing import parse, span
 from sharestat.dsl.syntax.source import Text
 from sharestat.engine.base.errors import ShareError, unknown
-from sharestat.engine.data.column import Meta
+from sharestat.engine.data.column import Column, Meta
 from sharestat.engine.data.labels import define_labels, free_label_name, label_sets
+from sharestat.engine.data.storage import smallest_type
 from sharestat.engine.data.values import blank
 
 FUNCTIONS = down.FUNCTIONS | across.FUNCTIONS
@@ -58,8 +60,14 @@ OPTIONS = [
     Option("Label", "group, cut: make value labels, under this name if given.", optional(NAME)),
     Option("lname", "group: the name of the value labels.", NAME),
     Option("TRUNCate", "group: cut each part of a label to this length.", INTEGER),
-    Option("autotype", "group: has no effect, as every variable holds any number."),
-    Option("p", "pctile, rowpctile: the percentile; 50 by default. concat, ends: punct().", TEXT),
+    Option("autotype", "group: take the narrowest storage type."),
+    Option(
+        "p|PERCentiles",
+        "pctile, rowpctile: the percentile, or 50. xtile: the limits. concat, ends: punct().",
+        TEXT,
+    ),
+    Option("NQuantiles|n", "xtile: the number of classes; 2 by default.", INTEGER),
+    Option("ALTdef", "xtile: interpolate at rank (n + 1)p."),
     Option("at", "cut: the lower ends of the intervals, and the upper end of the last.", NUMLIST),
     Option("Group", "cut: the number of classes of equal size.", INTEGER),
     Option("ICodes", "cut: number the classes from 0."),
@@ -72,7 +80,7 @@ OPTIONS = [
     Option("NUMmode", "mode: of several, this one from the lowest.", INTEGER),
     Option("Mean", "std: the mean of the result.", NUMBER),
     Option("sd|Std", "std: the standard deviation of the result.", NUMBER),
-    Option("Weight", "wtmean: the weights.", EXPRESSION),
+    Option("Weight|weights", "wtmean, xtile: the weights.", EXPRESSION),
     Option("prop", "pc: a proportion, not a percentage."),
     Option("From", "seq: the first number.", INTEGER),
     Option("To", "seq: the last number, after which it starts again.", INTEGER),
@@ -87,6 +95,11 @@ OPTIONS = [
     Option("TRim", "ends: remove spaces around the result."),
     Option("Strok", "rownonmiss: allow text variables."),
 ]
+
+
+_MEANINGS_OF_P: dict[str, tuple[str, Any]] = {
+    "concat": ("punct", Text.unquoted), "ends": ("punct", Text.unquoted), "xtile": ("p", NUMLIST.parse),
+}  # fmt: skip
 
 
 def _require_fitting(name: str, function: Function, options: dict[str, Any], by: list[str]) -> None:
@@ -113,7 +126,7 @@ def _require_fitting(name: str, function: Function, options: dict[str, Any], by:
 )
 def egen(session: Session, cmd: Command, *, by: tuple[str, ...] = (), **options: Any) -> None:
     """Of an expression, in each by-group: count, total (or sum), mean, median, pctile, min, max, sd, iqr,
-    mad, mdev, skew, kurt, mode, std, pc, rank, wtmean, seq, and nvals for the number of distinct values.
+    mad, mdev, skew, kurt, mode, std, pc, rank, xtile, wtmean, seq, and nvals, which counts distinct values.
 
     Across variables: rowtotal, rowmean, rowmedian, rowpctile, rowmin, rowmax, rowsd, rowmiss, rownonmiss,
     rowfirst, rowlast, anycount, anymatch, anyvalue, diff, concat.
@@ -122,7 +135,8 @@ def egen(session: Session, cmd: Command, *, by: tuple[str, ...] = (), **options:
     target, name, argument = cmd.arguments
     function, names = FUNCTIONS[name], [*cmd.by, *by]
     if p := options.pop("p", None):
-        options |= {"punct": p.unquoted()} if name in ("concat", "ends") else {"p": number(p)}
+        keyword, read = _MEANINGS_OF_P.get(name, ("p", number))
+        options[keyword] = read(p)
     _require_fitting(name, function, options, names)
     session.data.require_new(target.name)
     whole = grouped(session, names)
@@ -135,6 +149,9 @@ def egen(session: Session, cmd: Command, *, by: tuple[str, ...] = (), **options:
         values = np.where(
             rows, values, 0.0 if function.zero_outside else blank(1, text=values.dtype == object)
         )
+    if not target.storage and values.dtype != object:
+        many = name == "group" and (options.get("autotype") or len(values) > 2**24)
+        target = replace(target, storage=smallest_type(Column(values)) if function.exact or many else "")
     meta = Meta(job.title)
     if job.labels:
         label_name = job.label_name or free_label_name(label_sets(session.data), target.name)

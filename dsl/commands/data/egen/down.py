@@ -50,6 +50,25 @@ def _wtmean(job: Job, x: Expression, *, weight: Expression | None = None) -> Flo
     return job.groups.spread(Statistics(job.numbers(x), job.groups, weights)["mean"])
 
 
+def _xtile(
+    job: Job,
+    x: Expression,
+    *,
+    nquantiles: int | None = None,
+    p: Sequence[float] = (),
+    weight: Expression | None = None,
+    altdef: bool = False,
+) -> Floats:
+    at_most_one(nquantiles=nquantiles, percentiles=p)
+    at_most_one(weights=weight, altdef=altdef)
+    classes = 2 if nquantiles is None else nquantiles
+    if not 2 <= classes <= max(len(job.rows), 100):
+        raise ShareError(f"there cannot be {classes:,} classes", "Write, for example, nquantiles(5).", "nq")
+    percents = sorted(map(checked_percent, p)) or classes
+    weights = Weights(job.numbers(weight), name=weight.text.value) if weight else None
+    return derived.quantile_groups(job.numbers(x), job.groups, percents, weights, interpolate=altdef)
+
+
 def _nvals(job: Job, names: Names, *, missing: bool = False) -> Floats:
     rows = job.rows if missing else job.rows & job.session.data.complete(names)
     cells = grouped(job.session, [*job.groups.names, *names], rows)
@@ -168,10 +187,11 @@ FUNCTIONS = {
     "std": Function(EXPRESSION, _std, by=True),
     "pc": Function(EXPRESSION, _pc, by=True),
     "rank": Function(EXPRESSION, _rank, by=True),
-    "mode": Function(VARIABLE, _mode, by=True),
-    "seq": Function(None, _seq, by=True),
+    "mode": Function(VARIABLE, _mode, by=True, exact=True),
+    "seq": Function(None, _seq, by=True, exact=True),
+    "xtile": Function(EXPRESSION, _xtile, by=True, exact=True),
     "fill": Function(NUMLIST, lambda job, start: derived.pattern(start, job.groups)),
     "group": Function(VARLIST, _group),
-    "tag": Function(VARLIST, _tag, zero_outside=True),
+    "tag": Function(VARLIST, _tag, zero_outside=True, exact=True),
     "cut": Function(VARIABLE, _cut),
 }

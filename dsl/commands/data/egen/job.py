@@ -42,6 +42,8 @@ class Function:
     by: bool = False
     zero_outside: bool = False
     """Whether rows outside if and in get 0, not a missing value."""
+    exact: bool = False
+    """Whether in a do-file it takes the narrowest type that holds its values, and not the default."""
 
 
 def at_most_one(**flags: object) -> None:
