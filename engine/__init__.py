@@ -14,14 +14,18 @@ from sharestat.engine.base import examples
 if TYPE_CHECKING:
     from sharestat.engine.base.errors import ShareError
     from sharestat.engine.data.dataset import Dataset
+    from sharestat.engine.data.labels import set_labels
     from sharestat.engine.describe.classical import centile, correlate, ttest
     from sharestat.engine.describe.summaries import summarize, tabstat
     from sharestat.engine.design.design import Design
     from sharestat.engine.design.plan import Stage
     from sharestat.engine.design.replicates.resampling import replicate, write_replicates
     from sharestat.engine.design.replicates.supplied import ReplicateWeights
+    from sharestat.engine.estimate.change import change
+    from sharestat.engine.estimate.inequality import inequality
     from sharestat.engine.estimate.means import mean, ratio, total
     from sharestat.engine.estimate.poverty import poverty
+    from sharestat.engine.estimate.poverty_status import poverty_status
     from sharestat.engine.estimate.quantiles import quantile
     from sharestat.engine.estimate.reliability import reliability_flags
     from sharestat.engine.estimate.risks import risks
@@ -86,29 +90,34 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Dataset", "Design", "ReplicateWeights", "Result", "ShareError", "Stage", "allocate", "arope",
-    "balance", "calibrate", "centile", "check_sddf", "cloglog", "compare", "contrast", "correlate",
-    "declare_calibration", "deff", "design_effects", "draw", "drawn_design", "glm", "goodness_of_fit",
-    "grid_outcomes", "group_sizes", "inclprob", "information_criteria", "lincom", "load_design", "logistic",
-    "logit", "margin_check", "margins", "mean", "mlogit", "nbreg", "nlcom", "nonresponse", "ologit",
-    "oprobit", "outcomes", "persistent_poverty", "poisson", "population_margins", "poverty", "predict",
-    "probit", "proportion", "proportion_intervals", "quantile", "ratio", "read", "regress", "release",
-    "reliability_flags", "replicate", "risks", "sampsize", "save_design", "sddf", "share_missing",
-    "side_by_side", "signoff", "silc_derive", "silc_design", "silc_rules", "silc_use", "standardised",
-    "summarize", "tabstat", "tabulate", "testparm", "total", "trim", "ttest", "variance_inflation",
-    "wald_test", "weight_summary", "weighting_report", "write", "write_replicates",
+    "balance", "calibrate", "centile", "change", "check_sddf", "cloglog", "compare", "contrast",
+    "correlate", "declare_calibration", "deff", "design_effects", "draw", "drawn_design", "glm",
+    "goodness_of_fit", "grid_outcomes", "group_sizes", "inclprob", "inequality", "information_criteria",
+    "lincom", "load_design", "logistic", "logit", "margin_check", "margins", "mean", "mlogit", "nbreg",
+    "nlcom", "nonresponse", "ologit", "oprobit", "outcomes", "persistent_poverty", "poisson",
+    "population_margins", "poverty", "poverty_status", "predict", "probit", "proportion",
+    "proportion_intervals", "quantile", "ratio", "read", "regress", "release", "reliability_flags",
+    "replicate", "risks", "sampsize", "save_design", "sddf", "set_labels", "share_missing", "side_by_side",
+    "signoff", "silc_derive", "silc_design", "silc_rules", "silc_use", "standardised", "summarize",
+    "tabstat", "tabulate", "testparm", "total", "trim", "ttest", "variance_inflation", "wald_test",
+    "weight_summary", "weighting_report", "write", "write_replicates",
 ]  # fmt: skip
 
 _HOMES = {
     "base.errors": "ShareError",
     "data.dataset": "Dataset",
+    "data.labels": "set_labels",
     "describe.classical": "centile correlate ttest",
     "describe.summaries": "summarize tabstat",
     "design.design": "Design",
     "design.plan": "Stage",
     "design.replicates.resampling": "replicate write_replicates",
     "design.replicates.supplied": "ReplicateWeights",
+    "estimate.change": "change",
+    "estimate.inequality": "inequality",
     "estimate.means": "mean ratio total",
     "estimate.poverty": "poverty",
+    "estimate.poverty_status": "poverty_status",
     "estimate.quantiles": "quantile",
     "estimate.reliability": "reliability_flags",
     "estimate.risks": "risks",

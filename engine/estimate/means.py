@@ -11,6 +11,7 @@ from sharestat.engine.design.design import Design
 from sharestat.engine.design.estimator import estimator
 from sharestat.engine.design.sample import Sample, select
 from sharestat.engine.design.variance.scores import Block, Statistic
+from sharestat.engine.estimate.estimand import Estimand
 from sharestat.engine.estimate.reporting import Rows, report
 from sharestat.engine.result.recording import makes
 from sharestat.engine.result.result import Result
@@ -23,12 +24,19 @@ Names = str | Sequence[str]
 def mean(
     design: Design, variables: Names, *, over: Names = (), level: float = 95, deff: bool = False
 ) -> Result:
-    """Weighted means, on the rows that have all the variables."""
+    """Weighted means of ``variables`` under ``design``, on the rows that have them all.
+
+    ``over`` forms groups, ``level`` is the confidence level, and ``deff`` adds design effects.
+    """
+    own = mean_estimand(design, variables, over)
+    return report(own.title, own.sample, own.statistic, own.rows, level=level, deff=deff, classical="normal")
+
+
+def mean_estimand(design: Design, variables: Names, over: Names) -> Estimand:
     names = required(variables)
     sample = select(design, names, names_of(over))
     statistic = ratio_statistic(sample, [(sample.values(name), None) for name in names])
-    rows = Rows.by_group(names, sample.groups)
-    return report("Mean", sample, statistic, rows, level=level, deff=deff, classical="normal")
+    return Estimand("Mean", sample, statistic, Rows.by_group(names, sample.groups))
 
 
 @estimator
@@ -36,7 +44,15 @@ def mean(
 def total(
     design: Design, variables: Names, *, over: Names = (), level: float = 95, deff: bool = False
 ) -> Result:
-    """Horvitz-Thompson totals ``Σ w·y``, whose influence value is y."""
+    """Horvitz-Thompson totals ``Σ w·y`` of ``variables`` under ``design``, whose influence value is y.
+
+    ``over`` forms groups, ``level`` is the confidence level, and ``deff`` adds design effects.
+    """
+    own = total_estimand(design, variables, over)
+    return report(own.title, own.sample, own.statistic, own.rows, level=level, deff=deff, classical="normal")
+
+
+def total_estimand(design: Design, variables: Names, over: Names) -> Estimand:
     if design.conventions.weights == "aweight":
         raise ShareError(
             "analytic weights have no scale, so they give no total", "Use pweight or fweight.", "["
@@ -48,8 +64,7 @@ def total(
     estimate = np.concatenate([np.where(groups.counts > 0, groups.sum(weights * y), np.nan) for y in columns])
     blocks = [Block(groups.codes, groups.size, y) for y in columns]
     statistic = Statistic(estimate, blocks, from_totals=lambda totals: totals)
-    rows = Rows.by_group(names, groups)
-    return report("Total", sample, statistic, rows, level=level, deff=deff, classical="normal")
+    return Estimand("Total", sample, statistic, Rows.by_group(names, groups))
 
 
 @estimator
@@ -64,7 +79,18 @@ def ratio(
     deff: bool = False,
     names: Names = (),
 ) -> Result:
-    """Ratios of totals. Several numerators pair off with as many denominators, or share one."""
+    """Ratios of totals under ``design``. Each ``numerator`` has its ``denominator``, or all share one.
+
+    ``names`` gives the ratios names. ``over`` forms groups, ``level`` is the confidence level, and ``deff``
+    adds design effects.
+    """
+    own = ratio_estimand(design, numerator, denominator, over, names)
+    return report(own.title, own.sample, own.statistic, own.rows, level=level, deff=deff, notes=own.notes)
+
+
+def ratio_estimand(
+    design: Design, numerator: Names, denominator: Names, over: Names, names: Names
+) -> Estimand:
     tops, bottoms = required(numerator), required(denominator)
     bottoms = bottoms * len(tops) if len(bottoms) == 1 else bottoms
     terms = names_of(names) or [f"{top}/{bottom}" for top, bottom in zip(tops, bottoms, strict=False)]
@@ -76,7 +102,7 @@ def ratio(
     undefined = np.unique(rows.group_of[np.isnan(statistic.estimate) & (rows.n > 0)])
     where = listing(map(sample.groups.describe, undefined), 5)
     notes = [f"No estimate, as the denominator is zero: {where}."] if where else []
-    return report("Ratio", sample, statistic, rows, level=level, deff=deff, notes=notes)
+    return Estimand("Ratio", sample, statistic, rows, notes=notes)
 
 
 def ratio_statistic(sample: Sample, pairs: Sequence[tuple[Floats, Floats | None]]) -> Statistic:

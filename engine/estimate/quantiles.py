@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from sharestat.engine.base.arrays import Bools, Floats, divide
-from sharestat.engine.base.errors import ShareError, listing
+from sharestat.engine.base.errors import ShareError
 from sharestat.engine.base.intervals import critical_value
 from sharestat.engine.data.dataset import names_of
 from sharestat.engine.describe.distribution import Distribution, Ranking, rule_named
@@ -63,8 +63,8 @@ def quantile(
         values["deff"] = np.where(np.isnan(se), np.nan, values["deff"])
     beyond = np.isnan(se) & ~extreme & (result.values["se"] > 0)
     notes = [
-        *reason("No standard error, as the quantile is an extreme value", extreme, rows),
-        *reason("No standard error, as the interval runs beyond the data", beyond, rows),
+        *rows.note("No standard error, as the quantile is an extreme value", extreme),
+        *rows.note("No standard error, as the interval runs beyond the data", beyond),
         *distribution_notes(sample),
     ]
     joint = _rescaled(result, estimate, np.where(se == 0, 0.0, divide(se, result.values["se"])))
@@ -86,19 +86,6 @@ def quantile_terms(names: Sequence[str], shares: Sequence[float]) -> list[str]:
     """``p50``, or ``income_p50`` where there are several variables."""
     leads = [f"{name}_" for name in names] if len(names) > 1 else [""]
     return [f"{lead}p{100 * share:.10g}" for lead in leads for share in shares]
-
-
-def reason(words: str, chosen: Bools, rows: Rows) -> list[str]:
-    """A note on some rows, if there are any."""
-
-    def describe(row: int) -> str:
-        levels = ((name, keys[row]) for name, keys in rows.levels.items())
-        where = [
-            f"{name} = {rows.groups.data[name].describe(key)}" for name, key in levels if key is not None
-        ]
-        return f"{rows.terms[row]} ({', '.join(where)})" if where else rows.terms[row]
-
-    return [f"{words}: {listing(map(describe, np.flatnonzero(chosen).tolist()), 5)}."] if chosen.any() else []
 
 
 def _extreme(distribution: Distribution, estimate: Floats, share: float) -> Bools:

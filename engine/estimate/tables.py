@@ -1,6 +1,7 @@
 """Proportions, and one- and two-way tables."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,8 @@ from sharestat.engine.describe.cells import cell_sums, crossed
 from sharestat.engine.design.design import Design
 from sharestat.engine.design.estimator import estimator
 from sharestat.engine.design.sample import select
-from sharestat.engine.design.variance.scores import Block
+from sharestat.engine.design.variance.scores import Block, Statistic
+from sharestat.engine.estimate.estimand import Estimand, Scale
 from sharestat.engine.estimate.independence import with_tests
 from sharestat.engine.estimate.means import Names, required
 from sharestat.engine.estimate.reporting import Rows, report
@@ -36,7 +38,38 @@ def proportion(
     percent: bool = False,
     missing: bool = False,
 ) -> Result:
-    """The share of each level of each variable, with logit intervals. ``missing`` makes that a level."""
+    """The share of each level of each of ``variables`` under ``design``, with logit intervals.
+
+    ``missing`` makes that a level, and ``percent`` gives percentages. ``over`` forms groups, ``level`` is the
+    confidence level, and ``deff`` adds design effects.
+    """
+    own = _shares_of_levels(design, variables, over, percent, missing)
+    options: dict[str, Any] = {"proportions": True, "scale": 100 if percent else 1, "classical": "binomial"}
+    result = report(own.title, own.sample, own.statistic, own.rows, level=level, deff=deff, **options)
+    return result.shown(**own.layout)
+
+
+def proportion_estimand(
+    design: Design, variables: Names, over: Names, percent: bool, missing: bool
+) -> Estimand:
+    """On the printed scale."""
+    own = _shares_of_levels(design, variables, over, percent, missing)
+    scales: list[Scale] = ["percent" if percent else "proportion"] * len(own.rows.terms)
+    shares, unit = own.statistic, 100 if percent else 1
+    from_totals = shares.from_totals
+    assert shares.jacobian is not None and from_totals is not None
+    statistic = Statistic(
+        unit * shares.estimate,
+        shares.blocks,
+        unit * shares.jacobian,
+        from_totals=lambda t: unit * from_totals(t),
+    )
+    return replace(own, statistic=statistic, scales=scales)
+
+
+def _shares_of_levels(
+    design: Design, variables: Names, over: Names, percent: bool, missing: bool
+) -> Estimand:
     names, by = required(variables), names_of(over)
     _require_distinct([*names, *by])
     sample = select(design, () if missing else names, by, missing=missing)
@@ -55,19 +88,8 @@ def proportion(
     levels |= {name: [keys[group] for group in group_of] for name, keys in groups.levels.items()}
     counts = np.concatenate([cell_sums(block) for block in blocks]).astype(int)
     rows = Rows([names[number] for number in variable_of], levels, groups, group_of, counts)
-    title, scale = ("Percent", 100) if percent else ("Proportion", 1)
-    result = report(
-        title,
-        sample,
-        statistic,
-        rows,
-        level=level,
-        deff=deff,
-        proportions=True,
-        scale=scale,
-        classical="binomial",
-    )
-    return result.shown(terms=False, decimals=2 if percent else 4)
+    layout = {"terms": False, "decimals": 2 if percent else 4}
+    return Estimand("Percent" if percent else "Proportion", sample, statistic, rows, layout=layout)
 
 
 @estimator
@@ -87,8 +109,10 @@ def tabulate(
 ) -> Result:
     """A table of ``cell``, ``row`` or ``column`` proportions, or of the weighted ``count``.
 
-    A two-way table has its margins in ``totals``, and the Rao-Scott test of independence in ``stats``;
-    with ``over``, or more ``tests`` (``pearson``, ``lr``, ``wald``), the tests are in ``parts``.
+    ``row`` and ``column`` are its variables, and ``share`` says which of these it holds. ``design``,
+    ``over``, ``percent``, ``missing``, ``level`` and ``deff`` are as in `proportion`. A two-way table has its
+    margins in ``totals``, and the Rao-Scott test of independence in ``stats``; with ``over``, or more
+    ``tests`` (``pearson``, ``lr``, ``wald``), the tests are in ``parts``.
     """
     names, by = (row,) if column is None else (row, column), names_of(over)
     _require_distinct([*names, *by])

@@ -20,7 +20,8 @@ if TYPE_CHECKING:
     from sharestat.engine.data.dataset import Dataset
 
 ResultKind = Literal[
-    "mean", "total", "ratio", "proportion", "table", "contrast", "sample size", "restated", "other"
+    "mean", "total", "ratio", "proportion", "table", "contrast", "inequality", "sample size", "restated",
+    "other",
 ]  # fmt: skip
 """What a result holds, where later steps depend on that. ``restated``: another result's estimates, with
 other intervals or tests."""

@@ -8,8 +8,9 @@ poverty_threshold <- function(y, w, percent, line, qrule) {
 poverty_indicator <- function(name, y, w, threshold, qrule) {
   y <- y[w != 0]
   w <- w[w != 0]
-  if (!isTRUE(sum(w) > 0)) return(NA)
+  if (!isTRUE(sum(w) > 0) || (is.na(threshold) && !name %in% c("gini", "s80s20"))) return(NA)
   poor <- y < threshold
+  if (startsWith(name, "fgt")) return(fgt_index(as.numeric(substring(name, 4)), y, w, threshold))
   if (name == "rate") return(100 * weighted.mean(poor, w))
   if (name == "gap") return(if (threshold > 0) 100 * (1 - qrule(y[poor], w[poor], 0.5) / threshold) else NA)
   if (name == "gini") return(if (sum(w * y) <= 0) NA else if (all(y == y[1])) 0 else laeken::gini(y, w)$value)
@@ -30,15 +31,18 @@ laeken_indicator <- function(name, y, w, threshold, standard, qrule) {
   }
 }
 
-kernel_density <- function(y, w, at) {
+# The density of y at a point; with `among`, the part of it that those rows have among the `known`.
+kernel_density <- function(y, w, at, among = TRUE, known = TRUE) {
   quartile <- function(p) quantile_rule("average")(y, w, p)
   sd <- sqrt(weighted.mean((y - weighted.mean(y, w))^2, w))
   spread <- (quartile(0.75) - quartile(0.25)) / 1.34
   h <- 0.9 * (if (spread > 0) min(sd, spread) else sd) * (sum(w)^2 / sum(w^2))^-0.2
-  if (all(y == y[1])) NA else weighted.mean(dnorm(at, y, h), w)
+  if (all(y == y[1])) NA else weighted.mean(dnorm(at, y, h) * among, w * known)
 }
 
 centred_influence <- function(x, w) (x - weighted.mean(x, w)) / sum(w)
+
+fgt_index <- function(power, y, w, threshold) if (threshold > 0) 100 * weighted.mean(pmax(1 - y / threshold, 0)^power, w) else NA
 
 # The influence on the domain `own` of the threshold's group, whose threshold has the influence `of_line`.
 poverty_influence <- function(name, y, w, own, threshold, of_line, fixed, estimate, qrule) {
@@ -59,6 +63,11 @@ poverty_influence <- function(name, y, w, own, threshold, of_line, fixed, estima
     distance[i] <- y[i] * (2 * cumsum(w[i]) - sum(w)) - 2 * cumsum((w * y)[i]) + sum(w * y)
     return(within(100 * distance / (sum(w) * sum(w * y)) - estimate * (1 / sum(w) + y / sum(w * y))))
   }
+  if (startsWith(name, "fgt")) {
+    power <- as.numeric(substring(name, 4))
+    slope <- weighted.mean((y < threshold) * power * (1 - y / threshold)^(power - 1) * y / threshold^2, w)
+    return(100 * (within(centred_influence(pmax(1 - y / threshold, 0)^power, w)) + slope * of_line))
+  }
   rate <- within(centred_influence(y < threshold, w)) + if (fixed) 0 else kernel_density(y, w, threshold) * of_line
   if (name == "rate") return(100 * rate)
   middle <- qrule(y[y < threshold], w[y < threshold], 0.5)
@@ -67,63 +76,85 @@ poverty_influence <- function(name, y, w, own, threshold, of_line, fixed, estima
 }
 
 # `domains` holds the variables of over() as they are, since rows that lack them still set the threshold.
-check_poverty <- function(sample, income, domains, over, indicators, percent, line, rule, level, linearised,
-                          joint = FALSE) {
+# So it does the components of AROPE. `anchor` is the period's variable and its value, and `terms` names the
+# indicators of each percentage.
+poverty_pieces <- function(sample, income, domains, over, terms, percents, line, rule, reference = income,
+                           anchor = NULL, prices = NULL, arope = NULL, overall = NULL) {
   qrule <- quantile_rule(rule)
   weights <- weights_of(sample$design)
   domains <- domains[sample$data$row, , drop = FALSE]
-  one_group <- function(group) {
+  one_group <- function(group, percent, terms) {
     members <- group$members
-    y <- sample$data[[income]][members]
+    data <- sample$data[members, , drop = FALSE]
     w <- weights[members]
-    threshold <- poverty_threshold(y, w, percent, line, qrule)
+    sets <- if (is.null(anchor)) rep(TRUE, length(w)) else level_name(data[[anchor[1]]]) == anchor[2]
+    y <- data[[income]]
+    if (!is.null(prices) && any(sets)) y <- y * (data[[prices]][sets][1] / data[[prices]])
+    x <- data[[reference]][sets]
+    threshold_of <- function(w) poverty_threshold(x, w[sets], percent, line, qrule)
+    threshold <- threshold_of(w)
     of_line <- numeric(length(y))
-    if (is.null(line) && length(y)) {
-      median <- qrule(y, w, 0.5)
-      of_line <- -percent / 100 * centred_influence(y <= median, w) / kernel_density(y, w, median)
+    if (is.null(line) && length(x)) {
+      median <- qrule(x, w[sets], 0.5)
+      of_line[sets] <- -percent / 100 * centred_influence(x <= median, w[sets]) / kernel_density(x, w[sets], median)
     }
+    other <- if (length(arope)) apply(domains[members, arope, drop = FALSE] == 1, 1, max)
     one <- function(name, levels, own) {
-      value <- function(w, ...) {
-        threshold <- poverty_threshold(y, w, percent, line, qrule)
-        if (name == "threshold") threshold else poverty_indicator(name, y[own], w[own], threshold, qrule)
-      }
+      domain <- own
+      if (name == "arope") own <- own & !is.na(other)
+      value <- function(w, ...) switch(
+        name,
+        threshold = threshold_of(w),
+        arope = if (is.na(threshold_of(w))) NA else 100 * weighted.mean((y < threshold_of(w) | other)[own], w[own]),
+        poverty_indicator(name, y[own], w[own], threshold_of(w), qrule)
+      )
       estimate <- value(w)
-      se <- u <- NA
+      u <- NA
       if (!is.na(estimate)) {
         standard <- is.null(line) && percent == 60
-        estimate <- c(laeken_indicator(name, y[own], w[own], threshold, standard, qrule), estimate)[[1]]
-        if (linearised) {
-          u <- if (name == "threshold") of_line else {
-            poverty_influence(name, y, w, own, threshold, of_line, !is.null(line), estimate, qrule)
-          }
-          if (all(is.finite(u))) se <- influence_se(sample, members, u)
-        } else {
-          fit <- tryCatch(withReplicates(domain_of(sample, members), value), error = function(e) NULL)
-          lost <- length(attr(attr(fit, "var"), "na.replicates"))
-          se <- if (is.null(fit) || (lost && estimate != 0 && SE(fit) <= 1e-7 * abs(estimate))) NA else SE(fit)
-        }
+        values <- if (name == "threshold") x else y[own]
+        estimate <- c(laeken_indicator(name, values, w[own], threshold, standard, qrule), estimate)[[1]]
+        u <- switch(name, threshold = of_line, arope = {
+          clear <- other[domain] %in% 0
+          slope <- if (is.null(line) && any(clear)) kernel_density(y[domain], w[domain], threshold, clear, own[domain]) else 0
+          100 * (replace(numeric(length(y)), own, centred_influence((y < threshold | other)[own], w[own])) + slope * of_line)
+        }, poverty_influence(name, y, w, own, threshold, of_line, !is.null(line), estimate, qrule))
       }
-      if (in_one_psu(sample, members[own])) se <- NA
-      unit <- if (name == "rate") 100 else 1
-      rows <- estimate_rows(sample, members[own], estimate / unit, as.vector(se) / unit, level, name == "rate", unit,
-                            degenerate = FALSE)
-      list(row = labelled(name, cbind(group$levels, levels), rows), members = members, u = u,
-           value = if (linearised) function(other) sum((other - w) * u) + estimate else value)
+      piece(terms[[name]], cbind(group$levels, levels), members, members[own], estimate, u, value,
+            if (name %in% c("rate", "arope")) 100)
     }
     nothing <- data.frame(row.names = 1)
     shown <- seq_len(nrow(domains)) %in% group$shown & rowSums(is.na(domains[over])) == 0
     parts <- if (length(over)) groups_of(domains, over, shown) else list(list(levels = nothing, members = members))
-    rows <- lapply(parts, function(part) {
-      lapply(setdiff(indicators, "threshold"), one, part$levels, members %in% part$members)
-    })
-    c(if ("threshold" %in% indicators) list(one("threshold", nothing, rep(TRUE, length(y)))), unlist(rows, recursive = FALSE))
+    rows <- lapply(parts, function(part) lapply(setdiff(names(terms), "threshold"), one, part$levels, members %in% part$members))
+    c(if ("threshold" %in% names(terms)) list(one("threshold", nothing, sets)), unlist(rows, recursive = FALSE))
   }
-  note <- if (linearised) "Neither laeken nor survey linearises these indicators: R used its own influence values in svytotal."
-  result_of_pieces(sample, unlist(lapply(sample$groups, one_group), recursive = FALSE), note, joint)
+  pieces <- unlist(Map(function(percent, terms) {
+    unlist(lapply(sample$groups, one_group, percent, terms), recursive = FALSE)
+  }, percents, terms), recursive = FALSE)
+  if (is.null(overall)) return(pieces)
+  c(pieces, overall_pieces(sample, Filter(function(p) !startsWith(p$term, "threshold"), pieces), overall))
 }
 
-influence_se <- function(sample, members, u) {
-  domain <- domain_of(sample, members)
-  x <- replace(numeric(nrow(sample$data)), members, u)[match(domain$variables$row, sample$data$row)]
-  unsurveyed_se(sample, members, u, NULL, as.vector(SE(svytotal(cbind(x), domain))))
+# Each indicator's mean over the groups of `by`, weighted by their populations.
+overall_pieces <- function(sample, pieces, by) {
+  pieces <- Filter(function(p) length(p$own), pieces)
+  members <- which(sample$rows)
+  weights <- weights_of(sample$design)
+  unname(lapply(split(pieces, vapply(pieces, piece_key, "", by)), function(same) {
+    sizes <- function(w) vapply(same, function(p) sum(w[p$own]), 0)
+    estimates <- vapply(same, function(p) as.double(p$estimate), 0)
+    estimate <- weighted.mean(estimates, sizes(weights))
+    u <- numeric(length(weights))
+    for (p in same) {
+      u[p$members] <- u[p$members] + sum(weights[p$own]) * p$u
+      u[p$own] <- u[p$own] + p$estimate - estimate
+    }
+    value <- function(w, ...) {
+      w <- replace(weights, members, w)
+      weighted.mean(vapply(same, function(p) as.double(p$value(w[p$members])), 0), sizes(w))
+    }
+    piece(paste0(same[[1]]$term, "_all"), same[[1]]$levels[setdiff(names(same[[1]]$levels), by)], members,
+          unlist(lapply(same, `[[`, "own")), estimate, u[members] / sum(sizes(weights)), value, same[[1]]$whole)
+  }))
 }

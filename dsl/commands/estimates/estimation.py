@@ -4,13 +4,22 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from sharestat.dsl.declarations.argument_kinds import NUMBER, VARLIST, Kind, choice, optional
+from sharestat.dsl.declarations.argument_kinds import (
+    NUMBER,
+    STRING,
+    VARIABLE,
+    VARLIST,
+    Kind,
+    choice,
+    optional,
+)
 from sharestat.dsl.declarations.command import Command
 from sharestat.dsl.declarations.command_parser import parse_options
 from sharestat.dsl.declarations.declare import Option
 from sharestat.dsl.runtime.designs import VCE_OPTIONS, design_for
 from sharestat.dsl.runtime.session import Session
 from sharestat.dsl.syntax.source import Text
+from sharestat.engine.base.errors import ShareError
 from sharestat.engine.estimate.reliability import COUNTS, reliability_flags
 from sharestat.engine.result.result import Result
 
@@ -42,6 +51,12 @@ FLAGS = Option(
     "Flag estimates on under 20, or 20 to 49, observations: of the cell, or of a proportion's base.",
     optional(choice(*COUNTS)),
 )
+PERIOD_OPTIONS = [
+    Option("CHAnge", "Estimate in each period of this variable, and then later minus earlier.", VARIABLE),
+    Option("versus", "With change(), set every period against this one, and not the one before.", STRING),
+    Option("AVErage", "Estimate in each period of this variable, and then their mean.", VARIABLE),
+]
+"""For samples that overlap over time. `estimate` handles them."""
 COMMON_OPTIONS = [LEVEL, FLAGS, *VCE_OPTIONS]
 """The options that `estimate` handles, or hands on, for every estimator."""
 ESTIMATE_OPTIONS = [OVER, DEFF, *COMMON_OPTIONS]
@@ -54,10 +69,34 @@ def estimate(
     for option in VCE_OPTIONS:  # these shape the design
         options.pop(option.keyword, None)
     flags = options.pop(FLAGS.keyword, None)
-    result = estimator(design_for(session, cmd), *args, **options)
+    if periods := _periods(options):
+        from sharestat.engine.estimate.change import change
+
+        result = change(
+            design_for(session, cmd), periods.pop("period"), estimator, *args, **periods, **options
+        )
+    else:
+        result = estimator(design_for(session, cmd), *args, **options)
     if isinstance(over := options.get("over"), _Unlabelled):
         result = _without_labels(result, over)
     return reliability_flags(result, count="cell" if flags is True else flags) if flags else result
+
+
+def _periods(options: dict[str, Any]) -> dict[str, Any]:
+    """Take the options about periods out of ``options``, as keywords for the engine."""
+    changed, versus, averaged = (options.pop(option.keyword, None) for option in PERIOD_OPTIONS)
+    if versus and not changed:
+        raise ShareError("versus() goes with change()", "Give change(year), say.", "versus")
+    if changed and averaged not in (None, changed):
+        raise ShareError("change() and average() name different variables", "Give both the same.", "average")
+    if not (changed or averaged):
+        return {}
+    return {
+        "period": changed or averaged,
+        "differences": bool(changed),
+        "versus": versus,
+        "average": bool(averaged),
+    }
 
 
 def _without_labels(result: Result, names: list[str]) -> Result:

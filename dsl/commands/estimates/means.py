@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from sharestat.dsl.commands.estimates.appearance import DISPLAY_OPTIONS, displayed, without_display
-from sharestat.dsl.commands.estimates.estimation import ESTIMATE_OPTIONS, ESTIMATION, estimate
+from sharestat.dsl.commands.estimates.estimation import ESTIMATE_OPTIONS, ESTIMATION, PERIOD_OPTIONS, estimate
 from sharestat.dsl.commands.estimates.factor_columns import (
     FACTOR_LIST,
     plain_names,
@@ -49,7 +49,7 @@ def _ratios(text: Text) -> list[tuple[str | None, Text, Text]]:
 
 
 def _shape(arguments: Kind, *options: Option) -> dict[str, Any]:
-    every = [*ESTIMATE_OPTIONS, *options, *DISPLAY_OPTIONS]
+    every = [*ESTIMATE_OPTIONS, *options, *PERIOD_OPTIONS, *DISPLAY_OPTIONS]
     return {"arguments": optional(arguments), "options": every, **ESTIMATION}
 
 
@@ -60,7 +60,7 @@ def _standard(options: dict[str, Any]) -> dict[str, Any]:
         return {}
     if not (strata and weight):
         raise ShareError("stdize() and stdweight() go together", "Give both.", "std")
-    for name in {"deff", "missing"} & options.keys():
+    for name in {"deff", "missing", "change", "average"} & options.keys():
         raise ShareError(f"{name} does not apply to standardised estimates", "Leave it out.", name)
     return {"strata": strata, "weight": weight, "rescale": not kept}
 
@@ -92,7 +92,14 @@ def _of_terms(
     )
 
 
+def _refuse_over_periods(cmd: Command, option: str) -> None:
+    if cmd.keywords.keys() & {"change", "average"}:
+        raise ShareError(f"{option}() does not go with change() or average()", "Leave it out.", option)
+
+
 def _finished(result: Result, cmd: Command, null: float | None) -> Result:
+    if null is not None:
+        _refuse_over_periods(cmd, "null")
     return displayed(result if null is None else with_t_tests(result, null), cmd)
 
 
@@ -135,6 +142,7 @@ def proportion(session: Session, cmd: Command, *, citype: str = "logit", **optio
     """sex#educ gives the share of each combination."""
     result = _of_terms(session, cmd, tables.proportion, without_display(options), proportions=True)
     if citype != "logit":
+        _refuse_over_periods(cmd, "citype")
         result = proportion_intervals(result, citype.replace("normal", "wald"))
     return displayed(result, cmd)
 

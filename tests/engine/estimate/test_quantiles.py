@@ -13,7 +13,7 @@ from sharestat.engine import Design, ShareError
 from sharestat.engine.data.dataset import Dataset
 from sharestat.engine.data.groups import Groups
 from sharestat.engine.describe.distribution import Ranking
-from sharestat.engine.estimate.income_indicators import Indicators
+from sharestat.engine.estimate.income_indicators import Shares
 from sharestat.engine.estimate.poverty import poverty
 from sharestat.engine.estimate.quantiles import quantile
 
@@ -106,11 +106,9 @@ def test_the_ginis_influence_is_its_derivative(survey):
     ranking, weights = Ranking(survey.age.to_numpy(float), groups), survey.w.to_numpy()
 
     def under(weights):
-        return Indicators(
-            ranking.under(weights), ranking.under(weights), np.zeros(1, int), 60, None, "average"
-        )
+        return Shares(ranking.under(weights))
 
-    influence = ranking.per_row(under(weights).influence("gini", np.ones(1))[0])
+    influence = ranking.per_row(under(weights).gini_influence())
     for row in range(5):
         step = np.eye(1, len(weights), row)[0] * 0.01
         slope = (under(weights + step).gini - under(weights - step).gini)[0] / 0.02
