@@ -13,8 +13,8 @@ from sharestat.engine.estimate.incomes import Incomes
 from sharestat.engine.estimate.indicator_table import is_linearised
 from sharestat.engine.estimate.reporting import distribution_notes, negative_weights
 
-_COUNTRIES = ("RB020", "DB020", "HB020", "PB020", "COUNTRY", "CNTRY")
-_PERIODS = ("RB010", "DB010", "HB010", "PB010", "YEAR", "WAVE", "ESSROUND")
+_COUNTRIES = ("COUNTRY", "CNTRY", "RB020", "DB020", "HB020", "PB020")
+_PERIODS = ("YEAR", "RB010", "DB010", "HB010", "PB010", "WAVE", "ESSROUND")
 """The usual names of what sets surveys apart, each of which has its own threshold."""
 _HEAP_ERRORS, _HEAP_ROWS = 1.5, 15
 """A heap holds this many standard errors of the share at the median, and more rows than a household has."""

@@ -64,9 +64,11 @@ class Rows:
             words = ", ".join(where.values())
             return words if self.terms[row] in where else self.terms[row] + f" ({words})" * bool(words)
 
-        if (count := int(chosen.sum())) > 3:
-            return [f"{words}: {'all' if chosen.all() else f'{count:,} of the'} {len(chosen):,} estimates."]
-        return [f"{words}: {'; '.join(map(describe, np.flatnonzero(chosen).tolist()))}."] if count else []
+        count, named = int(chosen.sum()), "; ".join(map(describe, np.flatnonzero(chosen)[:3].tolist()))
+        if count > 3:
+            rest = f"{named}; and {count - 3:,} more of the" if count < len(chosen) else "all"
+            return [f"{words}: {rest} {len(chosen):,} estimates."]
+        return [f"{words}: {named}."] if count else []
 
 
 def why_fixed(sample: Sample) -> str:
