@@ -30,4 +30,4 @@ def with_design(session: Session) -> Dataset:
         from sharestat.dsl.runtime.svyset_settings import settings_of, stored, with_settings
 
         data = with_settings(data, stored(declared.plan, settings_of(data)))
-    return stored_imputations.stored(session, data)
+    return stored_imputations.stored(data)

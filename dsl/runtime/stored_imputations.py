@@ -1,89 +1,118 @@
-"""The declaration of stacked imputations, as it travels with a data file."""
+"""Stacked imputations in a session: finding them in files, marking them for Stata, and working in each."""
 
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
+from functools import wraps
+from typing import Concatenate, ParamSpec, TypeVar
 
 import numpy as np
 
 from sharestat.dsl.runtime.session import Session
 from sharestat.engine.base.errors import ShareError
 from sharestat.engine.data.dataset import Dataset
-from sharestat.engine.design.plan import Imputations
+from sharestat.engine.data.stacked import STATA, imputations_in, mark_of, marked, marked_for_export
 
-_OURS, _VERSION = "_dta[sharestat_imputations]", "1"
+P = ParamSpec("P")
+T = TypeVar("T")
 STYLE, IMPUTED = "_dta[_mi_style]", "_dta[_mi_ivars]"
+PASSIVE, REGULAR = "_dta[_mi_pvars]", "_dta[_mi_rvars]"
 _COUNT = "_dta[_mi_M]"
 _NUMBERS = ("implicat", "_mi_m", "_mj", "Imputation_")
 """The usual names of the imputation's number: SHARE's, Stata's, ice's and SPSS's."""
 
 
-def stored(session: Session, data: Dataset) -> Dataset:
-    """The data, with the declaration in their characteristics. Stata's own layout is marked as flong."""
-    stacked, marks = session.imputations, dict(data.characteristics)
-    for key in (_OURS, _COUNT, "_dta[_mi_marker]", "_dta[_mi_N]", "_dta[_mi_n]"):
-        marks.pop(key, None)
-    if stacked and all(name in data for name in (stacked.variable, *stacked.ids)):
-        marks[_OURS] = " ".join([_VERSION, stacked.variable, *stacked.ids])
-        numbers = data.numeric(stacked.variable)
-        if stacked.variable == "_mi_m" and (numbers == 0).any():
-            marks |= {"_dta[_mi_marker]": "_mi_ds_1", STYLE: "flong", _COUNT: f"{np.nanmax(numbers):.0f}"}
-            marks["_dta[_mi_N]"] = str((numbers == 0).sum())
+@contextmanager
+def keeping_apart(session: Session, apart: bool = True) -> Iterator[None]:
+    """Let commands see each imputation, as they do outside do-files; or else only the stacked rows."""
+    earlier, session.within_imputations = session.within_imputations, apart
+    try:
+        yield
+    finally:
+        session.within_imputations = earlier
+
+
+def on_imputations(handler: Callable[Concatenate[Session, P], T]) -> Callable[Concatenate[Session, P], T]:
+    """For a command that sees each imputation in a do-file too."""
+
+    @wraps(handler)
+    def handling(session: Session, /, *args: P.args, **kwargs: P.kwargs) -> T:
+        with keeping_apart(session):
+            return handler(session, *args, **kwargs)
+
+    return handling
+
+
+def stored(data: Dataset) -> Dataset:
+    """The data as they are saved. Stata's own layout is marked as flong."""
+    data = marked_for_export(data, mark_of(data))
+    stale = (_COUNT, "_dta[_mi_marker]", "_dta[_mi_N]", "_dta[_mi_n]")
+    marks = {key: text for key, text in data.characteristics.items() if key not in stale}
+    if mark_of(data) == STATA and ((numbers := data.numeric(STATA.variable)) == 0).any():
+        marks |= {"_dta[_mi_marker]": "_mi_ds_1", STYLE: "flong", _COUNT: f"{np.nanmax(numbers):.0f}"}
+        marks["_dta[_mi_N]"] = str((numbers == 0).sum())
     return data if marks == data.characteristics else replace(data, characteristics=marks)
 
 
-def restore(session: Session) -> None:
-    """Declare the imputations of newly loaded data, if we or Stata marked them; else warn of any."""
-    data = session.data
-    if not (any(name in data for name in _NUMBERS) or {_OURS, _COUNT} & data.characteristics.keys()):
-        return
-    from sharestat.engine.design.imputations import matched_rows, members
+def declared(session: Session, data: Dataset) -> Dataset:
+    """A file's data, stacked and marked if they hold imputations.
 
-    try:
-        data, stacked = _marked(data)
-        if stacked and len(members(data, stacked)) > 1:
-            count = len(matched_rows(data, stacked))
-            session.data, session.imputations = data, stacked
-            session.note(f"The data hold {count} imputations ({stacked.variable}). Estimates pool them.")
-    except ShareError as error:
-        session.note(f"The imputations in this file could not be declared: {error.cause}.")
-    warn_if_stacked(session)
+    SHARE's own files are recognised too, but not for a do-file or SPSS syntax, which work on plain rows.
+    """
+    if not (any(name in data for name in _NUMBERS) or _COUNT in data.characteristics or mark_of(data)):
+        return data
+    from sharestat.engine.design.imputations import matched_rows
+    from sharestat.engine.impute.layouts import as_flong
+
+    own, marks = mark_of(data), data.characteristics
+    if marks.get(STYLE) not in (None, "flong") or own is None:
+        data, own = marked(as_flong(data, marks.get(STYLE), marks.get(_COUNT, "")), None), None
+    elif session.dialect != "share" and any(name not in data for name in (own.variable, *own.ids)):
+        session.note(
+            f"The rows are stacked imputations, but without {own.variable} they count as one sample."
+        )
+        return without_marks(data)
+    stacked = imputations_in(data, share=session.dialect == "share")
+    if stacked and own is None:
+        try:
+            matched_rows(data, stacked)
+        except ShareError as error:
+            session.note(f"The imputations in this file could not be declared: {error.cause}.")
+            return data
+    return marked(data, stacked)
+
+
+def restore(session: Session) -> None:
+    """Declare the imputations of newly loaded data, or warn of any that are not known for sure."""
+    session.data = data = declared(session, session.data)
+    if stacked := mark_of(data):
+        session.imputations, count = stacked, (data[stacked.variable].factor[1] > 0).sum()
+        how = "Estimates pool them" if session.imputations else "`mi estimate:` pools them"
+        session.note(f"The data hold {count} imputations ({stacked.variable}). {how}.")
+    else:
+        warn_if_stacked(session)
 
 
 def warn_if_stacked(session: Session, rows: np.ndarray | None = None) -> None:
-    """A note where undeclared imputations, among ``rows``, would pass for a larger sample."""
+    """A note where imputations that are not pooled, among ``rows``, would pass for a larger sample."""
     data = session.data
     for name in (name for name in _NUMBERS if name in data and session.imputations is None):
         codes = data[name].factor[0]
-        if len(chosen := codes if rows is None else codes[rows]) and chosen.min() < chosen.max():
+        if not len(chosen := codes if rows is None else codes[rows]) or chosen.min() == chosen.max():
+            continue
+        if mark_of(data):
+            note = "As in Stata, the rows of all imputations count as one sample. `mi estimate:` pools them."
+        else:
             ids = next((other for other in ("mergeid", "_mi_id", "_mi") if other in data), "ID")
-            session.note(
+            note = (
                 f"{name} suggests stacked imputations, which count as one larger sample until you run: "
                 f"mi declare, imputation({name}) id({ids})"
             )
-            return
+        session.note(note)
+        return
 
 
 def without_marks(data: Dataset) -> Dataset:
     """The data with no trace of having been imputations in their characteristics."""
-    marks = {k: v for k, v in data.characteristics.items() if k != _OURS and not k.startswith("_dta[_mi_")}
+    marks = {k: v for k, v in marked(data, None).characteristics.items() if not k.startswith("_dta[_mi_")}
     return replace(data, characteristics=marks)
-
-
-def _marked(data: Dataset) -> tuple[Dataset, Imputations | None]:
-    from sharestat.engine.impute import layouts
-    from sharestat.engine.impute.output import LABEL, ROW_IDS
-
-    marks = data.characteristics
-    words, style, count = marks.get(_OURS, "").split(), marks.get(STYLE), marks.get(_COUNT, "")
-    if len(words) > 2 and words[0] == _VERSION and style in (None, "flong"):
-        return data, Imputations(variable=words[1], ids=tuple(words[2:]))
-    if style == "wide" and count.isdecimal() and 0 < int(count) <= len(data.names):
-        return layouts.from_wide(data, int(count)), layouts.STATA
-    if "_mi_m" in data and "_mi_id" in data:
-        plausible = 0 < np.nanmax(data.numeric("_mi_m"), initial=0) <= 1000
-        return layouts.from_mlong(data) if plausible and (
-            data["_mi_m"].values == 0
-        ).any() else data, layouts.STATA
-    ids = [name for name in ROW_IDS if name in data]
-    if "implicat" in data and ids and (data["implicat"].meta.label == LABEL or "mi_id" in ids):
-        return data, Imputations(variable="implicat", ids=(ids[-1],))
-    return data, None

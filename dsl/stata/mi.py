@@ -7,20 +7,22 @@ from typing import Any
 import numpy as np
 
 from sharestat.dsl.commands.imputation.mi import imputations_of, mi_declare, rows_of
+from sharestat.dsl.commands.imputation.stored import count_of, original_of
 from sharestat.dsl.declarations.argument_kinds import NUMLIST, VARIABLE, VARLIST, Kind, choice, optional
 from sharestat.dsl.declarations.command import Command
 from sharestat.dsl.declarations.command_parser import parse_command
 from sharestat.dsl.declarations.declare import Option, command
 from sharestat.dsl.runtime.interpreter import results_of
 from sharestat.dsl.runtime.session import Session
-from sharestat.dsl.runtime.stored_imputations import IMPUTED, STYLE
+from sharestat.dsl.runtime.stored_imputations import IMPUTED, PASSIVE, REGULAR, STYLE, on_imputations
 from sharestat.dsl.syntax.lists import Varlist
 from sharestat.dsl.syntax.source import Text
 from sharestat.engine.base.errors import ShareError
 from sharestat.engine.data.column import level_text
 from sharestat.engine.data.groups import Groups
+from sharestat.engine.data.stacked import STATA, marked
 from sharestat.engine.design.imputations import members
-from sharestat.engine.impute.layouts import STATA, restacked
+from sharestat.engine.impute.layouts import restacked
 from sharestat.engine.result.result import Result
 
 _SET = "sysuse share_income\nmi set flong\nmi register imputed food rent\n"
@@ -49,6 +51,7 @@ def registered_names(session: Session) -> list[str]:
     arguments=_STYLES,
     options=[Option("clear", "Accepted as in Stata.")],
 )
+@on_imputations
 def mi_set(session: Session, _cmd: Command, **_options: bool) -> None:
     """Whichever style is named, imputations are held as in flong: whole copies, numbered by _mi_m."""
     _marked(session, STYLE, ["flong"])
@@ -66,19 +69,28 @@ def _parse_registration(text: Text) -> tuple[str, Varlist]:
     _SET.strip(),
     arguments=Kind("imputed|passive|regular varlist", _parse_registration),
 )
+@on_imputations
 def mi_register(session: Session, cmd: Command) -> None:
     """Passive and regular variables need no registering here, since each imputation is a whole copy."""
     role, names = cmd.arguments[0], cmd.arguments[1].expand(session.data)
-    others = [name for name in registered_names(session) if name not in names]
-    _marked(session, IMPUTED, others + names * (role == "imputed"))
+    _register(session, names, role)
+
+
+def _register(session: Session, names: Sequence[str], role: str | None) -> None:
+    registered_names(session)
+    for own, key in (("imputed", IMPUTED), ("passive", PASSIVE), ("regular", REGULAR)):
+        others = [name for name in session.data.characteristics.get(key, "").split() if name not in names]
+        _marked(session, key, [*others, *names] if own == role else others)
 
 
 @command("mi UNREGister", "Imputation", "Undo mi register.", _SET + "mi unregister rent", arguments=VARLIST)
+@on_imputations
 def mi_unregister(session: Session, cmd: Command) -> None:
-    _marked(session, IMPUTED, [name for name in registered_names(session) if name not in cmd.arguments])
+    _register(session, cmd.arguments, None)
 
 
 @command("mi update", "Imputation", "Check that the imputations still match.", EXAMPLE + "mi update")
+@on_imputations
 def mi_update(session: Session, cmd: Command) -> None:
     if stacked := session.imputations:
         mi_declare(session, cmd, imputation=stacked.variable, id=stacked.ids)
@@ -97,6 +109,7 @@ def mi_update(session: Session, cmd: Command) -> None:
         Option("clear", "Accepted as in Stata."),
     ],
 )
+@on_imputations
 def mi_import_flong(
     session: Session, cmd: Command, *, m: str, id: Sequence[str], imputed: Sequence[str] = (), **_options: Any
 ) -> None:
@@ -121,6 +134,7 @@ def mi_import_flong(
         Option("clear", "Accepted as in Stata."),
     ],
 )
+@on_imputations
 def mi_import_ice(session: Session, cmd: Command, **options: Any) -> None:
     mi_import_flong(session, cmd, m="_mj", id=["_mi"], **options)
 
@@ -128,10 +142,11 @@ def mi_import_ice(session: Session, cmd: Command, **options: Any) -> None:
 @command(
     "mi PASsive",
     "Imputation",
-    "Run a data step in each imputation, as happens without it too.",
+    "Run a data step in each imputation, which only a do-file must ask for.",
     EXAMPLE + "mi passive: generate spending = food + rent",
     form="prefix",
 )
+@on_imputations
 def mi_passive(session: Session, cmd: Command) -> list[Result]:
     assert cmd.inner is not None
     registered_names(session)
@@ -153,6 +168,7 @@ def _parse_xeq(text: Text) -> tuple[list[float] | None, list[Command]]:
     arguments=Kind("[numlist]: command [; command ...]", _parse_xeq),
     form="raw",
 )
+@on_imputations
 def mi_xeq(session: Session, cmd: Command) -> list[Result]:
     """Number 0 is the original data. Changes to the data are kept."""
     numbers, commands = cmd.arguments
@@ -166,8 +182,7 @@ def mi_xeq(session: Session, cmd: Command) -> list[Result]:
     try:
         for number, rows in chosen.items():
             session.say(f"-> {stacked.variable} = {level_text(number)}")
-            session.data = before = whole.take(rows)
-            session.imputations = None
+            session.data = before = marked(whole.take(rows), None)
             for result in (result for inner in commands for result in results_of(session, inner)):
                 session.emit(replace(result, within={**result.within, stacked.variable: number}))
             parts[number], changed = session.data, changed or session.data is not before
@@ -177,6 +192,7 @@ def mi_xeq(session: Session, cmd: Command) -> list[Result]:
         session.data = restacked(
             [parts[n] if n in parts else whole.take(rows_of(session, [n])) for n in every]
         )
+        session.imputations = stacked
     return []
 
 
@@ -201,6 +217,7 @@ def _delegated(session: Session, cmd: Command) -> list[Result]:
     arguments=_delegating("svyset"),
     form="raw",
 )
+@on_imputations
 def mi_svyset(session: Session, cmd: Command) -> list[Result]:
     return _delegated(session, cmd)
 
@@ -213,6 +230,7 @@ def mi_svyset(session: Session, cmd: Command) -> list[Result]:
     arguments=_delegating("test"),
     form="raw",
 )
+@on_imputations
 def mi_test(session: Session, cmd: Command) -> list[Result]:
     return _delegated(session, cmd)
 
@@ -225,6 +243,7 @@ def mi_test(session: Session, cmd: Command) -> list[Result]:
     arguments=_delegating("misstable"),
     form="raw",
 )
+@on_imputations
 def mi_misstable(session: Session, cmd: Command) -> list[Result]:
     stacked, whole = session.imputations, session.data
     try:
@@ -233,3 +252,68 @@ def mi_misstable(session: Session, cmd: Command) -> list[Result]:
         return _delegated(session, cmd)
     finally:
         session.data, session.imputations = whole, stacked
+
+
+_EXTRA = "preserve\nmi extract 0\nkeep mergeid age\nrename age years\nsave extra, replace\nrestore\n"
+
+
+def _joined(session: Session, inner: Command) -> list[Result]:
+    """Run a join within each imputation, and store the sizes before and after it."""
+    registered, before = registered_names(session), session.data
+    results = results_of(session, inner)
+    _marked(session, IMPUTED, registered)
+    session.returned = {"newvars": " ".join(name for name in session.data.names if name not in before)}
+    for side, data in (("master", before), ("result", session.data)):
+        session.returned |= {f"N_{side}": len(original_of(data)), f"M_{side}": count_of(data)}
+    return results
+
+
+@command(
+    "mi merge",
+    "Imputation",
+    "merge, within each imputation.",
+    EXAMPLE + _EXTRA + "mi merge 1:1 mergeid using extra",
+    arguments=_delegating("merge"),
+    form="raw",
+)
+@on_imputations
+def mi_merge(session: Session, cmd: Command) -> list[Result]:
+    """As in Stata, only generate() makes a variable for the result, and a file with fewer imputations fills
+    the others with its original data."""
+    inner = cmd.arguments or parse_command(cmd.text[2:].strip())
+    if "generate" not in inner.keywords:
+        silent = next(option for option in inner.declaration.options if option.keyword == "nogenerate")
+        inner = replace(inner, options={**inner.options, silent: True})
+    return _joined(session, inner)
+
+
+@command(
+    "mi append",
+    "Imputation",
+    "append, within each imputation.",
+    EXAMPLE + _EXTRA + "mi append using extra",
+    arguments=_delegating("append"),
+    form="raw",
+)
+@on_imputations
+def mi_append(session: Session, cmd: Command) -> list[Result]:
+    return _joined(session, cmd.arguments or parse_command(cmd.text[2:].strip()))
+
+
+@command(
+    "mi rename",
+    "Imputation",
+    "The same as rename.",
+    EXAMPLE + "mi rename food meals",
+    arguments=_delegating("rename"),
+    form="raw",
+)
+@on_imputations
+def mi_rename(session: Session, cmd: Command) -> list[Result]:
+    before, results = session.data.names, _delegated(session, cmd)
+    new = dict(zip(before, session.data.names, strict=True))
+    for key in (IMPUTED, PASSIVE, REGULAR):
+        _marked(
+            session, key, [new.get(name, name) for name in session.data.characteristics.get(key, "").split()]
+        )
+    return results

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from sharestat.dsl.commands.files.use_and_save import store
 from sharestat.dsl.commands.imputation.common import Bracket, keep, whole_design
 from sharestat.dsl.commands.imputation.impute import (
     MODEL_OPTIONS,
@@ -15,20 +16,25 @@ from sharestat.dsl.commands.imputation.impute import (
     parse_specification,
 )
 from sharestat.dsl.commands.imputation.mi import imputations_of
-from sharestat.dsl.declarations.argument_kinds import INTEGER, VARLIST, Kind, choice
+from sharestat.dsl.commands.imputation.stored import count_of, imputing_values
+from sharestat.dsl.declarations.argument_kinds import FILE, INTEGER, VARLIST, Kind, choice
 from sharestat.dsl.declarations.command import Command
 from sharestat.dsl.declarations.declare import Option, command
 from sharestat.dsl.runtime.session import Session
+from sharestat.dsl.runtime.stored_imputations import on_imputations
 from sharestat.dsl.stata.mi import EXAMPLE, registered_names
 from sharestat.dsl.syntax.lists import Varlist
 from sharestat.dsl.syntax.source import Text
 from sharestat.engine.base.errors import ShareError
 from sharestat.engine.data.dataset import Dataset, names_of
+from sharestat.engine.data.groups import Groups
+from sharestat.engine.data.stacked import STATA
 from sharestat.engine.impute import chained_equations
-from sharestat.engine.impute.layouts import STATA, as_original, restored
+from sharestat.engine.impute.layouts import as_original, restored
 from sharestat.engine.impute.model import Model
-from sharestat.engine.impute.output import Stack
+from sharestat.engine.impute.output import Imputed, Stack
 from sharestat.engine.impute.visits import Equations
+from sharestat.engine.io.files import with_suffix
 
 _SINGLE = choice("REGress", "pmm", "LOGit", "OLOGit", "MLOGit", "poisson")
 _OWN = ("knn", "eligible", "augment")
@@ -52,6 +58,14 @@ def _parse_impute(text: Text) -> tuple[str, Specification]:
     return "single", Specification([Equation(method, Bracket(word, None, {}), variable)], listed or None)
 
 
+def _trace_file(text: Text) -> tuple[str, bool]:
+    name, *rest = text.split(",", 1)
+    words = [word.value for part in rest for word in part.words()]
+    if wrong := [word for word in words if word not in ("replace", "double", "detail")]:
+        raise text.error(f"{wrong[0]} is not an option of savetrace()", "Write: savetrace(file, replace)")
+    return FILE.parse(name), "replace" in words
+
+
 @command(
     "mi IMPute",
     "Imputation",
@@ -68,10 +82,15 @@ def _parse_impute(text: Text) -> tuple[str, Specification]:
         Option("force", "Leave rows that lack a predictor as they are, rather than refuse."),
         Option("ORDERASis", "Impute in the order given, not from the most to the least observed."),
         Option("NOIMPuted", "Do not predict from the other imputed variables."),
+        Option("SAVETRace", "Save the imputed values' mean and sd in each round.", Kind("file", _trace_file)),
         *(option for option in MODEL_OPTIONS if option.name in _OWN),
-        Option("double|dots|NOIsily|NOLEGend|CHAINDots|NOUPdate|NOMONOtone", "Changes nothing here."),
+        Option(
+            "double|dots|NOIsily|NOLEGend|CHAINDots|NOUPdate|NOMONOtone|NOMONOTONECHK",
+            "Changes nothing here.",
+        ),
     ],
 )
+@on_imputations
 def mi_impute(session: Session, cmd: Command, *, add: int = 0, replace: bool = False, **options: Any) -> None:
     """The models are regress, pmm, logit, ologit, mlogit and poisson, and take the options of `impute`.
 
@@ -117,6 +136,29 @@ def mi_impute(session: Session, cmd: Command, *, add: int = 0, replace: bool = F
         seed=session.random,
     )
     keep(session, outcome)
+    session.returned = imputing_values(outcome.summary, imputed, session.data, add) | {
+        "method": specification.equations[0].method if kind == "single" else kind,
+        "M_update": count_of(session.data) - add if replace else 0,
+        "N_g": Groups.of(session.data, options.get("by", ())).size,
+    }
+    if "savetrace" in options:
+        _save_traces(session, outcome, options["savetrace"])
+
+
+def _save_traces(session: Session, outcome: Imputed, target: tuple[str, bool]) -> None:
+    """As Stata does: a row for each imputation m and round iter, with each variable's mean and sd."""
+    assert outcome.chains is not None
+    traces, path = outcome.chains, with_suffix(session.path(target[0]))
+    if traces.levels:
+        raise ShareError("savetrace() does not go with by()", "Use `mi traces`.", "savetrace")
+    _, chains, rounds, _ = traces.values.shape
+    columns = {
+        "iter": np.tile(np.arange(1.0, rounds + 1), chains),
+        "m": np.repeat(np.arange(1.0, chains + 1), rounds),
+    }
+    for name, values, spread in zip(traces.variables, traces.values, traces.spreads, strict=True):
+        columns |= {f"{name}_mean": values[..., 0].ravel(), f"{name}_sd": spread.ravel()}
+    store(session, Dataset.of(columns), path, replace=target[1])
 
 
 def _with_own_options(kind: str, specification: Specification, options: dict[str, Any]) -> Specification:

@@ -16,6 +16,7 @@ MARK, _VERSION = "_dta[sharestat_imputations]", "1"
 """It holds the version, the variable and then the ids."""
 _ROWS = "_dta[sharestat_imputation_rows]"
 """The rows of the largest imputation, when the data were saved or handed to pandas."""
+MOST_IMPUTATIONS = 1_000
 NUMBER_LABEL = "Number of the imputation"
 ROW_IDS = ("mergeid", "mi_id")
 

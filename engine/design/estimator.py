@@ -10,6 +10,7 @@ import numpy as np
 
 from sharestat.engine.base.errors import ShareError
 from sharestat.engine.base.threads import one_thread
+from sharestat.engine.data.categories import position_notes
 from sharestat.engine.data.column import level_text
 from sharestat.engine.design.design import Design
 from sharestat.engine.design.imputations import (
@@ -71,8 +72,9 @@ def estimator(function: Callable[P, Result]) -> Callable[P, Result]:
             raise TypeError(f"{call.name} takes a Design first, such as Design(frame, weight='w')")
         if design.plan.imputations is None:
             with one_thread():
-                return replace(function(*args, **kwargs), call=call)
-
+                result = function(*args, **kwargs)
+            numbers = [term for term in result.terms if term not in result.levels]
+            return replace(result.noting(*position_notes(design.data, numbers)), call=call)
         return replace(pooled(call), call=call)
 
     estimating.__dict__["pools"] = True

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from sharestat.engine.base.arrays import Ints
 from sharestat.engine.base.errors import ShareError, counted, listing
-from sharestat.engine.data.column import Column, level_text
+from sharestat.engine.data.column import level_text
 from sharestat.engine.data.dataset import Dataset
+from sharestat.engine.data.deferred import selected
 from sharestat.engine.data.groups import Groups
+from sharestat.engine.data.stacked import marked
 from sharestat.engine.design.design import Design
 from sharestat.engine.design.plan import Imputations, Plan
 
@@ -63,26 +64,12 @@ def each_imputation(design: Design) -> dict[float, Design]:
     if not found:
         remedy = "Add some with `impute` or `hotdeck`, or leave the original data with `mi extract 0`."
         raise ShareError("the data hold no imputations", remedy)
-    bare, designs = design.with_data(replace(design.data, columns={})), {}
+    bare, designs = design.with_data(replace(marked(design.data, None), columns={})), {}
     for number, rows in found.items():
         own = bare.take(rows)
-        columns = {name: _Taken(column, rows) for name, column in design.data.columns.items()}
+        columns = selected(design.data.columns, rows)
         designs[number] = own.with_plan(replace(own.data, columns=columns), imputations=None)
     return designs
-
-
-class _Taken(Column):
-    """Some rows of a column, copied when first used: an estimate reads few of a file's variables."""
-
-    def __init__(self, column: Column, rows: Ints) -> None:
-        self._source = column, rows
-
-    def __getattr__(self, name: str) -> Any:
-        if name not in ("_raw", "meta", "is_string"):
-            raise AttributeError(name)
-        column, rows = self._source
-        self.__dict__.update(vars(column.take(rows)))
-        return self.__dict__[name]
 
 
 def matched_rows(data: Dataset, stacked: Imputations) -> Ints:

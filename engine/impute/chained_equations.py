@@ -231,15 +231,17 @@ def _traces(
         for (name, group), trace in outcome.traces.items():
             if not np.isnan(trace).all():
                 key = name, tuple(keys[group] for keys in tables[number].groups.levels.values())
-                series.setdefault(key, np.full((len(chains), rounds, 3), np.nan))[chains[number]] = trace
+                series.setdefault(key, np.full((len(chains), rounds, 4), np.nan))[chains[number]] = trace
     order = {step.name: i for i, step in enumerate(first.system.steps)}
     keys, by = sorted(series, key=lambda key: (order[key[0]], key[1])), first.groups.names
+    values = np.reshape([series[key] for key in keys], (len(keys), len(chains), rounds, 4))
     return Traces(
         [name for name, _ in keys],
         {name: [levels[i] for _, levels in keys] for i, name in enumerate(by)},
         labels_of(first.data, by),
-        np.reshape([series[key] for key in keys], (len(keys), len(chains), rounds, 3)),
+        values[..., :3],
         burnin,
+        values[..., 3],
     )
 
 

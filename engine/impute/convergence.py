@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -27,6 +27,8 @@ class Traces:
     values: Floats
     """By series, chain, round and statistic."""
     burnin: int
+    spreads: Floats = field(default_factory=lambda: np.empty(0))
+    """The standard deviations, by series, chain and round."""
 
 
 def trace_table(traces: Traces) -> Result:

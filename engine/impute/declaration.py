@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from sharestat.engine.base.arrays import Ints
 from sharestat.engine.base.errors import ShareError
 from sharestat.engine.data.dataset import names_of
+from sharestat.engine.data.stacked import marked
 from sharestat.engine.design.design import Design
 from sharestat.engine.design.imputations import matched_rows, require_one_design
 from sharestat.engine.design.plan import Imputations
@@ -21,11 +22,11 @@ def declare_imputations(design: Design, *, imputation: str, id: str | Sequence[s
     stacked = Imputations(variable=imputation, ids=names_of(id))
     rows = matched_rows(design.data, stacked)
     require_one_design(design.data, design.plan, rows)
-    _require_calibrated_apart(design, stacked, rows)
-    return design.with_plan(imputations=stacked)
+    require_calibrated_apart(design, stacked, rows)
+    return design.with_plan(marked(design.data, stacked), imputations=stacked)
 
 
-def _require_calibrated_apart(design: Design, stacked: Imputations, rows: Ints) -> None:
+def require_calibrated_apart(design: Design, stacked: Imputations, rows: Ints) -> None:
     """Refuse weights that met their margins with all imputations counted together."""
     if not design.plan.adjustments or len(rows) < 2:
         return

@@ -10,10 +10,22 @@ from sharestat.engine.data.column import Column, Meta
 from sharestat.engine.data.dataset import Dataset
 from sharestat.engine.data.groups import Groups
 from sharestat.engine.data.ordering import sort_rows
-from sharestat.engine.design.plan import Imputations
+from sharestat.engine.data.stacked import MOST_IMPUTATIONS, STATA, Imputations, marked
 from sharestat.engine.impute.flags import Flag
 
-STATA = Imputations(variable="_mi_m", ids=("_mi_id",))
+
+def as_flong(data: Dataset, style: str | None, count: str) -> Dataset:
+    """Stata's imputations in any ``style`` as whole copies; other data as they are."""
+    if style == "wide" and count.isdecimal() and 0 < int(count) <= len(data.names):
+        data = from_wide(data, int(count))
+    elif STATA.variable in data and STATA.ids[0] in data:
+        numbers = data.numeric(STATA.variable)
+        if not (0 < np.nanmax(numbers, initial=0) <= MOST_IMPUTATIONS and (numbers == 0).any()):
+            return data
+        data = from_mlong(data) if style != "flong" else data
+    else:
+        return data
+    return replace(data, characteristics={**data.characteristics, "_dta[_mi_style]": "flong"})
 
 
 def as_original(data: Dataset, imputed: Sequence[str]) -> Dataset:
@@ -63,7 +75,7 @@ def share_layout(data: Dataset, stacked: Imputations) -> Dataset:
             meta: Meta = replace(column.meta, value_labels=labels, label_name="")
             columns[name] = Column(np.where(rows, code, column.values), meta)
     data = data.assign(columns).select(list(dict.fromkeys([*stacked.ids, stacked.variable, *data.names])))
-    return data.rename({stacked.variable: "implicat"})
+    return marked(data.rename({stacked.variable: "implicat"}), replace(stacked, variable="implicat"))
 
 
 def coded_inapplicable(data: Dataset) -> list[str]:

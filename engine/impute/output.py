@@ -11,9 +11,11 @@ import pandas as pd
 
 from sharestat.engine.base.arrays import Array, Bools, Floats, Ints
 from sharestat.engine.base.errors import ShareError
+from sharestat.engine.data.arguments import row_mask
 from sharestat.engine.data.column import Column, Meta
 from sharestat.engine.data.dataset import Dataset, names_of
 from sharestat.engine.data.groups import Groups
+from sharestat.engine.data.stacked import MOST_IMPUTATIONS, NUMBER_LABEL, ROW_IDS, imputations_in, marked
 from sharestat.engine.design.design import Design
 from sharestat.engine.design.imputations import members
 from sharestat.engine.design.plan import Imputations, Plan
@@ -21,9 +23,6 @@ from sharestat.engine.impute.convergence import Traces, gelman_rubin, trace_tabl
 from sharestat.engine.impute.flags import Flag, flag_column
 from sharestat.engine.result.result import Layout, Result
 
-MOST_IMPUTATIONS = 1_000
-ROW_IDS = ("mergeid", "mi_id")
-LABEL = "Number of the imputation"
 Data: TypeAlias = Design | Dataset | pd.DataFrame
 
 
@@ -77,7 +76,11 @@ class Stack:
     @classmethod
     def of(cls, data: Data, add: int | None, imputation: str | None, ids: str | Sequence[str]) -> Stack:
         """``add`` copies of the data. Data that hold imputations stay as they are."""
-        design = data if isinstance(data, Design) else Design.of(Dataset.of(data), Plan())
+        if isinstance(data, Design):
+            design = data
+        else:
+            plain = Dataset.of(data)
+            design = Design.of(plain, Plan(imputations=imputations_in(plain)))
         if not len(design.data):
             raise ShareError(
                 "there are no rows to impute", "Load data with `use` or `sysuse` first.", kind="no rows"
@@ -102,7 +105,7 @@ class Stack:
         data, ids = identified(design.data, names_of(ids))
         rows = np.arange(n)
         after = design.with_plan(data).take(np.tile(rows, count))
-        numbers = Column(np.repeat(np.arange(1.0, count + 1), n), Meta(label=LABEL))
+        numbers = Column(np.repeat(np.arange(1.0, count + 1), n), Meta(label=NUMBER_LABEL))
         data = replace(after.data.assign({name: numbers}), index=None)
         after = after.with_plan(data, imputations=Imputations(variable=name, ids=ids))
         targets = {number + 1.0: rows + number * n for number in range(count)}
@@ -126,11 +129,7 @@ class Stack:
 
     def mask(self, rows: Any, default: bool) -> Bools:
         """The user's choice of rows of ``before``, as a checked mask."""
-        if rows is None:
-            return np.full(len(self.before.data), default)
-        chosen = Design.of(self.before.data, Plan()).where(rows).domain
-        assert chosen is not None
-        return chosen
+        return row_mask(self.before.data, rows, default=default)
 
     def require_imputable(self, names: Sequence[str], fixed: Sequence[str]) -> None:
         plan = self.after.plan
@@ -153,7 +152,8 @@ class Stack:
         }
         marks = {f"{name}_f": flag_column(data, name, done[name], missing) for name in values if flags}
         order = [n for name in [*data.names, *values] for n in (name, f"{name}_f") if n == name or n in marks]
-        return self.after.with_plan(data.assign(columns | marks).select(list(dict.fromkeys(order))))
+        data = data.assign(columns | marks).select(list(dict.fromkeys(order)))
+        return self.after.with_plan(marked(data, self.after.plan.imputations))
 
     def summary(
         self, title: str, methods: Mapping[str, str], done: Mapping[str, Floats], chosen: Bools

@@ -58,7 +58,7 @@ class _Chain:
             if not step.name.startswith(HIDDEN)
             for group, rows in self._watched(step, wanted[step.name])
         }
-        traces = {key: np.full((iterations, 3), np.nan) for key in watched}
+        traces = {key: np.full((iterations, 4), np.nan) for key in watched}
         for iteration in range(-1, iterations):
             self.remarks.clear()
             for step in steps:
@@ -243,5 +243,9 @@ def _summary(values: Floats) -> list[float]:
     """The mean, the median and the 90th percentile, interpolated between order statistics."""
     values = np.sort(values[~np.isnan(values)])
     if not (size := len(values)):
-        return [np.nan] * 3
-    return [values.sum() / size, *np.interp([0.5 * (size - 1), 0.9 * (size - 1)], np.arange(size), values)]
+        return [np.nan] * 4
+    return [
+        values.sum() / size,
+        *np.interp([0.5 * (size - 1), 0.9 * (size - 1)], np.arange(size), values),
+        values.std(ddof=1) if size > 1 else np.nan,
+    ]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -12,6 +11,7 @@ import numpy as np
 from sharestat.engine.base.arrays import Array, Floats, divide
 from sharestat.engine.base.errors import ShareError, listing
 from sharestat.engine.base.intervals import logit_interval, t_interval, t_probability
+from sharestat.engine.base.notes import topic_of
 from sharestat.engine.result.matching import Matched, aligned, bases_of
 from sharestat.engine.result.result import Joint, Result
 from sharestat.engine.result.rubin import combine, pooled_f, pooled_wald, total_covariance
@@ -23,21 +23,33 @@ _TEST = ("F", "df1", "df2")
 _ONE = "There is one imputation, so standard errors leave out the uncertainty of imputing and are too small."
 
 
-def pool_results(results: Sequence[Result], *, stata: bool = False) -> Result:
+def pool_results(results: Sequence[Result], *, stata: bool = False, small: bool = True) -> Result:
     """Rubin's rules on the results of one analysis of each imputation, with rows matched by term and levels.
 
     Each row gets Barnard-Rubin degrees of freedom ``df`` and its fraction of missing information ``fmi``.
     Sample sizes are means. A model's F test is pooled from its coefficients (`pooled_wald`), and other F
     tests from their statistics. ``stata`` gives Stata's fmi, and a model F without the survey adjustment.
+    Without ``small``, the degrees of freedom are Rubin's, as if those of complete data were infinite.
     """
     if not results:
         raise ShareError("there are no results to pool", "Pass one result for each imputation.")
     if len(results) == 1:
         return replace(results[0], imputations=tuple(results)).noting(_ONE)
     design = call.arguments.get("design") if (call := results[0].call) else None
-    result = _pool(results, bases_of(call), stata, design is None or design.conventions.cv_in_percent)
+    result = _pool(
+        results if small else list(map(_large_sample, results)),
+        bases_of(call),
+        stata,
+        design is None or design.conventions.cv_in_percent,
+    )
     words = "; ".join(filter(None, [result.design, f"{len(results)} imputations"]))
     return replace(result, design=words, imputations=tuple(results))
+
+
+def _large_sample(result: Result) -> Result:
+    values = {**result.values, "df": np.full(len(result), np.inf)} if "df" in result.values else result.values
+    joint = replace(result.joint, df=np.inf) if result.joint else None
+    return replace(result, values=values, stats={**result.stats, "df": np.inf}, joint=joint)
 
 
 def _pool(
@@ -191,17 +203,17 @@ def _joint(rows: Matched) -> Joint | None:
 
 
 def _notes(results: Sequence[Result]) -> list[str]:
-    """Each note once. Of those that differ only in their numbers, the first stands for all."""
-    notes: dict[str, str] = {}
+    """Each note once. Of those with one topic, the first stands for all."""
+    notes: dict[tuple[str, str], str] = {}
     for number, result in enumerate(results, 1):
         for note in result.notes:
             if all(note in other.notes for other in results):
-                notes[note] = note
+                notes["", note] = note
             else:
-                notes.setdefault(re.sub(r"\d[\d,]*", "#", note), f"Imputation {number}: {note}")
+                notes.setdefault(topic_of(note), f"Imputation {number}: {note}")
     sizes = [result.stats.get("n_subpop", result.stats.get("n")) for result in results]
     if len(set(sizes)) > 1:
-        notes["n"] = "The rows used differ between imputations; n and the population are their means."
+        notes["sizes", ""] = "The rows used differ between imputations; n and the population are their means."
     return list(notes.values())
 
 

@@ -22,6 +22,7 @@ from sharestat.engine.base.errors import ShareError, counted, listing
 from sharestat.engine.data.column import Column, Level
 from sharestat.engine.data.dataset import Dataset
 from sharestat.engine.data.groups import Groups
+from sharestat.engine.data.stacked import mark_of
 from sharestat.engine.describe.weighting import Weights
 
 SOME_VARIABLES = optional(VARLIST)
@@ -47,9 +48,24 @@ class NewVariable:
         return cls(valid_name(span(text, second or first)), str(first) if second else "", str(labels or ""))
 
 
+def keeps_apart(session: Session) -> bool:
+    """Whether data steps work within each imputation. In a do-file, as in Stata, only ``mi`` commands do."""
+    return session.dialect != "stata" or session.within_imputations
+
+
 def stacking(session: Session) -> list[str]:
-    """The variable that numbers stacked imputations, if there are any."""
-    return [session.imputations.variable] if session.imputations else []
+    """The variable that numbers stacked imputations, if a data step is to keep them apart."""
+    return session.stacking
+
+
+def note_by_id(session: Session, names: Sequence[str]) -> None:
+    """A note if groups are the imputations' own ids, which in each imputation are single rows."""
+    stacked = session.imputations
+    if stacked and stacking(session) and stacked.ids and set(stacked.ids) <= set(names):
+        session.note(
+            f"Data steps work within each imputation, where {' '.join(stacked.ids)} is a single row. "
+            "To work across the imputations, put `mi across:` before the command."
+        )
 
 
 def chosen(session: Session, cmd: Command) -> Bools:
@@ -59,6 +75,7 @@ def chosen(session: Session, cmd: Command) -> Bools:
 
 def grouped(session: Session, names: Sequence[str], where: Bools | None = None) -> Groups:
     """The groups of some variables, in each imputation."""
+    note_by_id(session, names)
     return Groups.of(session.data, list(dict.fromkeys([*stacking(session), *names])), where)
 
 
@@ -121,23 +138,29 @@ def keep_rows(session: Session, rows: Bools) -> None:
 def change_rows(session: Session, data: Dataset) -> None:
     """Go on with data that gained or lost rows."""
     session.data = data
+    stacked = mark_of(data)
     if session.declared and len(data):
         how = "`svy, subpop()`" if session.declared.needs_prefix else "`if` on the estimate"
         session.note(
             f"The design now rests on these {counted(len(data), 'row')}. To analyse a part of a sample, "
             f"{how} keeps the design whole, which the standard errors need."
         )
-    if session.imputations and len(data[session.imputations.variable].factor[1]) < 2:
+    if stacked and len(data[stacked.variable].factor[1]) < 2:
         session.imputations = None
         session.note("At most one imputation is left, so estimates are no longer pooled.")
 
 
 def change_unit(session: Session, data: Dataset, ids: Sequence[str]) -> None:
     """Go on with data whose rows are other units, which ``ids`` identify in each imputation."""
+    stacked, apart = mark_of(session.data), stacking(session)
     session.data = data.drop(data.columns.keys() - data.names)
-    if session.imputations:
-        ids = [name for name in ids if name != session.imputations.variable]
-        session.imputations = replace(session.imputations, ids=tuple(ids))
+    if stacked and stacked.variable in (*ids, *apart):
+        session.imputations = replace(stacked, ids=tuple(name for name in ids if name != stacked.variable))
+    elif stacked and stacked.variable in data and set(stacked.ids) <= set(data.names):
+        session.imputations = stacked
+    elif stacked:
+        session.imputations = None
+        session.note("The rows are no longer stacked imputations, so estimates are not pooled.")
     if session.declared:
         session.declared = None
         session.note("The rows are now other units, so the design no longer applies. Declare it again.")
@@ -150,7 +173,7 @@ def rename_variables(session: Session, names: Mapping[str, str]) -> None:
     session.data = replace(data, characteristics={names.get(o, o) + b + k: text for o, b, k, text in owned})
     if session.declared:
         session.declared = replace(session.declared, plan=session.declared.plan.renamed(names))
-    if stacked := session.imputations:
+    if stacked := mark_of(data):
         variable, *ids = (names.get(name, name) for name in (stacked.variable, *stacked.ids))
         session.imputations = replace(stacked, variable=variable, ids=tuple(ids))
 
@@ -166,6 +189,9 @@ def drop_variables(session: Session, names: Sequence[str]) -> None:
     if stacked and (needed := [name for name in (stacked.variable, *stacked.ids) if name in gone]):
         cause = f"{needed[0]} identifies the rows of the stacked imputations"
         raise ShareError(cause, "Keep it, or first keep the rows of one imputation.", needed[0])
+    if (stacked := mark_of(session.data)) and gone & {stacked.variable, *stacked.ids}:
+        session.imputations = None
+        session.note("The rows of all imputations now count as one sample, and can no longer be pooled.")
     if session.declared and (needed := [name for name in session.declared.plan.columns if name in gone]):
         session.note(f"The design uses {listing(needed)}. Declare it again before the next estimate.")
     kept = {key: text for key, text in session.data.characteristics.items() if key.split("[")[0] not in gone}

@@ -29,6 +29,7 @@ from sharestat.dsl.declarations.argument_kinds import (
 from sharestat.dsl.declarations.command import Command
 from sharestat.dsl.declarations.declare import Option, command
 from sharestat.dsl.runtime.session import Session
+from sharestat.dsl.runtime.stored_imputations import on_imputations
 from sharestat.dsl.syntax.lists import Varlist, valid_name
 from sharestat.dsl.syntax.source import Text
 from sharestat.engine.base.errors import ShareError
@@ -155,6 +156,7 @@ def _model(names: Names, variable: str, equation: Equation) -> Model:
         Option("scheduler", "The address of a Dask scheduler to run the chains on.", STRING),
     ],
 )
+@on_imputations
 def impute(
     session: Session, cmd: Command, *, fallback: Text | None = None, nopool: bool = False, **options: Any
 ) -> None:
@@ -216,6 +218,7 @@ def _parse_decks(text: Text) -> list[tuple[Varlist, Bracket | None]]:
         *STACK_OPTIONS,
     ],
 )
+@on_imputations
 def hotdeck(session: Session, cmd: Command, **options: Any) -> None:
     """Variables are imputed in the order given, so an earlier one can be a class or a condition of a later
     one. Those in one pair of parentheses come from one donor. There, `if` says to whom the questions apply,

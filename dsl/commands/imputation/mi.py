@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from sharestat.dsl.commands.imputation.common import Chains, whole_design
+from sharestat.dsl.commands.imputation.stored import description_values, pooled_values
 from sharestat.dsl.declarations.argument_kinds import (
     FILE,
     INTEGER,
@@ -21,16 +22,24 @@ from sharestat.dsl.declarations.command import Command
 from sharestat.dsl.declarations.declare import Option, command
 from sharestat.dsl.runtime.interpreter import results_of
 from sharestat.dsl.runtime.session import Session
-from sharestat.dsl.runtime.stored_imputations import IMPUTED, STYLE, stored, without_marks
+from sharestat.dsl.runtime.stored_imputations import (
+    IMPUTED,
+    STYLE,
+    keeping_apart,
+    on_imputations,
+    stored,
+    without_marks,
+)
 from sharestat.engine.base.errors import ShareError, counted, listing
 from sharestat.engine.data.column import level_text
 from sharestat.engine.design.imputations import matched_rows, members, numbering_notes, varying
 from sharestat.engine.design.plan import Imputations
 from sharestat.engine.impute.convergence import Traces, gelman_rubin, trace_table
-from sharestat.engine.impute.declaration import declare_imputations
+from sharestat.engine.impute.declaration import declare_imputations, require_calibrated_apart
 from sharestat.engine.impute.layouts import coded_inapplicable, share_layout
 from sharestat.engine.io.files import with_suffix, write_data
 from sharestat.engine.report.text import wrapped
+from sharestat.engine.result.pooling import pool_results
 from sharestat.engine.result.result import Result
 
 _SETUP = "sysuse share_income\nimpute (pmm) food rent = age i.sex\n"
@@ -64,6 +73,7 @@ def rows_of(session: Session, numbers: Sequence[float]) -> np.ndarray:
         Option("id", "The variables that identify a row within an imputation.", VARLIST, required=True),
     ],
 )
+@on_imputations
 def mi_declare(session: Session, _cmd: Command, *, imputation: str, id: Sequence[str]) -> None:
     """Every imputation must hold the same ids. Rows numbered 0 are the original data, and are never pooled.
 
@@ -97,8 +107,10 @@ def _headline(session: Session) -> str:
     arguments=optional(VARLIST),
     options=[Option("Detail", "The same.")],
 )
+@on_imputations
 def mi_describe(session: Session, cmd: Command, **_options: bool) -> None:
     data = session.data
+    session.returned = description_values(data)
     if session.imputations is None:
         registered = data.characteristics.get(IMPUTED, "").split()
         gaps = [f"{name} ({data[name].missing.sum():,} missing)" for name in registered if name in data]
@@ -125,11 +137,13 @@ def mi_describe(session: Session, cmd: Command, **_options: bool) -> None:
         Option("eform|or|irr|RRr", "Exponentiate the coefficients."),
         Option("DFTABle|VARTABle", "Show each row's degrees of freedom."),
         Option("post", "Keep the estimates for later commands, as is always done."),
-        Option("ESAMPVARYok|cmdok", "Allow what is always allowed; a varying sample gets a note."),
-        Option("dots|NOIsily|NOUPdate", "Changes nothing here."),
+        Option("ESAMPVARYok|cmdok|vceok", "Allow what is always allowed; a varying sample gets a note."),
+        Option("NOSMALL", "Show Rubin's large-sample degrees of freedom, not Barnard and Rubin's."),
+        Option("dots|NOIsily|NOUPdate|NOLEGend", "Changes nothing here."),
     ],
     form="prefix",
 )
+@on_imputations
 def mi_estimate(session: Session, cmd: Command, **options: Any) -> list[Result]:
     """The command may have svy: before it. After `svyset`, it needs that to use the design."""
     assert cmd.inner is not None
@@ -142,6 +156,9 @@ def mi_estimate(session: Session, cmd: Command, **options: Any) -> list[Result]:
             remedy = f"Give 1 to {len(numbers)}, and no imputations()."
             raise ShareError("nimputations() cannot be met", remedy, "nimputations")
         options["imputations"] = numbers[: options["nimputations"]]
+    if session.declared and session.declared.plan.adjustments:
+        stacked = imputations_of(session)
+        require_calibrated_apart(whole_design(session), stacked, matched_rows(whole, stacked))
     inner = _with_option(cmd.inner, ("level",), options["level"]) if "level" in options else cmd.inner
     inner = _with_option(inner, _EXPONENTIATED, True) if "eform" in options else inner
     if "imputations" in options:
@@ -150,11 +167,57 @@ def mi_estimate(session: Session, cmd: Command, **options: Any) -> list[Result]:
         results = results_of(session, inner)
     finally:
         session.data = whole if "imputations" in options else session.data
+    if "nosmall" in options:
+        results = [_large_sample(result) for result in results]
+    if results and session.estimates and len(results[-1].imputations) > 1:
+        session.estimated |= pooled_values(results[-1], cmd.innermost.declaration.name)
     if "dftable" not in options:
         return results
     return [
         r.shown(show=(*(name for name in r.layout.show if name not in ("n", "t")), "df")) for r in results
     ]
+
+
+def _large_sample(result: Result) -> Result:
+    """The table with Rubin's degrees of freedom, which R's check does not repeat."""
+    if len(result.imputations) < 2:
+        return result
+    large = pool_results(result.imputations, stata=True, small=False)
+    values = {name: large.values.get(name, own) for name, own in result.values.items()}
+    note = "Degrees of freedom are Rubin's large-sample ones. Later tests use the small-sample ones."
+    return replace(result, values=values, stats=large.stats, call=None).noting(note)
+
+
+@command(
+    "mi across",
+    "Imputation",
+    "Run a command on the stacked rows, across the imputations.",
+    _SETUP + "mi across: egen mean_food = mean(food), by(mergeid)",
+    form="prefix",
+)
+def mi_across(session: Session, cmd: Command) -> list[Result]:
+    """It gives, for example, each person's mean or range over the imputations. The data stay declared if
+    they still hold the imputations afterwards. Estimates are refused, as they would count each person
+    several times."""
+    assert cmd.inner is not None
+    with keeping_apart(session):
+        stacked, whole = imputations_of(session), session.data
+    if cmd.innermost.declaration.estimation:
+        name = cmd.innermost.declaration.name
+        cause = f"{name} would take the imputations for one large sample"
+        raise ShareError(cause, "Leave out `mi across:` to pool them.", name)
+    session.imputations = None
+    try:
+        results = results_of(session, cmd.inner)
+    except BaseException:
+        session.data = whole
+        raise
+    data = session.data
+    if all(name in data for name in (stacked.variable, *stacked.ids)) and len(members(data, stacked)) > 1:
+        session.imputations = stacked
+    else:
+        session.note("The rows are no longer stacked imputations, so estimates are not pooled.")
+    return results
 
 
 def _with_option(cmd: Command, names: Sequence[str], value: Any) -> Command:
@@ -177,6 +240,7 @@ def _with_option(cmd: Command, names: Sequence[str], value: Any) -> Command:
     arguments=INTEGER,
     options=[Option("clear", "Accepted as in Stata.")],
 )
+@on_imputations
 def mi_extract(session: Session, cmd: Command, **_options: bool) -> None:
     """Number 0 is the original data, if they are there. Standard errors from one imputation are too small."""
     if session.imputations is None and cmd.arguments == 0 and STYLE in session.data.characteristics:
@@ -195,6 +259,7 @@ def mi_extract(session: Session, cmd: Command, **_options: bool) -> None:
     _SETUP + "mi unset",
     options=[Option("asis", "Accepted as in Stata; the rows always stay as they are.")],
 )
+@on_imputations
 def mi_unset(session: Session, _cmd: Command, **_options: bool) -> None:
     if session.imputations:
         session.note(f"The rows stay stacked by {session.imputations.variable}, and now count as one sample.")
@@ -209,11 +274,12 @@ def mi_unset(session: Session, _cmd: Command, **_options: bool) -> None:
     arguments=FILE,
     options=[Option("replace", "Overwrite an existing file.")],
 )
+@on_imputations
 def mi_export_share(session: Session, cmd: Command, *, replace: bool = False) -> None:
     """Rows are sorted by id and implicat, and inapplicable values of flagged variables are -99."""
     path: Path = with_suffix(cmd.arguments)
     data = share_layout(without_marks(session.data), imputations_of(session))
-    for note in write_data(stored(session, data), path, replace=replace):
+    for note in write_data(stored(data), path, replace=replace):
         session.note(note)
     session.say(f"file {path} saved")
 
@@ -232,6 +298,7 @@ def traces_of(session: Session) -> Traces:
     _SETUP + "mi convergence",
     options=[Option("limit", "Warn above this value; 1.2 by default.", NUMBER)],
 )
+@on_imputations
 def mi_convergence(session: Session, _cmd: Command, *, limit: float = 1.2) -> Result:
     """It is taken on the mean, median and 90th percentile of each variable's imputed values, in each group.
     Values near 1 mean that the chains have mixed."""
@@ -245,6 +312,7 @@ def mi_convergence(session: Session, _cmd: Command, *, limit: float = 1.2) -> Re
     _SETUP + "mi traces food",
     arguments=optional(VARLIST),
 )
+@on_imputations
 def mi_traces(session: Session, cmd: Command) -> Result:
     """They are of the last `impute`. R cannot draw the same numbers, so `validate` leaves them unchecked."""
     table = trace_table(traces_of(session))
