@@ -113,7 +113,7 @@ def design_for(session: Session, cmd: Command) -> Design:
     _require_calibration_in_force(design)
     if "srssubpop" in cmd.keywords:
         design = design.with_conventions(deff_reference="group")
-    if design.conventions.incomplete_rows == "stay":
+    if design.conventions.filtered_rows == "stay":
         design = design.where(None if rows.all() else rows)
     elif not rows.all():
         design = design.restrict(rows)

@@ -1,5 +1,6 @@
 """Declaring a design as Stata does."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -29,6 +30,7 @@ from sharestat.dsl.runtime.svyset_settings import (
 from sharestat.dsl.syntax.lists import Varlist, abbreviates, variable_name
 from sharestat.dsl.syntax.source import Text
 from sharestat.engine.base.errors import ShareError, unknown
+from sharestat.engine.design.doubts import split_psus
 from sharestat.engine.report.text import wrapped
 
 VCE = choice("LINEARized", "brr", "JACKknife", "JKnife", "BOOTstrap", "sdr")
@@ -130,6 +132,7 @@ def svyset(session: Session, cmd: Command, **first: Any) -> None:
     """
     declared, stages = session.declared, [cmd, *cmd.stages]
     current = stored(declared.plan, settings_of(session.data)) if declared and declared.needs_prefix else {}
+    doubts: list[str] = []
     if len(stages) == 1 and not cmd.arguments and not cmd.weight and first in ({}, {"clear": True}):
         if first:
             session.data, session.declared = with_settings(session.data, {}), None
@@ -143,11 +146,15 @@ def svyset(session: Session, cmd: Command, **first: Any) -> None:
             _read_stage(session, stage, number, settings)
         _check(settings, [name for stage in stages for name in stage.keywords])
         declare(session, settings)
+        with suppress(ShareError):  # as in Stata, the data need fit the design only when it is used
+            doubts = [] if session.imputations else split_psus(session.declared_design())
     session.say(
         wrapped(session.declared.plan.describe(), "Design: ")
         if session.declared
         else "No design is declared."
     )
+    for note in doubts:
+        session.note(note)
     settings = settings_of(session.data)
     session.returned = {**settings, "stages": float(settings.get("stages", 0))}
     if unused := [

@@ -11,13 +11,16 @@ class Conventions:
     name: str = "sharestat"
     incomplete_rows: Literal["stay", "leave"] = "stay"
     """Whether rows with missing values stay in the design, outside the domain, or leave it."""
+    filtered_rows: Literal["stay", "leave"] = "stay"
+    """The same for the rows that a command's ``if`` excludes."""
     strata: Literal["group", "domain", "design"] = "group"
     """The strata that count for degrees of freedom: those that an estimate's own group touches, those
     that the domain touches, or all."""
     single_unit: Literal["error", "missing", "certainty"] = "error"
     """What the rule ``fail`` does about a stratum with one unit."""
-    deff_reference: Literal["group", "population"] = "group"
-    """What the simple random sample behind a design effect is drawn from."""
+    deff_reference: Literal["group", "population", "valid"] = "group"
+    """What the simple random sample behind a design effect is drawn from: each estimate's group, the whole
+    design, or the design less the domain's rows with missing values."""
     srs_replacement: bool | None = None
     """Whether that sample is drawn with replacement; None means unless the design has an fpc."""
     zero_weights: Literal["outside", "counted", "leave"] = "outside"
@@ -51,6 +54,7 @@ NATIVE = Conventions()
 STATA = Conventions(
     name="Stata",
     incomplete_rows="leave",
+    filtered_rows="leave",
     strata="domain",
     single_unit="missing",
     deff_reference="population",
@@ -63,6 +67,7 @@ STATA = Conventions(
 SPSS = Conventions(
     name="SPSS",
     incomplete_rows="leave",
+    filtered_rows="leave",
     strata="design",
     single_unit="certainty",
     deff_reference="population",
@@ -74,6 +79,13 @@ SPSS = Conventions(
     cv_in_percent=False,
     risks_of_larger_tables="skip",
 )
+
+
+def for_spss_tables(conventions: Conventions) -> Conventions:
+    """CSTABULATE keeps cases with a missing answer in the design, and compares with a sample of the others."""
+    return replace(conventions, incomplete_rows="stay", deff_reference="valid")
+
+
 ORDINARY = replace(
     STATA,
     name="Stata without svy",

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from copy import copy
 from dataclasses import replace
 from typing import Any, Generic, TypeVar
 
@@ -12,9 +11,11 @@ import pandas as pd
 
 from sharestat.engine.base.arrays import Bools, Floats, Matrix
 from sharestat.engine.base.errors import ShareError, counted, listing
+from sharestat.engine.data.column import Column
 from sharestat.engine.data.dataset import HIDDEN, Dataset, names_of
+from sharestat.engine.design.blanks import filled
 from sharestat.engine.design.conventions import NATIVE, Conventions
-from sharestat.engine.design.plan import Plan, Stage
+from sharestat.engine.design.plan import Plan, Pps, SingleUnit, Stage
 from sharestat.engine.design.replicates.protocols import ReplicatePlan, Replicates
 from sharestat.engine.design.structure import StageCodes, stage_codes
 from sharestat.engine.design.variance.scores import Projection
@@ -42,6 +43,12 @@ class Design:
     ``strata``, ``cluster`` and ``fpc`` describe the first stage, and ``stages`` any further ones. Ids are
     nested in the level above. ``singleunit`` says what to do with a stratum that has one unit: ``fail``,
     ``certainty``, ``centered`` or ``scaled``.
+
+    ``data`` is a frame. ``weight`` names the sampling weight, or ``prob`` the probabilities whose product is
+    its inverse. ``pps`` is ``brewer`` or ``poisson`` where the first stage had unequal probabilities without
+    replacement. ``blank`` allows blank ids: such strata form one more stratum, and such a cluster gives way
+    to the variables named here, or with ``True`` to the row. ``replicates`` are `ReplicateWeights`, and
+    ``df`` replaces the degrees of freedom. `design_notes` lists what deserves a look.
     """
 
     data: Dataset
@@ -63,17 +70,20 @@ class Design:
         cluster: str | Sequence[str] = (),
         fpc: str | None = None,
         stages: Sequence[Stage] = (),
-        singleunit: str = "fail",
+        pps: Pps | None = None,
+        blank: bool | str | Sequence[str] = False,
+        singleunit: SingleUnit = "fail",
         replicates: ReplicatePlan | None = None,
         df: float | None = None,
     ) -> None:
-        first = Stage(strata=names_of(strata), cluster=names_of(cluster), fpc=fpc)
+        first = Stage(strata=names_of(strata), cluster=names_of(cluster), fpc=fpc, pps=pps)
         every = tuple(stages) if stages and first == Stage() else (first, *stages)
         plan = Plan(
             weight=weight,
             prob=names_of(prob),
             stages=every,
             singleunit=singleunit,
+            blank=None if blank is False else () if blank is True else names_of(blank),
             replicates=replicates,
             df=df,
         )
@@ -91,6 +101,9 @@ class Design:
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"a Design is immutable: make a new one to change its {name}")
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_derived": {}}  # worked out again where it is needed
 
     def __repr__(self) -> str:
         return f"<Design of {len(self.data):,} rows: {self.plan.describe()}>"
@@ -140,8 +153,8 @@ class Design:
         data = self.data if data is None else data
         plan = replace(self.plan, **changes)
         names = [name for stage in plan.stages for name in (*stage.ids, stage.fpc) if name]
-        same = plan.stages == self.plan.stages and all(
-            data.columns.get(n) is self.data.columns.get(n) for n in names
+        same = (plan.stages, plan.blank) == (self.plan.stages, self.plan.blank) and all(
+            data.columns.get(n) is self.data.columns.get(n) for n in (*names, *(plan.blank or ()))
         )
         earlier = {"earlier stages": self._derived.get("stages")} if same else {}
         return self._changed(_derived=earlier, data=data, plan=plan)
@@ -183,7 +196,25 @@ class Design:
         earlier = self._derived.pop("earlier stages", None)
         if earlier and np.array_equal(earlier[0].inside, self.inside):
             return earlier
-        return stage_codes(self.data, self.plan.stages, self.inside)
+        return stage_codes(self.ids, self.plan.stages, self.inside)
+
+    @property
+    def ids(self) -> Dataset:
+        """The data, with blank strata and clusters filled in if the plan allows them."""
+        return self.data if self.plan.blank is None else self.data.assign(self._filled)
+
+    @_Derived
+    def _filled(self) -> dict[str, Column]:
+        plan = self.plan
+        data = filled(
+            self.data, plan.stages, plan.blank or (plan.imputations.ids if plan.imputations else ())
+        )
+        return {name: data[name] for stage in plan.stages for name in stage.ids}
+
+    @_Derived
+    def second_phase(self) -> StageCodes | None:
+        """The subsample of a two-phase design, as a stage of its own."""
+        return next(filter(None, (step.second_phase(self.data) for step in self.plan.adjustments)), None)
 
     @_Derived
     def projections(self) -> tuple[Projection, ...]:
@@ -215,10 +246,13 @@ class Design:
         inside = np.ones(len(self.data), dtype=bool) if self.kept is None else self.kept
         weights = self._declared_weights(inside)
         weighted = inside & ~np.isnan(weights)
-        for name in (name for stage in self.plan.stages for name in stage.ids):
+        for name in (name for stage in self.plan.stages for name in stage.ids if self.plan.blank is None):
             absent = self.data[name].missing
             if self.conventions.missing_ids == "error":
-                remedy = f"Fill in {name}, or `drop` those rows if they are not part of the sample."
+                remedy = (
+                    "If a country has no strata or PSUs, or singles have no couple id, add the option blank; "
+                    f"blank(hhid) takes households where the PSU is blank. Otherwise fill in {name}."
+                )
                 _refuse(absent & weighted & (weights != 0), f"{name} is missing", remedy, name)
             inside = inside & ~absent
         if self.conventions.incomplete_rows == "leave" and not self.plan.adjustments:
@@ -259,11 +293,11 @@ class Design:
         stages, weights = list(self.plan.stages), np.ones(len(self.data))
         if stacked := self.plan.imputations:
             stages[0] = replace(stages[0], strata=(stacked.variable, *stages[0].strata))
-        if not (inside := inside & self.data.complete(name for stage in stages for name in stage.ids)).any():
+        if not (inside := inside & self.ids.complete(name for stage in stages for name in stage.ids)).any():
             return weights
-        for stage, codes in zip(stages, stage_codes(self.data, stages, inside), strict=True):
+        for stage, codes in zip(stages, stage_codes(self.ids, stages, inside), strict=True):
             if stage.fpc:
-                rate = np.where(inside, codes.rate[codes.stratum], 1.0)
+                rate = np.where(inside, codes.unit_rate[codes.unit], 1.0)
                 _refuse(
                     rate == 0, f"the fpc {stage.fpc} is zero", "Declare a weight with weight().", stage.fpc
                 )
@@ -283,8 +317,8 @@ class Design:
         return rows
 
     def _changed(self, **fields: Any) -> Design:
-        design = copy(self)
-        design.__dict__.update(fields)
+        design = type(self).__new__(type(self))
+        design.__dict__.update(vars(self), **fields)
         return design
 
 

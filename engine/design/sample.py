@@ -10,9 +10,13 @@ import numpy as np
 
 from sharestat.engine.base.arrays import Bools, Floats, Ints
 from sharestat.engine.base.errors import ShareError, counted, listing
+from sharestat.engine.base.notes import Note
 from sharestat.engine.data.codes import distinct, run_starts
 from sharestat.engine.data.groups import Groups
 from sharestat.engine.design.design import Design
+from sharestat.engine.design.doubts import still_counted
+
+_PROBED_ROWS = 5_000
 
 
 class EmptySampleError(ShareError):
@@ -28,6 +32,22 @@ class Sample:
     rows: Bools
     groups: Groups
     notes: tuple[str, ...]
+
+    @property
+    def valid(self) -> Bools:
+        """The rows of the design, less those of the domain that the estimate cannot use."""
+        design = self.design
+        return self.rows if design.domain is None else self.rows | (design.inside & ~design.domain)
+
+    def in_one_psu(self, groups: Groups) -> Bools:
+        """The groups whose rows all lie in one PSU, unless its stratum is a census."""
+        stage, found = self.design.stages[0], np.append(groups.counts > 0, False)
+        first = np.append(np.minimum(groups.first, len(stage.unit) - 1), 0)
+        for rows in (slice(None, None, len(stage.unit) // _PROBED_ROWS | 1), slice(None)):
+            if found.any():  # a few rows clear most groups
+                codes = groups.codes[rows]
+                found[codes[stage.unit[rows] != stage.unit[first][codes]]] = False
+        return (found & (stage.rate[stage.stratum[first]] < 1))[:-1]
 
     def values(self, name: str) -> Floats:
         """A numeric variable, with zeros outside the sample."""
@@ -89,6 +109,8 @@ class Sample:
         if design.conventions.incomplete_rows == "leave" and design.domain is not None:
             stats = {"n": int(design.inside.sum()), "population": float(design.weights.sum())}
             stats |= {f"{name}_subpop": value for name, value in own.items()}
+        elif design.conventions.zero_weights == "counted":
+            stats["n"] = int(np.count_nonzero(self.rows | (design.weighted & (design.weights == 0))))
         if not design.replicates or design.plan.stages[0].ids:
             stats |= {
                 "strata": int(self.strata.sum()),
@@ -119,19 +141,19 @@ def select(
 
     shown = domain & data.complete(() if missing else over)
     if rules.incomplete_rows == "leave":
-        design, shown = design.restrict(complete | ~domain), rows
+        design, shown = design.restrict(complete | ~domain | _counted_zeros(design)), rows
     whole = design.replicates or design.plan.adjustments  # these spread a domain's variance over all strata
     if rules.strata == "domain" and design.domain is not None and not whole:
         stage = design.stages[0]
         touched = np.bincount(stage.stratum[rows], minlength=stage.strata) > 0
         if not touched.all():
-            notes.append(
-                f"{counted((~touched).sum(), 'stratum', 'strata')} omitted: no subpopulation member."
-            )
+            omitted = counted((~touched).sum(), "stratum", "strata")
+            notes.append(Note(f"{omitted} omitted: no subpopulation member.", "strata omitted"))
             design = design.restrict(touched[stage.stratum])
     groups = Groups.of(data, over, shown).only(rows)
     if len(empty := np.flatnonzero(groups.counts == 0)):
-        notes.append(f"No estimate, for lack of usable rows: {listing(map(groups.describe, empty), 5)}.")
+        where = listing(map(groups.describe, empty), 5)
+        notes.append(Note(f"No estimate, for lack of usable rows: {where}.", "empty groups", where))
     return Sample(design, rows, groups, tuple(notes))
 
 
@@ -139,11 +161,18 @@ def adjusted_for(design: Design, variables: Sequence[str]) -> Design:
     """The design after any adjustment that is made on the rows that have ``variables``."""
     if not (step := design.plan.per_sample):
         return design
-    complete = design.data.complete(variables)
+    complete = design.data.complete(variables) | _counted_zeros(design)
     stay = design.data.complete(step.columns) & (
         complete if design.domain is None else complete | ~design.domain
     )
     return step.apply(design.restrict(stay).with_plan(per_sample=None))
+
+
+def _counted_zeros(design: Design) -> Bools:
+    """The rows of weight zero that stay in the design, and count in its size, whatever they lack."""
+    if design.conventions.zero_weights != "counted":
+        return np.zeros(len(design.data), dtype=bool)
+    return design.weighted & (design.weights == 0)
 
 
 def _usable_weight(design: Design) -> Bools:
@@ -158,12 +187,18 @@ def _left_out(design: Design, needed: Sequence[str]) -> list[str]:
     asked = np.ones(len(data), dtype=bool)
     for mask in (design.domain, design.kept):
         asked = asked if mask is None else asked & mask
+    if design.second_phase:
+        asked = asked & design.second_phase.inside
     candidates = asked & _usable_weight(design)
+    if design.conventions.zero_weights == "counted" and design.domain is None:
+        asked, candidates = (rows & ~_counted_zeros(design) for rows in (asked, candidates))
     needed = [*needed, *(design.plan.per_sample.columns if design.plan.per_sample else ())]
     if names := [name for name in needed if (data[name].missing & candidates).any()]:
         incomplete = int(np.count_nonzero(candidates & ~data.complete(names)))
-        notes.append(f"{counted(incomplete, 'row')} left out for a missing {listing(names, 5)}.")
+        text = f"{counted(incomplete, 'row')} left out for a missing {listing(names, 5)}."
+        notes.append(Note(text, "missing values", " ".join(names)))
     if unweighted := int(np.count_nonzero(asked & ~candidates)):
         what = "weight" if (design.inside | ~asked).all() else "weight, or a missing design variable"
-        notes.append(f"{counted(unweighted, 'row')} left out for a missing or zero {what}.")
+        text = f"{counted(unweighted, 'row')} left out for a missing or zero {what}."
+        notes.append(Note(text + still_counted(design), "no weight"))
     return notes

@@ -9,11 +9,11 @@ from functools import cached_property
 import numpy as np
 
 from sharestat.engine.base.arrays import Bools, Floats, Ints
-from sharestat.engine.base.errors import ShareError, listing
+from sharestat.engine.base.errors import ShareError, counted, listing
 from sharestat.engine.data.codes import compact, first_rows, stable_order
 from sharestat.engine.data.dataset import Dataset
 from sharestat.engine.data.groups import nest
-from sharestat.engine.design.plan import Stage
+from sharestat.engine.design.plan import Pps, Stage
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,10 +33,13 @@ class StageCodes:
     sampled: Ints
     """The number of units in each stratum."""
     rate: Floats
-    """Each stratum's sampling rate, 0 if with replacement."""
+    """Each stratum's sampling rate: 0 if with replacement, and under ``pps`` its units' mean probability."""
     reach: Floats
     """The product of the rates above each stratum, which is how much its variance counts."""
     inside: Bools
+    pps: Pps | None = None
+    prob: Floats | None = None
+    """Under ``pps``, each unit's probability."""
 
     @property
     def units(self) -> int:
@@ -49,17 +52,24 @@ class StageCodes:
     @cached_property
     def lonely(self) -> Bools:
         """The strata whose variance counts but cannot be estimated, as they have one sampled unit."""
-        return (self.sampled == 1) & (self.rate < 1) & (self.reach > 0)
+        return (self.sampled == 1) & (self.rate < 1) & (self.reach > 0) & (self.pps != "poisson")
 
     def factor(self, singleunit: str) -> Floats:
         """``reach · (1 − f) · n/(n − 1)`` for each stratum. ``scaled`` makes up for the lonely ones."""
-        factor = (
-            self.reach * (1 - self.rate) * (self.sampled > 1) * self.sampled / np.maximum(self.sampled - 1, 1)
-        )
+        return (1 - self.rate) * self.expansion(singleunit)
+
+    def expansion(self, singleunit: str) -> Floats:
+        """`factor` without the finite population correction."""
+        factor = self.reach * (self.sampled > 1) * self.sampled / np.maximum(self.sampled - 1, 1)
         if singleunit != "scaled":
             return factor
         counting = int(np.count_nonzero(self.reach))
         return factor * (counting / max(counting - int(self.lonely.sum()), 1))
+
+    @property
+    def unit_rate(self) -> Floats:
+        """Each unit's probability of selection at this stage, 0 if with replacement."""
+        return self.rate[self.unit_stratum] if self.prob is None else self.prob
 
     def describe(self, strata: Ints) -> str:
         """Some strata in words."""
@@ -92,9 +102,14 @@ def stage_codes(data: Dataset, stages: Sequence[Stage], inside: Bools) -> tuple[
     above: tuple[str, ...] = ()
     for stage in stages:
         stratum, strata = within(unit, units, stage.strata)
+        prob = data.numeric(stage.fpc)[rows] if stage.pps and stage.fpc else None
+        if stage.pps == "brewer":  # certain units add no variance, so they are kept out of the others' mean
+            stratum, used = compact(2 * stratum + np.equal(prob, 1), 2 * strata)
+            strata = len(used)
         reach = np.ones(strata)
         if built:
-            reach[stratum] = (built[-1].reach * built[-1].rate)[built[-1].stratum[rows]]
+            upper = built[-1]
+            reach[stratum] = upper.reach[upper.stratum[rows]] * upper.unit_rate[upper.unit[rows]]
         unit, units = (
             within(stratum, strata, stage.cluster) if stage.cluster else (_rank(stratum, strata), size)
         )
@@ -112,8 +127,12 @@ def stage_codes(data: Dataset, stages: Sequence[Stage], inside: Bools) -> tuple[
             np.zeros(strata),
             reach,
             inside,
+            stage.pps,
+            None if prob is None else _unit_probabilities(str(stage.fpc), prob, unit, units),
         )
-        if stage.fpc:
+        if codes.prob is not None:
+            codes.rate[:] = np.bincount(unit_stratum, codes.prob) / sampled
+        elif stage.fpc:
             codes.rate[:] = _rates(codes, stage.fpc, data.numeric(stage.fpc)[rows], stratum)
         built.append(codes)
         above = (*above, *stage.ids)
@@ -128,6 +147,16 @@ def _rank(stratum: Ints, strata: int) -> Ints:
     return rank
 
 
+def _unit_probabilities(name: str, prob: Floats, unit: Ints, units: int) -> Floats:
+    own = prob[first_rows(unit, units)]
+    remedy = "Give each unit its probability of selection at this stage, above 0 and at most 1."
+    if count := int(np.count_nonzero(~((prob > 0) & (prob <= 1)))):
+        raise ShareError(f"{name} is no probability in {counted(count, 'row')}", remedy, name)
+    if not np.allclose(prob, own[unit], rtol=1e-6, atol=0):
+        raise ShareError(f"the probability {name} differs within a sampled unit", remedy, name)
+    return own
+
+
 def _rates(stage: StageCodes, name: str, fpc: Floats, stratum: Ints) -> Floats:
     """Sampling rates from a variable that holds rates, or population counts."""
     per_stratum = fpc[first_rows(stratum, stage.strata)]
@@ -137,8 +166,9 @@ def _rates(stage: StageCodes, name: str, fpc: Floats, stratum: Ints) -> Floats:
             raise ShareError(f"the fpc {name} {problem} in {stage.describe(np.unique(strata))}", remedy, name)
 
     meaning = "Give each stratum its number of units in the population, or its sampling rate."
+    unequal = f"{meaning} If these are the units' own probabilities, add pps(brewer)."
     refuse(stratum[~(fpc >= 0)], "is missing or negative", meaning)
-    refuse(stratum[~np.isclose(fpc, per_stratum[stratum], rtol=1e-9, atol=0)], "is not constant", meaning)
+    refuse(stratum[~np.isclose(fpc, per_stratum[stratum], rtol=1e-9, atol=0)], "is not constant", unequal)
     is_rate = per_stratum <= 1
     if not is_rate.all():
         mixed = is_rate & (per_stratum > 0) & (per_stratum < 1)

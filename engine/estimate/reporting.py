@@ -11,6 +11,7 @@ import numpy as np
 from sharestat.engine.base.arrays import Bools, Floats, Ints, divide
 from sharestat.engine.base.errors import counted, listing
 from sharestat.engine.base.intervals import logit_interval, t_interval
+from sharestat.engine.base.notes import Note
 from sharestat.engine.data.column import Level, level_text
 from sharestat.engine.data.groups import Groups
 from sharestat.engine.design.sample import Sample
@@ -67,7 +68,7 @@ class Rows:
         count, named = int(chosen.sum()), "; ".join(map(describe, np.flatnonzero(chosen)[:3].tolist()))
         if count > 3:
             rest = f"{named}; and {count - 3:,} more of the" if count < len(chosen) else "all"
-            return [f"{words}: {rest} {len(chosen):,} estimates."]
+            return [Note(f"{words}: {rest} {len(chosen):,} estimates.", "some estimates", words)]
         return [f"{words}: {named}."] if count else []
 
 
@@ -118,10 +119,13 @@ def report(
     if (alone := _within_one_psu(sample, rows, estimate, se)).any():
         se = np.where(alone, np.nan, se)
         groups = listing(map(rows.groups.describe, np.unique(rows.group_of[alone])), 5)
-        notes.append(f"No standard error, as the rows lie in a single sampling unit: {groups}.")
+        text = f"No standard error, as the rows lie in a single sampling unit: {groups}."
+        notes.append(Note(text, "group in one unit", groups))
+    has_error = np.bincount(rows.group_of, se > 0, rows.groups.size) > 0
+    notes += one_psu_notes(sample, rows.groups, "its standard errors", has_error)
     notes += rows.note(f"A standard error of zero, as {why_fixed(sample)}", variance.fixed & ~alone)
     df = sample.group_df(rows.groups)[rows.group_of]
-    notes += rows.note(NO_DEGREES, (df <= 0) & (se >= 0))
+    notes += rows.note(NO_DEGREES, (df <= 0) & (se >= 0)) + degrees_notes(sample, df[se > 0])
     low, high = (logit_interval if proportions else t_interval)(estimate, se, df, level)
     values: dict[str, Any] = {"estimate": estimate, "se": se, "ci_low": low, "ci_high": high}
     values = {name: column * scale for name, column in values.items()} | {"df": df, "n": rows.n}
@@ -163,13 +167,33 @@ def _crossing(sample: Sample, name: str) -> dict[Level, dict[str, Level]]:
     return {key: {part: levels[part][i] for part in parts} for i, key in enumerate(levels[name])}
 
 
+def one_psu_notes(sample: Sample, groups: Groups, what: str, chosen: Bools | None = None) -> list[str]:
+    """A warning on the groups, or those ``chosen``, whose variation between PSUs cannot be seen."""
+    design = sample.design
+    if not (groups.names and design.plan.stages[0].cluster):
+        return []
+    single = sample.in_one_psu(groups)
+    if not (
+        where := listing(
+            map(groups.describe, np.flatnonzero(single if chosen is None else single & chosen)), 5
+        )
+    ):
+        return []
+    text = f"All rows of a level lie in one PSU, so {what} cannot be trusted: {where}. Merge such levels."
+    return [Note(text, "level in one PSU", f"{what}: {where}")]
+
+
+def degrees_notes(sample: Sample, df: Floats) -> list[str]:
+    """A note if some rows' intervals do not use the degrees of freedom in the heading."""
+    own = df[df > 0]
+    if (own == sample.df).all():
+        return []
+    span = f"{own.min():,.0f}" if own.min() == own.max() else f"{own.min():,.0f} to {own.max():,.0f}"
+    text = f"Intervals use the degrees of freedom of each group's own strata: {span}."
+    return [Note(text, "degrees of freedom")]
+
+
 def _within_one_psu(sample: Sample, rows: Rows, estimate: Floats, se: Floats) -> Bools:
     """The estimates whose standard error is zero only because their group has one sampled unit."""
     suspect = se <= 1e-7 * np.abs(estimate)
-    if not suspect.any():
-        return suspect
-    stage, groups = sample.design.stages[0], rows.groups
-    first = np.append(np.minimum(groups.first, len(stage.unit) - 1), 0)
-    spread = groups.sum(stage.unit != stage.unit[first][groups.codes]) > 0
-    census = stage.rate[stage.stratum[first[:-1]]] == 1
-    return suspect & ~(spread | census)[rows.group_of]
+    return suspect & sample.in_one_psu(rows.groups)[rows.group_of] if suspect.any() else suspect

@@ -33,7 +33,7 @@ def describe_strata(
     }
     values |= {"mean": values["n"] / codes.sampled, "most": np.maximum.reduceat(rows, starts)}
     strata = Groups(
-        design.data, codes.names, np.where(codes.inside, codes.stratum, codes.strata), codes.strata
+        design.ids, codes.names, np.where(codes.inside, codes.stratum, codes.strata), codes.strata
     )
     left_out = int(design.inside.sum() - codes.inside.sum())
     result = Result(
@@ -41,7 +41,7 @@ def describe_strata(
         ["units"] * codes.strata,
         values,
         strata.levels,
-        labels_of(design.data, codes.names),
+        labels_of(design.ids, codes.names),
         {
             "n": int(rows.sum()),
             "strata": codes.strata,

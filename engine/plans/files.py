@@ -17,8 +17,12 @@ from sharestat.engine.design.replicates.protocols import ReplicatePlan
 from sharestat.engine.design.replicates.resampling import Resampling, with_recipe
 from sharestat.engine.design.replicates.supplied import ReplicateWeights
 from sharestat.engine.io.decoding import read_text
+from sharestat.engine.plans.csaplan import read_csaplan, write_csaplan
+from sharestat.engine.weights.calibration.declared import restore, storable
+from sharestat.engine.weights.weighting_step import steps_of
 
-FORMAT = 1
+FORMAT = 2
+"""Format 2 added ``pps``, ``blank`` and second phases. A plan without these is written as format 1."""
 _KIND = "sharestat plan"
 _REWRITE = "Correct it, or write the plan again with `csplan save`."
 _INFINITE = "infinite"
@@ -26,8 +30,8 @@ _INFINITE = "infinite"
 _NAME, _NAMES, _NUMBER, _NUMBERS = "a name", "a list of names", "a number", "a list of numbers"
 _WHOLE, _FLAG, _OBJECT, _OBJECTS = "a whole number", "true or false", "an object", "a list of objects"
 _PLAN = {"weight": _NAME, "prob": _NAMES, "stages": _OBJECTS, "singleunit": _NAME, "df": _NUMBER}
-_PLAN |= {"replicate_weights": _OBJECT, "resampling": _OBJECT, "adjustments": _OBJECTS}
-_STAGE = {"strata": _NAMES, "cluster": _NAMES, "fpc": _NAME}
+_PLAN |= {"replicate_weights": _OBJECT, "resampling": _OBJECT, "adjustments": _OBJECTS, "blank": _NAMES}
+_STAGE = {"strata": _NAMES, "cluster": _NAMES, "fpc": _NAME, "pps": _NAME}
 _SHARED = {"method": _NAME, "fay": _NUMBER, "mse": _FLAG}
 _SUPPLIED = _SHARED | {"variables": _NAMES, "scale": _NUMBER, "rscales": _NUMBERS, "bsn": _WHOLE}
 _SUPPLIED |= {"strata": _NUMBERS, "multipliers": _FLAG, "df": _NUMBER}
@@ -44,10 +48,7 @@ class StoredPlan:
 
     def completed(self, design: Design) -> Design:
         """The design of ``plan``, with its calibrations declared and its replicates built."""
-        if self.adjustments:
-            from sharestat.engine.weights.calibration.declared import restore
-
-            design = restore(design, self.adjustments)
+        design = restore(design, self.adjustments)
         return with_recipe(design, self.recipe) if self.recipe else design
 
 
@@ -56,24 +57,28 @@ def write_plan(plan: Plan, path: str | Path, *, replace: bool = False) -> None:
     if plan.per_sample:
         remedy = "Use `calibrate` for that adjustment, or keep the `svyset` line in the script."
         raise ShareError("a plan file cannot hold svyset's poststratification or calibration", remedy)
-    if (plan.weight or "").startswith(HIDDEN):
+    if ((steps_of(plan)[0].previous if plan.adjustments else plan).weight or "").startswith(HIDDEN):
         raise ShareError("the weight is not a variable", "Generate it as one, and declare that.")
     if _is_spss(path):
-        if plan.replicates or plan.adjustments:
-            raise ShareError(
-                "SPSS's plan files cannot hold replicates or calibrations", "Save it as .json.", str(path)
-            )
-        from sharestat.engine.plans.csaplan import write_csaplan
-
+        if plan.replicates or plan.adjustments or plan.blank is not None or any(s.pps for s in plan.stages):
+            cause = "SPSS's plan files cannot hold replicates or calibrations, nor pps() or blank()"
+            raise ShareError(cause, "Save it as .json.", str(path))
         write_csaplan(plan, Path(path), replace=replace)
         return
-    steps: list[dict[str, Any]] = []
-    if plan.adjustments:
-        from sharestat.engine.weights.calibration.declared import storable
-
-        plan, steps = storable(plan)
-    stages = [{"strata": list(s.strata), "cluster": list(s.cluster), "fpc": s.fpc} for s in plan.stages]
-    content = {"kind": _KIND, "format": FORMAT, "weight": plan.weight, "prob": list(plan.prob)}
+    plan, steps = storable(plan)
+    stages = [
+        {"strata": list(s.strata), "cluster": list(s.cluster), "fpc": s.fpc}
+        | ({"pps": s.pps} if s.pps else {})
+        for s in plan.stages
+    ]
+    newer = plan.blank is not None or any(s.pps for s in plan.stages) or any("phase2" in s for s in steps)
+    content = {
+        "kind": _KIND,
+        "format": FORMAT if newer else 1,
+        "weight": plan.weight,
+        "prob": list(plan.prob),
+    }
+    content |= {} if plan.blank is None else {"blank": list(plan.blank)}
     content |= {"stages": stages, "singleunit": plan.singleunit, "df": _stored(plan.df)}
     if isinstance(replicates := plan.replicates, ReplicateWeights | Resampling):
         key = "resampling" if isinstance(replicates, Resampling) else "replicate_weights"
@@ -85,12 +90,15 @@ def write_plan(plan: Plan, path: str | Path, *, replace: bool = False) -> None:
 
 
 def save_design(design: Design, path: str | Path, *, replace: bool = False) -> None:
-    """Write a design's plan, without its data: as JSON, or for SPSS if the name ends in ``.csaplan``."""
+    """Write a design's plan, without its data: as JSON, or for SPSS if the name ends in ``.csaplan``.
+
+    ``path`` names the file, which is overwritten only with ``replace``.
+    """
     write_plan(design.plan, path, replace=replace)
 
 
 def load_design(data: pd.DataFrame | Dataset, path: str | Path) -> Design:
-    """The design that a plan file describes, on these data."""
+    """The design that the plan file ``path`` describes, on ``data``."""
     stored = read_stored_plan(path)
     design = stored.completed(Design.of(Dataset.of(data), stored.plan))
     design.check()
@@ -101,15 +109,15 @@ def read_plan(path: str | Path) -> Plan:
     """The plan in a file that holds nothing that needs data to be restored."""
     stored = read_stored_plan(path)
     if stored.adjustments:
-        raise ShareError(f"{path} holds a calibration", "Read it with `csplan using`.", str(path))
+        raise ShareError(
+            f"{path} holds a calibration or a second phase", "Read it with `csplan using`.", str(path)
+        )
     return dataclasses.replace(stored.plan, replicates=stored.recipe or stored.plan.replicates)
 
 
 def read_stored_plan(path: str | Path) -> StoredPlan:
     """Read a plan file, refusing any field that it does not know."""
     if _is_spss(path):
-        from sharestat.engine.plans.csaplan import read_csaplan
-
         return StoredPlan(read_csaplan(Path(path)))
     text, remedy = read_text(path)[0], "Write one with `csplan save`."
     try:
@@ -118,8 +126,8 @@ def read_stored_plan(path: str | Path) -> StoredPlan:
         raise ShareError(f"{path} is not a plan file: {error}", remedy, str(path)) from None
     if not isinstance(content, dict) or content.pop("kind", None) != _KIND:
         raise ShareError(f"{path} is not a plan file", remedy, str(path))
-    if (version := content.pop("format", None)) != FORMAT or isinstance(version, bool):
-        cause = f"{path} has format {json.dumps(version)[:20]}, and this release reads {FORMAT}"
+    if (version := content.pop("format", None)) not in (1, FORMAT) or isinstance(version, bool):
+        cause = f"{path} has format {json.dumps(version)[:20]}, and this release reads 1 to {FORMAT}"
         raise ShareError(cause, "Upgrade sharestat, or write the plan again with `csplan save`.", str(path))
     try:
         given = _checked(content, _PLAN, "the plan")

@@ -15,6 +15,7 @@ from sharestat.engine.data.column import Column, Meta, read_only
 from sharestat.engine.data.dataset import HIDDEN, Dataset
 from sharestat.engine.design.design import Design
 from sharestat.engine.design.plan import Plan
+from sharestat.engine.design.structure import StageCodes
 from sharestat.engine.design.variance.scores import Projection
 
 
@@ -76,6 +77,11 @@ class WeightingStep:
 
     def projection(self, data: Dataset) -> Projection | None:
         """None: linearised standard errors take the step's factors as fixed."""
+        del data
+        return None
+
+    def second_phase(self, data: Dataset) -> StageCodes | None:
+        """None: the step draws no subsample."""
         del data
         return None
 

@@ -55,7 +55,7 @@ problem_of <- function(block, d, total, scale, lowest) {
   kept <- sort(decomposition$pivot[seq_len(decomposition$rank)])
   implied <- crossprod(x * sums, x[, kept, drop = FALSE]) %*% solve(crossprod(x[, kept, drop = FALSE] * sqrt(sums)), total[kept], tol = 0)
   mass <- colSums(abs(x) * sums)
-  if (any(abs(implied - total) > 1e-3 * pmax(abs(total), mass))) stop("the margins contradict each other in this sample")
+  if (any(abs(implied - total) > 1e-3 * pmax(abs(total), mass))) fault("the margins contradict each other in this sample")
   list(x = sweep(x[, kept, drop = FALSE], 2, mass[kept], "/"), total = total[kept] / mass[kept], sums = sums,
        d = d, cell = cell, live = live, factor = factor, pinned = any(emptied))
 }
@@ -119,7 +119,7 @@ calibration_step <- function(data, start, asked, by, terms, kind, method, lower,
     tried <- if (is.null(chosen)) seq_len(nrow(pairs)) else chosen$pair[matching(block$levels, chosen, by)]
     fits <- lapply(tried, attempt, problem = problem, ratio_limits = cell_limits(block, problem))
     spread <- vapply(fits, function(fit) if (is.null(fit)) NA else max(sd(weights_from(fit$g[problem$cell])), 0, na.rm = TRUE), 0)
-    if (all(is.na(spread))) stop("no bounds give weights that meet the margins")
+    if (all(is.na(spread))) fault("no bounds give weights that meet the margins")
     best <- which(spread <= min(spread, na.rm = TRUE) + 1e-8 * mean(block$d) * problem$factor)[1]
     bounds <- pairs[tried[best], ]
     found <- survey_ratios(problem$x[problem$cell, , drop = FALSE], problem$d, problem$total, method, bounds$L, bounds$U,

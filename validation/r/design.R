@@ -26,9 +26,9 @@ survey_plan <- function(data, weight, prob, stages, singleunit, df, kept, rules,
     replicate_rows(adjusted_replicates(replicate(whole), whole, adjust), rows[identified])
   }
   delayedAssign("design", plan$build(inside), assign.env = plan)
-  list2env(list(inside = inside, rules = rules, singleunit = singleunit, df = df, has_ids = length(ids) > 0,
+  list2env(list(inside = inside, counted_zeros = rules$zero_weights == "counted" & w %in% 0,  rules = rules, singleunit = singleunit, df = df, has_ids = length(ids) > 0,
                 has_cluster = length(stages[[1]]$cluster) > 0,
-                has_fpc = has_fpc, adjusted = !identical(adjust, identity)), plan)
+                has_fpc = has_fpc, pps = !is.null(stages[[1]]$pps), adjusted = !identical(adjust, identity)), plan)
 }
 
 # svydesign with every id nested in the level above. Stages below one without an fpc add no variance.
@@ -38,7 +38,10 @@ declare_stages <- function(data, stages) {
   unit <- rep(1, n)
   for (stage in stages) {
     stratum <- codes(c(list(unit), data[stage$strata]), n)
+    if (identical(stage$pps, "brewer")) stratum <- codes(list(stratum, as.numeric(data[[stage$fpc]] == 1)), n)
     unit <- if (length(stage$cluster)) codes(c(list(stratum), data[stage$cluster]), n) else seq_len(n)
+    # survey pairs its factors with the units' totals by order of appearance
+    if (!is.null(stage$pps)) unit <- match(unit, unique(unit))
     sampled <- tabulate(stratum[!duplicated(unit)])[stratum]
     fpc <- if (is.null(stage$fpc)) rep(0, n) else data[[stage$fpc]]
     name <- paste0("stage", length(units) + 1)
@@ -47,8 +50,11 @@ declare_stages <- function(data, stages) {
     sizes[[name]] <- ifelse(fpc <= 1, sampled / fpc, fpc)
     if (is.null(stage$fpc)) break
   }
-  svydesign(ids = data.frame(units), strata = data.frame(strata), weights = data$start, data = data,
-            fpc = if (!is.null(stages[[1]]$fpc)) data.frame(sizes), check.strata = FALSE)
+  unequal <- unlist(lapply(stages, `[[`, "pps"))
+  design <- svydesign(ids = data.frame(units), strata = data.frame(strata), weights = data$start, data = data,
+                      fpc = if (!is.null(stages[[1]]$fpc)) data.frame(sizes), check.strata = FALSE,
+                      pps = if (length(unequal)) "brewer" else FALSE)
+  if ("poisson" %in% unequal) poisson_design(design) else design
 }
 
 is_replicated <- function(design) inherits(design, "svyrep.design")
@@ -60,7 +66,7 @@ select_sample <- function(plan, data, need, over, domain) {
   if (is.null(domain)) asked <- rep(TRUE, nrow(data)) else asked <- domain
   complete <- rowSums(is.na(data[c(need, over)])) == 0
   kept <- plan$inside
-  if (rules$incomplete_rows == "leave") kept <- kept & (complete | !asked)
+  if (rules$incomplete_rows == "leave") kept <- kept & (complete | !asked | plan$counted_zeros)
   design <- if (all(kept == plan$inside)) plan$design else plan$build(kept)
   stage <- function() if (is_replicated(design)) plan$declare(kept) else design
   usable <- function() {
@@ -84,13 +90,14 @@ select_sample <- function(plan, data, need, over, domain) {
   filled <- lapply(data, function(x) replace(x, is.na(x) & !rows, x[rows][1]))
   design$variables[names(data)] <- filled
   sample <- list(plan = plan, design = design, stages = stage(), data = design$variables, rows = rows,
-                 groups = groups, subpopulation = !is.null(domain))
+                 groups = groups, subpopulation = !is.null(domain), valid = rows | !asked[data$row])
   sample$unchecked <- apply_single_unit_rule(sample)
   sample
 }
 
 lonely_strata <- function(stages, stage = 1) {
   size <- stages$fpc$popsize
+  if (stage == 1 && isTRUE(stages$poisson)) return(FALSE)
   stages$fpc$sampsize[, stage] == 1 & (if (is.null(size)) TRUE else size[, stage] > 1)
 }
 
@@ -174,6 +181,9 @@ sample_stats <- function(sample) {
   if (sample$plan$rules$incomplete_rows == "leave" && sample$subpopulation) {
     own <- c(n = length(w), population = sum(w), setNames(own, c("n_subpop", "population_subpop")))
   }
+  if (sample$plan$rules$zero_weights == "counted" && !sample$subpopulation) {
+    own["n"] <- sum(sample$rows | sample$plan$counted_zeros[sample$data$row])
+  }
   c(own, counting(sample, which(sample$rows)), df = df_of(sample))
 }
 
@@ -182,12 +192,12 @@ srs_variance <- function(sample, members, u) {
   rules <- sample$plan$rules
   w <- weights_of(sample$design)
   u <- replace(numeric(length(w)), members, u)
-  reference <- if (rules$deff_reference == "group") members else seq_along(w)
+  reference <- if (rules$deff_reference == "group") members else if (rules$deff_reference == "valid") which(sample$valid) else seq_along(w)
   w <- w[reference]
   u <- u[reference]
   n <- length(w)
   replacement <- if (is.null(rules$srs_replacement)) !sample$plan$has_fpc else rules$srs_replacement
-  if (is.null(rules$srs_replacement) && !replacement && rules$deff_reference == "group") {
+  if (is.null(rules$srs_replacement) && !replacement && rules$deff_reference == "group" && !sample$plan$pps) {
     units <- sample$stages$fpc$popsize[!duplicated(sample$stages$strata[[1]]), 1]
     replacement <- sum(weights_of(sample$design)) < sum(units[is.finite(units)]) / 2
   }

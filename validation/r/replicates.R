@@ -96,7 +96,7 @@ psu_table <- function(design, unit, sampled, rate) {
   }
   psu <- design$cluster[[1]]
   pairs <- max(codes(list(psu, unit), length(psu)))
-  if (pairs != length(unique(psu)) || pairs != max(unit)) stop("the replicates' units are not the design's PSUs")
+  if (pairs != length(unique(psu)) || pairs != max(unit)) fault("the replicates' units are not the design's PSUs")
   first <- match(seq_len(pairs), unit)
   n <- design$fpc$sampsize[first, 1]
   size <- design$fpc$popsize
@@ -122,7 +122,7 @@ built_replicates <- function(design, unit, sampled, rate, rule, mse, within_stra
   replicated$degf <- made$df
   replicated$no_variance <- rule == "missing" && any(psus$lonely)
   replicated$notes <- c(replicated$notes, made$note,
-                        if (!is.null(sampled)) "PSUs were dropped after replication, so R was given the strata's sizes.")
+                        if (!is.null(sampled)) "R was given the strata's sizes and rates, as PSUs were dropped or had unequal probabilities.")
   replicated
 }
 
@@ -146,7 +146,7 @@ jackknife_scheme <- function(psus) {
 brr_scheme <- function(psus, signs, column, first_half, fay) {
   signs <- matrix(signs, sqrt(length(signs)), byrow = TRUE)
   order <- nrow(signs)
-  if (any(crossprod(signs) != order * diag(order))) stop("the matrix of signs is not a Hadamard matrix")
+  if (any(crossprod(signs) != order * diag(order))) fault("the matrix of signs is not a Hadamard matrix")
   own <- ave(first_half, psus$stratum, first_half, FUN = length)
   step <- ifelse(first_half == 1, 1, -1) * sqrt(pmax(psus$n - own, 1) / own) * (1 - fay) * sqrt(1 - psus$rate)
   list(multipliers = 1 + t(signs)[column + 1, , drop = FALSE] * step * psus$varying,
@@ -159,12 +159,19 @@ bootstrap_scheme <- function(psus, counts) {
   counts <- matrix(counts, nrow(psus))
   several <- psus$n > 1
   if (any(rowsum(counts[several, , drop = FALSE], psus$stratum[several]) != c(table(psus$stratum[several])) - 1)) {
-    stop("a bootstrap sample does not have n - 1 draws in each stratum")
+    fault("a bootstrap sample does not have n - 1 draws in each stratum")
   }
   reach <- sqrt(1 - psus$rate) * psus$varying
   list(multipliers = 1 - reach + reach * counts * psus$n / pmax(psus$n - 1, 1),
        rscales = rep(1 / (ncol(counts) - 1), ncol(counts)), df = min(design_df(psus), ncol(counts) - 1),
        note = "R cannot redraw the bootstrap samples: it was given each PSU's number of draws, and made the weights.")
+}
+
+poisson_scheme <- function(psus, counts, prob) {
+  counts <- matrix(counts, nrow(psus))
+  if (!all(counts %in% c(0, 2))) fault("a unit of the Poisson bootstrap is neither doubled nor dropped")
+  list(multipliers = 1 + (counts - 1) * sqrt(1 - prob), rscales = rep(1 / (ncol(counts) - 1), ncol(counts)),
+       df = min(design_df(psus), ncol(counts) - 1), note = "R was given the bootstrap's tosses, and made the weights.")
 }
 
 # Every adjustment, on the full sample and then on each replicate. as.svrepdesign would lose them.

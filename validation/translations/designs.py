@@ -14,10 +14,18 @@ def plan_code(r: RScript, design: Design) -> Code:
     """The name of an R ``survey_plan``, whose ``design`` has been through the adjustments and replicates."""
     r.use("design")
     plan = design.plan
+    if plan.stages[0].pps == "poisson":
+        r.use("unequal")
     weight = plan.adjustments[0].start if plan.adjustments else plan.weight
     variables = [name for stage in plan.stages for name in (*stage.ids, stage.fpc) if name]
     stages = [
-        call("list", strata=r.names(s.strata), cluster=r.names(s.cluster), fpc=s.fpc and r.name(s.fpc))
+        call(
+            "list",
+            strata=r.names(s.strata),
+            cluster=r.names(s.cluster),
+            fpc=s.fpc and r.name(s.fpc),
+            pps=s.pps,
+        )
         for s in plan.stages
     ]
     lines = [f"design <- {translation_of(type(step)).write(r, step, design)}" for step in plan.adjustments]
@@ -27,7 +35,7 @@ def plan_code(r: RScript, design: Design) -> Code:
     )
     code = call(
         "survey_plan",
-        r.frame(design.data, [*([weight] if weight else plan.prob), *variables]),
+        r.frame(design.ids, [*([weight] if weight else plan.prob), *variables]),
         weight=weight and r.name(weight),
         prob=r.names(plan.prob),
         stages=call("list", *stages),

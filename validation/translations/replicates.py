@@ -7,7 +7,7 @@ import numpy as np
 from sharestat.engine.base.arrays import Ints
 from sharestat.engine.design.design import Design
 from sharestat.engine.design.replicates.resampling import UNIT, Resampling
-from sharestat.engine.design.replicates.schemes import Bootstrap, HalfSamples, Scheme
+from sharestat.engine.design.replicates.schemes import Bootstrap, HalfSamples, PoissonBootstrap, Scheme
 from sharestat.engine.design.replicates.supplied import ReplicateWeights
 from sharestat.validation.registry import UncheckedError, translates
 from sharestat.validation.rscript import Code, RScript, call
@@ -41,11 +41,12 @@ def built(r: RScript, recipe: Resampling, design: Design) -> Code:
         raise UncheckedError(f"R cannot hold {len(scheme.scales):,} replicates of {len(design.data):,} rows")
     units, stage, inside = scheme.units, design.stages[0], design.inside
     intact = (
-        np.array_equal(stage.sampled, units.sampled)
+        not stage.pps
+        and np.array_equal(stage.sampled, units.sampled)
         and np.array_equal(stage.rate, units.rate)
         and np.array_equal(stage.stratum[inside], units.stratum[unit[inside]])
     )
-    follows_rows = recipe.scheme is None and recipe.method == "jackknife"
+    follows_rows = recipe.scheme is None and recipe.method == "jackknife" and not stage.pps
     return call(
         "built_replicates",
         Code("design"),
@@ -63,6 +64,10 @@ def _scheme_code(r: RScript, scheme: Scheme, recipe: Resampling) -> Code:
     if scheme not in _FLAT:
         matrix = scheme.counts if isinstance(scheme, Bootstrap) else getattr(scheme, "signs", np.empty(0))
         _FLAT[scheme] = matrix.ravel()
+    if isinstance(scheme, PoissonBootstrap):
+        return call(
+            "poisson_scheme", Code("psus"), counts=r.column(_FLAT[scheme]), prob=r.column(scheme.prob)
+        )
     if isinstance(scheme, Bootstrap):
         return call("bootstrap_scheme", Code("psus"), counts=r.column(_FLAT[scheme]))
     if isinstance(scheme, HalfSamples):

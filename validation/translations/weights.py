@@ -13,6 +13,7 @@ from sharestat.engine.weights.calibration.step import Calibration
 from sharestat.engine.weights.calibration.terms import Term
 from sharestat.engine.weights.nonresponse import Nonresponse
 from sharestat.engine.weights.report import weighting_report
+from sharestat.engine.weights.second_phase import SecondPhase
 from sharestat.engine.weights.weighting_step import WeightingStep, steps_of
 from sharestat.validation.registry import ITERATIVE, UncheckedError, translates
 from sharestat.validation.rscript import Code, RScript, call
@@ -28,6 +29,12 @@ def adjustment(r: RScript, step: WeightingStep, design: Design) -> Code:
     if step is design.plan.adjustments[-1]:
         _require_unchanged(step, design.data, design.data[str(design.plan.weight)])
     return call("adjusted", Code("design"), step_code(r, step), origin=r.column(design.data[step.origin]))
+
+
+@translates(SecondPhase)
+def two_phases(r: RScript, step: SecondPhase, design: Design) -> Code:
+    origin, replicated = r.column(design.data[step.origin]), design.plan.replicates is not None
+    return call("two_phase_design", Code("design"), step_code(r, step), origin=origin, replicated=replicated)
 
 
 @translates(weighting_report, tolerance=ITERATIVE)
@@ -49,6 +56,12 @@ def step_code(r: RScript, step: WeightingStep) -> Code:
         start = Code(f"{step_code(r, earlier[-1])}$weights[{r.column(step.inputs[earlier[-1].origin])} + 1]")
     common = {"start": start, "asked": r.mask(step.asked), "by": r.names(step.groups)}
     frame = r.frame(step.inputs, step.inputs.names)
+    if isinstance(step, SecondPhase):
+        r.use("unequal")
+        names = {"strata": r.names(step.groups), "cluster": r.names(step.stage.cluster)}
+        return r.define(
+            "phase", call("phase_step", frame, start=start, selected=r.name(step.selected), **names)
+        )
     if isinstance(step, Nonresponse):
         options = {"method": step.method, "classes": step.classes, "unweighted": step.unweighted}
         terms = call("list", *(term_code(r, term) for term in step.terms))

@@ -7,6 +7,7 @@ from typing import Any
 from sharestat.dsl.declarations.argument_kinds import (
     FILE,
     INTEGER,
+    NEW_VARIABLE,
     NUMBER,
     NUMLIST,
     VARIABLE,
@@ -17,17 +18,25 @@ from sharestat.dsl.declarations.argument_kinds import (
 from sharestat.dsl.declarations.command import Command
 from sharestat.dsl.declarations.declare import Option, command
 from sharestat.dsl.runtime.session import Declared, Session
-from sharestat.engine.base.errors import ShareError, counted
+from sharestat.engine.base.errors import ShareError
 from sharestat.engine.design.conventions import NATIVE, SPSS, STATA, Conventions
 from sharestat.engine.design.design import Design
+from sharestat.engine.design.doubts import design_notes
 from sharestat.engine.design.plan import Plan, Stage
 from sharestat.engine.design.replicates.supplied import ReplicateWeights
 from sharestat.engine.report.text import figures, wrapped
+from sharestat.engine.weights.second_phase import SecondPhase, second_phase
+from sharestat.engine.weights.weighting_step import steps_of
 
 STAGE_OPTIONS = [
     Option("STRata", "The variables that identify a stratum.", VARLIST),
     Option("CLuster", "The variables that identify a sampled unit; without it, each row is one.", VARLIST),
     Option("fpc", "The stratum's number of units, or its sampling rate if at most 1.", VARIABLE),
+    Option(
+        "pps",
+        "Units had unequal probabilities, in fpc() or prob(), and were drawn without replacement.",
+        choice("brewer", "poisson"),
+    ),
 ]
 REPLICATE_OPTIONS = [
     Option(
@@ -59,6 +68,11 @@ _CONVENTIONS = {"sharestat": NATIVE, "stata": STATA, "spss": SPSS}
             "SINGLEunit",
             "What to do with a stratum that has one unit.",
             choice("fail", "CERtainty", "CENtered", "centred", "SCAled"),
+        ),
+        Option(
+            "BLANK",
+            "Blank strata form one more stratum. These variables, or else the row, replace a blank cluster.",
+            optional(VARLIST),
         ),
         Option("REPlicates", "Replicate weights, from which standard errors then come.", VARLIST),
         *REPLICATE_OPTIONS,
@@ -119,6 +133,30 @@ def design_from(session: Session, cmd: Command, *, inherit: bool = False) -> Des
 
 
 @command(
+    "csplan phase2",
+    "Design",
+    "Declare a second phase: a subsample of the declared sample.",
+    "csplan, weight(dw) strata(stratum) cluster(psu)\n"
+    "generate tested = runiform() < cond(sex == 1, .5, .25)\ncsplan phase2 tested, strata(sex)",
+    arguments=VARIABLE,
+    options=[
+        Option("STRata", "The strata in which the subsample was drawn, known for every row.", VARLIST),
+        Option("CLuster", "The units that were drawn; without it, rows.", VARLIST),
+        Option("GENerate", "A variable for the weight of both phases.", NEW_VARIABLE),
+    ],
+)
+def csplan_phase2(session: Session, cmd: Command, **options: Any) -> None:
+    """The data hold the whole first phase, and the variable is not zero in the rows of the second, which is
+    a simple random sample in each stratum. Estimates use those rows, and the variance of both phases.
+    """
+    design = second_phase(session.declared_design(), cmd.arguments, **options)
+    session.adopt(design)
+    describe_design(session)
+    for note in steps_of(design.plan)[-1].notes:
+        session.note(note)
+
+
+@command(
     "csplan save",
     "Design",
     "Write the design to a plan file.",
@@ -132,7 +170,7 @@ def csplan_save(session: Session, cmd: Command, *, replace: bool = False) -> Non
 
     plan = session.declared_design().plan
     write_plan(plan, cmd.arguments, replace=replace)
-    if plan.adjustments:
+    if plan.adjustments and not isinstance(plan.adjustments[-1], SecondPhase):
         session.note(f"The file names the adjusted weight {plan.weight} and its terms: save the data too.")
     if plan.adjustments and plan.replicates:
         session.note("Once read back, replicates will meet the weight's own totals by linear calibration.")
@@ -162,6 +200,7 @@ def _plan(stages: Sequence[dict[str, Any]], whole: dict[str, Any]) -> Plan:
         prob=tuple(whole.get("prob", ())),
         stages=tuple(Stage(**{name: options[name] for name in own & options.keys()}) for options in stages),
         singleunit=whole.get("singleunit", "fail").replace("centred", "centered"),
+        blank=None if "blank" not in whole else () if whole["blank"] is True else tuple(whole["blank"]),
         replicates=_replicate_weights(whole),
         df=whole.get("df"),
     )
@@ -192,10 +231,12 @@ def describe_design(session: Session) -> None:
     design = session.declared_design()
     session.say(wrapped(design.describe(), "Design: "))
     if design.plan.imputations:
+        for note in design_notes(design):
+            session.note(note)
         return
     stage = design.stages[0]
     supplied = isinstance(design.plan.replicates, ReplicateWeights)
-    stats = {"n": design.inside.sum(), "population": design.weights.sum()}
+    stats = {"n": (design.second_phase or design).inside.sum(), "population": design.weights.sum()}
     if design.plan.stages[0].ids or not supplied:
         stats |= {"strata": stage.strata, "psus": stage.units}
     if design.replicates:
@@ -203,11 +244,7 @@ def describe_design(session: Session) -> None:
     session.say(figures(stats))
     if design.replicates:
         session.say(wrapped(_replicates_in_words(design), "Replicates: "))
-    if unweighted := int((design.weights == 0).sum()):
-        session.note(
-            f"{counted(unweighted, 'row has', 'rows have')} a missing or zero weight: no estimate uses them."
-        )
-    for note in design.replicates.notes if design.replicates else _linearisation_notes(design):
+    for note in design_notes(design):
         session.note(note)
     if supplied and any(stage.fpc for stage in design.plan.stages):
         session.note(
@@ -221,22 +258,3 @@ def _replicates_in_words(design: Design) -> str:
     low, high = (f"{value:.6g}" for value in (scales.min(), scales.max()))
     names = f" ({plan.variables[0]} to {plan.variables[-1]})" if isinstance(plan, ReplicateWeights) else ""
     return f"{len(scales):,}{names}, scale {low if low == high else f'{low} to {high}'}"
-
-
-def _linearisation_notes(design: Design) -> list[str]:
-    stage, notes = design.stages[0], []
-    if len(design.stages) > 1 and not design.stages[1].reach.any():
-        notes.append(
-            "With no fpc, stage 1 is taken as sampled with replacement, so later stages add no variance."
-        )
-    if (
-        stage.lonely.any()
-        and design.plan.singleunit == "fail"
-        and design.conventions.single_unit != "certainty"
-    ):
-        strata = stage.lonely.nonzero()[0]
-        has = counted(len(strata), "stratum has", "strata have")
-        notes.append(
-            f"{has} a single PSU ({stage.describe(strata)}). Estimates there need a singleunit() rule."
-        )
-    return notes

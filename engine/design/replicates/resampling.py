@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
+from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 
@@ -13,14 +14,22 @@ from sharestat.engine.data.column import Column, Meta
 from sharestat.engine.data.dataset import HIDDEN
 from sharestat.engine.data.groups import Groups
 from sharestat.engine.design.design import Design
-from sharestat.engine.design.plan import Plan, Stage
+from sharestat.engine.design.plan import Stage
 from sharestat.engine.design.replicates.multipliers import Multipliers
-from sharestat.engine.design.replicates.schemes import Bootstrap, HalfSamples, Jackknife, Scheme, Units
+from sharestat.engine.design.replicates.schemes import (
+    Bootstrap,
+    HalfSamples,
+    Jackknife,
+    PoissonBootstrap,
+    Scheme,
+    Units,
+)
 from sharestat.engine.design.replicates.supplied import METHODS, ReplicateWeights, check_fay, starting_weights
 from sharestat.engine.design.replicates.variance import Replication, Source
 from sharestat.engine.design.structure import StageCodes, stage_codes
 
-BUILT_METHODS = ("jackknife", "brr", "bootstrap")
+BuiltMethod: TypeAlias = Literal["jackknife", "brr", "bootstrap"]
+BUILT_METHODS: tuple[str, ...] = get_args(BuiltMethod)
 UNIT = f"{HIDDEN}replicate unit"
 """The column that ties each row to its PSU in a fixed scheme."""
 _BOOTSTRAP_REPS = 200
@@ -81,6 +90,12 @@ class Resampling:
         return self.scheme, codes
 
     def built_on(self, stage: StageCodes, design: Design) -> Scheme:
+        if stage.pps == "poisson":
+            if self.method != "bootstrap":
+                cause = f"{METHODS[self.method]} replicates would miss the random size of a Poisson sample"
+                raise ShareError(cause, "Use the bootstrap.", self.method)
+            units = Units(stage.sampled, stage.rate, "certainty")
+            return PoissonBootstrap(units, stage.unit_rate, self.reps or _BOOTSTRAP_REPS, self.seed)
         rule: str = design.plan.singleunit
         rule = design.conventions.single_unit if rule == "fail" else rule
         units = Units(stage.sampled, stage.rate, rule)
@@ -115,7 +130,7 @@ class Resampling:
             mse=self.mse,
             strata=scheme.strata if self.within_strata and isinstance(scheme, Jackknife) else None,
             multipliers=Multipliers(scheme, unit),
-            notes=tuple(_notes(scheme, design.plan)),
+            notes=tuple(_notes(scheme, design)),
         )
         return Replication(design, source)
 
@@ -128,7 +143,7 @@ def _require_same_ids(design: Design, unit: Ints, stratum: Ints, rows: Bools) ->
     for then, names in ((stratum, first.strata), (unit, first.cluster and first.ids)):
         if not names:
             continue
-        now = Groups.of(design.data, names, rows)
+        now = Groups.of(design.ids, names, rows)
         earlier = then[now.first]
         moved = (np.append(earlier, 0)[now.codes] != then) & rows
         if moved.any() or np.bincount(earlier).max(initial=0) > 1:
@@ -138,7 +153,7 @@ def _require_same_ids(design: Design, unit: Ints, stratum: Ints, rows: Bools) ->
 
 def replicate(
     design: Design,
-    method: str = "bootstrap",
+    method: BuiltMethod = "bootstrap",
     *,
     reps: int | None = None,
     fay: float = 0.0,
@@ -150,6 +165,9 @@ def replicate(
     ``reps`` defaults to 200 for the bootstrap, and for BRR to the fewest that balance all strata. The
     first stage's fpc and the rule for single PSUs apply. Every calibration, earlier or later, is repeated
     on each replicate. Rows keep their replicates when the data are sorted or subset.
+
+    ``fay`` is Fay's factor for BRR, and ``seed`` fixes the random draws. With ``mse``, replicates are centred
+    on the full sample's estimate, and not on their mean.
     """
     return with_recipe(design, Resampling(method, reps=reps, fay=fay, seed=seed, mse=mse))
 
@@ -162,7 +180,7 @@ def with_recipe(design: Design, recipe: Resampling) -> Design:
         raise ShareError(cause, "Use the weights as they are, or declare strata() and cluster().")
     if plan.imputations and not first.cluster:
         first = replace(first, cluster=plan.imputations.ids)
-    stage = stage_codes(design.data, [first], design.inside)[0] if plan.imputations else design.stages[0]
+    stage = stage_codes(design.ids, [first], design.inside)[0] if plan.imputations else design.stages[0]
     data = design.data.assign({UNIT: np.where(design.inside, stage.unit, np.nan)})
     built = design.with_plan(data, replicates=replace(recipe, scheme=recipe.built_on(stage, design)))
     built.check()
@@ -209,12 +227,22 @@ def write_replicates(design: Design, prefix: str = "rep") -> Design:
         stages=(Stage(),),
         adjustments=(),
         singleunit="fail",
+        blank=None,
     )
 
 
-def _notes(scheme: Scheme, plan: Plan) -> list[str]:
-    units, notes = scheme.units, []
-    if lonely := int(units.lonely.sum()):
+def _notes(scheme: Scheme, design: Design) -> list[str]:
+    units, plan, notes = scheme.units, design.plan, []
+    if units.rate.any() and design.second_phase:
+        notes.append(
+            "Replicates apply the first phase's fpc to the second phase's variance too, which understates it. "
+            "Leave out the fpc to be conservative."
+        )
+    if plan.stages[0].pps == "brewer":
+        notes.append(
+            "Replicates correct each stratum by the mean probability of its PSUs, not each PSU by its own."
+        )
+    if (lonely := int(units.lonely.sum())) and not isinstance(scheme, PoissonBootstrap):
         fate = {
             "certainty": "treated as certain",
             "centered": "centred at the mean of all units",

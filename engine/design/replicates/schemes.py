@@ -190,6 +190,19 @@ class Bootstrap(Scheme):
         return np.transpose(drawn) + self._base @ by_unit
 
 
+class PoissonBootstrap(Bootstrap):
+    """For units that were drawn independently: each gets ``1 ± √(1 − π)``, by the toss of a coin."""
+
+    def __init__(self, units: Units, prob: Floats, reps: int, seed: int) -> None:
+        _require_room(reps, len(prob))
+        self.units, self.prob = units, prob
+        self.counts = 2 * np.random.default_rng(seed).integers(0, 2, (reps, len(prob)), dtype=np.uint8)
+        self._per_draw = np.sqrt(1 - prob)
+        self._base = 1 - self._per_draw
+        self.scales = np.full(reps, 1 / (reps - 1))
+        self.df = float(min((units.sampled - 1).sum(), reps - 1))
+
+
 def _require_room(reps: int, width: int) -> None:
     if reps * width > _MOST_ENTRIES:
         raise ShareError(

@@ -10,6 +10,7 @@ import numpy as np
 
 from sharestat.engine.base.arrays import Bools, Floats, Ints, dense, divide
 from sharestat.engine.base.errors import ShareError, counted
+from sharestat.engine.base.notes import Note
 from sharestat.engine.base.progress import track
 from sharestat.engine.data.column import read_only
 from sharestat.engine.design.replicates.multipliers import Multipliers
@@ -162,24 +163,27 @@ class Replication:
         if not self._failures:
             return []
         first = min(self._failures)
-        return [
+        text = (
             f"{len(self._failures):,} of {len(self.scales):,} replicates were dropped, as their weights "
             f"could not be adjusted (replicate {first + 1}: {self._failures[first]}). Standard errors "
             "rest on the others, and may be too small."
-        ]
+        )
+        return [Note(text, "replicates dropped")]
 
 
 def _lost_notes(lost: Ints, unknown: Bools, count: int) -> list[str]:
     notes = []
     if (partial := lost[(lost > 0) & ~unknown]).size:
         many = f"{partial.max():,}" if partial.min() == partial.max() else f"Up to {partial.max():,}"
-        notes.append(
+        text = (
             f"{many} of {count:,} replicates gave no value for {counted(partial.size, 'estimate')} (an empty "
             "group or a failed fit) and were left out, so those standard errors may be too small."
         )
+        notes.append(Note(text, "replicates without a value"))
     if hopeless := int(((lost > 0) & unknown).sum()):
-        notes.append(
+        text = (
             f"No standard error for {counted(hopeless, 'estimate')}: some replicates gave no value (an empty "
             "group or a failed fit), and the others show no variation."
         )
+        notes.append(Note(text, "replicates without variation"))
     return notes

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from functools import cached_property
 
-from sharestat.engine.base.arrays import Matrix
+from sharestat.engine.base.arrays import Ints, Matrix
 from sharestat.engine.design.design import Design
 from sharestat.engine.design.variance.scores import Block, product, totals_of
 from sharestat.engine.design.variance.unit_totals import UnitTotals, combined
@@ -31,6 +31,12 @@ class Scores:
                 parts = [own, *design.calibration_totals[number]]
                 found[number] = UnitTotals(stage, stage.factor(design.plan.singleunit), parts)
         return found
+
+    def parts(self, codes: Ints, size: int) -> list[Matrix]:
+        """The totals of each part in any groups of rows."""
+        design = self._design
+        own = totals_of(self._blocks, design.weights, codes, size)
+        return [own, *(step.totals(design.inside, codes, size) for step in design.projections)]
 
     def coefficients(self, jacobian: Matrix | None) -> list[Matrix | None]:
         """What each part is multiplied by; None is the identity."""

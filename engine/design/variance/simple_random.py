@@ -18,8 +18,8 @@ _CANCELLED, _CONSTANT = 1e-6, 1e-28
 class SimpleRandom:
     """``(1 − f) · N/(n − 1) · Σ w (u − ū)²`` for influence values u.
 
-    The sample is drawn within each of ``groups``, or with none from the whole population. ``binomial``
-    divides by n in place of n − 1.
+    The sample is drawn within each of ``groups``, or with none from the whole population, for which the
+    rows ``drawn`` may stand. ``binomial`` divides by n in place of n − 1.
     """
 
     def __init__(
@@ -31,11 +31,13 @@ class SimpleRandom:
         *,
         replacement: bool = True,
         binomial: bool = False,
+        drawn: Bools | None = None,
     ) -> None:
         weights, self._jacobian = design.weights, statistic.jacobian
         if groups is None:
             group_of = np.zeros_like(group_of)
-            n, population = np.array([design.inside.sum()]), np.array([weights.sum()])
+            drawn, weights = (design.inside, weights) if drawn is None else (drawn, weights * drawn)
+            n, population = np.array([drawn.sum()]), np.array([weights.sum()])
         else:
             n, population = groups.counts, groups.sum(weights)
         self._rows = (np.array([np.count_nonzero(weights)]) if groups is None else n)[group_of]

@@ -12,7 +12,7 @@ from sharestat.engine.design.structure import StageCodes
 def squares(totals: Matrix, stage: StageCodes, factor: Floats) -> Floats:
     """The diagonal of the sum."""
     if isinstance(totals, np.ndarray):
-        return factor[stage.unit_stratum] @ _centred(totals, stage) ** 2
+        return factor[stage.unit_stratum] @ centred(totals, stage) ** 2
     totals = totals.tocsc()
     starts, stratum, column, count, mean = _pairs(totals, stage)
     present = np.add.reduceat((totals.data - np.repeat(mean, count)) ** 2, starts)
@@ -30,7 +30,8 @@ def cross_products(left: Matrix, right: Matrix, stage: StageCodes, factor: Float
     return products - _scaled(first_means, factor * stage.sampled).T @ second_means
 
 
-def _centred(totals: Floats, stage: StageCodes) -> Floats:
+def centred(totals: Floats, stage: StageCodes) -> Floats:
+    """Unit totals less the mean of their stratum."""
     starts = np.cumsum(stage.sampled) - stage.sampled
     means = np.add.reduceat(totals, starts, axis=0) / stage.sampled[:, None]
     return totals - np.repeat(means, stage.sampled, axis=0)
@@ -43,7 +44,7 @@ def _shifted(totals: Matrix, stage: StageCodes) -> tuple[Matrix, Matrix | None]:
     so subtracting the square of the mean cancels little.
     """
     if isinstance(totals, np.ndarray):
-        return _centred(totals, stage), None
+        return centred(totals, stage), None
     from scipy import sparse
 
     totals = totals.tocsc()

@@ -10,12 +10,14 @@ import numpy as np
 
 from sharestat.engine.base.arrays import RESOLUTION, Bools, Floats, Ints, Matrix, dense, divide
 from sharestat.engine.base.errors import ShareError, counted
+from sharestat.engine.base.notes import Note
 from sharestat.engine.data.groups import Groups
 from sharestat.engine.design.sample import Sample
 from sharestat.engine.design.variance.noise import fixed_estimates
 from sharestat.engine.design.variance.residuals import Scores
 from sharestat.engine.design.variance.scores import Statistic, matrix_of, product
 from sharestat.engine.design.variance.simple_random import Classical, SimpleRandom
+from sharestat.engine.design.variance.unequal import Squares, phase_terms, unequal_term
 from sharestat.engine.design.variance.unit_totals import Coefficients, UnitTotals, combined
 
 _FULL_MATRIX_ESTIMATES = 15_000
@@ -48,7 +50,7 @@ class Variance:
         self.group_of = np.zeros(len(statistic.estimate), dtype=np.intp) if group_of is None else group_of
         self.notes: list[str] = []
         self._unknown = np.isnan(statistic.estimate)
-        self._terms: list[_Strata | _Deviations | SimpleRandom] = []
+        self._terms: list[_Strata | _Deviations | SimpleRandom | Squares] = []
         design = sample.design
         if design.replicates:
             deviations, notes = design.replicates.deviations(statistic)
@@ -67,9 +69,25 @@ class Variance:
         scores = scores or Scores(design, statistic.blocks)
         coefficients = scores.coefficients(statistic.jacobian)
         for number, totals in scores.by_stage.items():
-            self._terms.append(_Strata(totals, coefficients))
+            if totals.stage.pps:
+                self._terms.append(
+                    unequal_term(totals.stage, design.plan.singleunit, totals.parts, coefficients)
+                )
+            else:
+                self._terms.append(_Strata(totals, coefficients))
             if totals.stage.lonely.any():
                 self._add_lonely(number, totals.parts, coefficients)
+        if design.second_phase:
+            self._terms += phase_terms(design, design.second_phase, scores, coefficients)
+            self._withhold_negative()
+
+    def _withhold_negative(self) -> None:
+        """The two-phase estimator is unbiased, but can fall below zero in a small sample."""
+        terms = np.array([term.diagonal() for term in self._terms])
+        if (negative := (terms.sum(axis=0) < -1e-9 * np.abs(terms).sum(axis=0)) & ~self._unknown).any():
+            self._unknown = self._unknown | negative
+            text = f"No standard error for {counted(negative.sum(), 'estimate')} with a negative variance."
+            self.notes.append(Note(text, "negative variance"))
 
     @cached_property
     def diagonal(self) -> Floats:
@@ -127,21 +145,17 @@ class Variance:
                 else "yet design effects take it for the population size: rescale the weights"
             )
             notes.append(f"The sum of the weights is far below the population that the fpc gives, {outcome}.")
-        if count := int(np.count_nonzero(self._simple_random.negative & ~self._unknown)):
-            notes.append(
-                f"No design effect for {counted(count, 'estimate')}: negative weights make the variance of a "
-                "simple random sample negative."
-            )
-        if count := int(np.count_nonzero((self.simple_random() == 0) & (self.diagonal > 0))):
-            notes.append(
-                f"No design effect for {counted(count, 'estimate')} that would not vary in a simple random "
-                "sample."
-            )
-        if count := int(np.count_nonzero(self._simple_random.census & ~self._unknown)):
-            notes.append(
-                f"No design effect for {counted(count, 'estimate')}: the weights add up to no more than the "
-                "number of rows, so a simple random sample without replacement would be a census."
-            )
+        simple, constant = self._simple_random, (self.simple_random() == 0) & (self.diagonal > 0)
+        reasons = {
+            "negative weights make the variance of a simple random sample negative": simple.negative,
+            "they would not vary in a simple random sample": constant,
+            "the weights add up to no more than the number of rows, so a simple random sample without "
+            "replacement would be a census": simple.census,
+        }
+        for reason, estimates in reasons.items():
+            if count := int(np.count_nonzero(estimates & ~self._unknown)):
+                text = f"No design effect for {counted(count, 'estimate')}: {reason}."
+                notes.append(Note(text, "no design effect", reason))
         return notes
 
     @cached_property
@@ -151,13 +165,17 @@ class Variance:
         if (replacement := rules.srs_replacement) is None:
             replacement = design.plan.stages[0].fpc is None or (own and self._relative_weights)
         groups = self.groups if own else None
-        return SimpleRandom(design, self.statistic, groups, self.group_of, replacement=replacement)
+        drawn = self.sample.valid if rules.deff_reference == "valid" else None
+        return SimpleRandom(
+            design, self.statistic, groups, self.group_of, replacement=replacement, drawn=drawn
+        )
 
     @cached_property
     def _relative_weights(self) -> bool:
         """Whether the weights add up to less than half the population of first-stage units."""
         design = self.sample.design
-        if design.plan.stages[0].fpc is None or design.conventions.srs_replacement:
+        first = design.plan.stages[0]
+        if first.fpc is None or first.pps or design.conventions.srs_replacement:
             return False
         stage = design.stages[0]
         return bool(design.weights.sum() < np.nansum(divide(stage.sampled, stage.rate)) / 2)
@@ -217,14 +235,13 @@ class Variance:
             raise ShareError(f"{has}, so the variance cannot be estimated", remedy)
         if rule == "missing":
             self._unknown = np.ones_like(self._unknown)
-        self.notes.append(
-            {
-                "missing": f"Standard errors are missing because {has}. {remedy}",
-                "certainty": f"{has}, treated as certain.",
-                "centered": f"{has}, centred at the mean of all units.",
-                "scaled": f"{has}, given the variance of an average stratum.",
-            }[rule]
-        )
+        text = {
+            "missing": f"Standard errors are missing because {has}. {remedy}",
+            "certainty": f"{has}, treated as certain.",
+            "centered": f"{has}, centred at the mean of all units.",
+            "scaled": f"{has}, given the variance of an average stratum.",
+        }[rule]
+        self.notes.append(Note(text, "single units", unit))
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,6 +14,7 @@ from sharestat.engine.base.progress import track
 from sharestat.engine.base.threads import one_thread
 from sharestat.engine.data.column import Column, Meta
 from sharestat.engine.data.dataset import Dataset, names_of
+from sharestat.engine.design.blanks import own_ids, singles_note
 from sharestat.engine.design.design import Design
 from sharestat.engine.weights.calibration.cells import Cells, cells_of
 from sharestat.engine.weights.calibration.eligibility import Eligible, eligible_rows, with_households
@@ -129,6 +130,13 @@ def calibrated(
     """
     start, within = starting_weights(design), groups_in(design, settings.by)
     inputs = inputs_of(design, data, [*within, settings.household, *variables_of(settings.terms)])
+    if (
+        settings.household
+        and (blank := inputs[settings.household].missing & asked & (start.values > 0)).any()
+    ):
+        person = design.plan.imputations.ids if design.plan.imputations else ()
+        inputs = inputs.assign({settings.household: own_ids(data, settings.household, person)})
+        notes = [*notes, singles_note(settings.household, blank)]
     eligible = eligible_rows(inputs, settings, within, asked, start.values, totals, declared)
     design, said = with_households(design, inputs, settings, eligible, start.values, declared)
     cells = cells_of(inputs, settings, eligible.groups, eligible.counted, eligible.weighted, start.values)

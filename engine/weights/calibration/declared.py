@@ -14,7 +14,11 @@ from sharestat.engine.weights.calibration.calibrate import Names, calibrated
 from sharestat.engine.weights.calibration.settings import Settings, bound_pairs
 from sharestat.engine.weights.calibration.step import Calibration
 from sharestat.engine.weights.calibration.terms import terms_of, variables_of
+from sharestat.engine.weights.second_phase import SecondPhase, second_phase
 from sharestat.engine.weights.weighting_step import WeightingStep, rows_asked, starting_weights, steps_of
+
+_CALIBRATION: dict[str, Any] = {"weight": str, "terms": list, "by": list, "household": str | None}
+_PHASE: dict[str, Any] = {"phase2": str, "strata": list, "cluster": list}
 
 
 def declare_calibration(
@@ -25,6 +29,7 @@ def declare_calibration(
     The design's own weight is taken as the one that the calibration started from, and standard errors are
     then those of `calibrate`. Without ``weight``, it is itself the calibrated one, and also weights the
     regression that gives the residuals. Members outside ``design.where(...)`` add nothing to the margins.
+    ``by`` and ``household`` are as in `calibrate`.
     """
     start, name = starting_weights(design).values, weight or design.plan.weight
     if name is None:
@@ -68,22 +73,32 @@ def storable(plan: Plan) -> tuple[Plan, list[dict[str, Any]]]:
 
 def restore(design: Design, entries: Sequence[Any]) -> Design:
     """The design after the steps that `storable` gave."""
-    types = {"weight": str, "terms": list, "by": list, "household": str | None}
     for entry in entries:
+        phase = isinstance(entry, dict) and "phase2" in entry
+        types = _PHASE if phase else _CALIBRATION
         if not (
             isinstance(entry, dict)
             and entry.keys() == types.keys()
             and all(isinstance(entry[name], kind) for name, kind in types.items())
-            and all(isinstance(word, str) for word in (*entry["terms"], *entry["by"]))
+            and all(isinstance(word, str) for name in types if types[name] is list for word in entry[name])
         ):
             raise ShareError(
                 "the plan file has an invalid weighting step", "Write it again with `csplan save`."
             )
-        design = declare_calibration(design, **entry)
+        if phase:
+            design = second_phase(design, entry["phase2"], strata=entry["strata"], cluster=entry["cluster"])
+        else:
+            design = declare_calibration(design, **entry)
     return design
 
 
 def _entry(step: WeightingStep) -> dict[str, Any]:
+    if isinstance(step, SecondPhase):
+        return {
+            "phase2": step.selected,
+            "strata": list(step.stage.strata),
+            "cluster": list(step.stage.cluster),
+        }
     entry: dict[str, Any] = {"weight": step.name, "terms": [], "by": [], "household": None}
     if step.name.startswith(HIDDEN):
         raise ShareError("the adjusted weight is not a variable", "Make it one with `calibrate`, then save.")

@@ -129,7 +129,7 @@ def with_households(
     first = plan.stages[0]
     for variable in first.ids:
         remedy = f"A household lies in one PSU. If {name} repeats, make a unique id with `egen group()`."
-        require_shared(data, name, home, homes, design.data[variable].factor[0], variable, remedy)
+        require_shared(data, name, home, homes, design.ids[variable].factor[0], variable, remedy)
     if plan.replicates and not isinstance(plan.replicates, Resampling):
         remedy = f"These replicates resample persons. Declare cluster({name}), and build others."
         for column in plan.replicates.columns:
@@ -143,7 +143,8 @@ def with_households(
         raise ShareError("households are calibrated, but the design samples persons", remedy, name)
     stage = replace(first, cluster=(*(by for by in settings.by if by not in first.strata), name))
     note = f"The design had no clusters, so the households ({name}) are now its sampling units."
-    design = design.with_plan(stages=(stage,))
+    singles = design.data[name].missing.any() and plan.blank is None
+    design = design.with_plan(stages=(stage,), blank=() if singles else plan.blank)
     if isinstance(recipe := plan.replicates, Resampling) and recipe.scheme:
         design = with_recipe(design, replace(recipe, scheme=None))
         note += " The replicates were built again, to resample households."

@@ -1,0 +1,54 @@
+"""Blank ids: a person with no couple id is single, and a country may have no strata or no PSUs."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from sharestat.engine.base.arrays import Bools
+from sharestat.engine.base.errors import counted
+from sharestat.engine.base.notes import Note
+from sharestat.engine.data.column import Column, Meta
+from sharestat.engine.data.dataset import Dataset
+from sharestat.engine.data.groups import Groups
+from sharestat.engine.design.plan import Stage
+
+BLANK = "(blank)"
+
+
+def own_ids(data: Dataset, name: str, instead: Sequence[str] = ()) -> Column:
+    """An id with a new value in each blank row. Blank rows that agree in ``instead`` share theirs."""
+    column = data[name]
+    if not (blank := column.missing).any():
+        return column
+    number = np.arange(len(data))
+    if instead:
+        number = np.where(data.complete(instead), len(data) + Groups.of(data, instead).codes, number)
+    values = column.values.copy()
+    if column.is_string:
+        values[blank] = [f"{BLANK} {each}" for each in number[blank].tolist()]
+    else:  # below every id, and near enough to zero for doubles to tell them apart
+        taken = np.unique(values[~blank])
+        free = np.setdiff1d(-1.0 - np.arange(2 * len(data) + len(taken)), taken)
+        values[blank] = free[number[blank]]
+    return Column(values, Meta(column.meta.label, column.meta.value_labels))
+
+
+def singles_note(name: str, rows: Bools) -> Note:
+    """The note on the rows that have no id of a couple or household."""
+    return Note(f"{name} is blank in {counted(rows.sum(), 'row')}, each taken as single.", "singles", name)
+
+
+def filled(data: Dataset, stages: Sequence[Stage], instead: Sequence[str]) -> Dataset:
+    """The data in which a blank stratum is one more stratum, and a blank cluster gives way to ``instead``."""
+    columns = {name: own_ids(data, name, instead) for stage in stages for name in stage.cluster}
+    return data.assign(columns | {name: _one_more(data[name]) for stage in stages for name in stage.strata})
+
+
+def _one_more(column: Column) -> Column:
+    if not (blank := column.missing).any():
+        return column
+    values = column.values.copy()
+    values[blank] = level = BLANK if column.is_string else 2 * np.abs(values[~blank]).max(initial=0) + 1
+    return Column(values, Meta(column.meta.label, {**column.meta.value_labels, level: BLANK}))
