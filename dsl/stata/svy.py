@@ -14,9 +14,13 @@ from sharestat.dsl.runtime.designs import SUBPOP, Subpopulation
 from sharestat.dsl.runtime.interpreter import results_of
 from sharestat.dsl.runtime.session import Session
 from sharestat.dsl.runtime.svyset_settings import replicates_of, settings_of
+from sharestat.dsl.stata.svy_expressions import Item, parse_items, replicated
 from sharestat.dsl.stata.svyset import VCE
 from sharestat.dsl.syntax.source import Text
 from sharestat.engine.base.errors import ShareError
+from sharestat.engine.design.replicates.protocols import ReplicatePlan
+from sharestat.engine.design.replicates.resampling import Resampling
+from sharestat.engine.design.replicates.supplied import ReplicateWeights
 from sharestat.engine.estimate.strata import describe_strata, single_unit_rows
 from sharestat.engine.result.result import Result
 
@@ -46,11 +50,17 @@ _OLD_NAMES = {"prop": "proportion", "tab": "tabulate", "reg": "regress"}
 
 
 def _method(text: Text) -> str:
-    """The variance estimator, which Stata lets ``_b`` follow."""
-    first, *rest = text.words()
-    if [word.value for word in rest] not in ([], ["_b"]):
-        raise rest[0].error("svy takes no list of expressions", "Estimate first, and then use `nlcom`.")
-    return VCE.parse(first).replace("jknife", "jackknife")
+    return VCE.parse(text).replace("jknife", "jackknife")
+
+
+def _method_and_items(text: Text) -> tuple[str | None, list[Item]]:
+    """The variance estimator, the expressions to replicate, or both. ``_b`` alone is the usual table."""
+    first = text.words()[0]
+    if not first.value.isalpha():
+        method, rest = None, text
+    else:
+        method, rest = _method(first), text[len(first) :].strip()
+    return method, [] if rest.value in ("", "_b") else parse_items(rest)
 
 
 @command(
@@ -58,7 +68,7 @@ def _method(text: Text) -> str:
     "Design",
     "Estimate by the declared design.",
     "svy, subpop(if sex == 2): mean age",
-    arguments=optional(Kind("vcetype", _method)),
+    arguments=optional(Kind("[vcetype] [expressions]", _method_and_items)),
     options=[
         SUBPOP,
         Option("vce", "The variance estimator, in place of svyset's.", Kind("vcetype", _method)),
@@ -74,7 +84,11 @@ def svy(
     session: Session, cmd: Command, *, subpop: Any = (None, None), dof: float | None = None, **options: Any
 ) -> list[Result]:
     """After svyset, `if` takes rows out of the design, while subpop() keeps it whole. With no command, it
-    shows the last estimates again."""
+    shows the last estimates again.
+
+    Expressions in the command's stored results are computed on each replicate, as in
+    svy jackknife gap=(_b[y] - _b[x]): mean y x. The command may also be a program that takes iweights.
+    """
     if cmd.inner is None:
         cmd = replace(cmd, inner=_last_command(session, cmd))
     assert cmd.inner is not None
@@ -82,14 +96,17 @@ def svy(
         raise ShareError("svy: and unweighted: exclude each other", "Use one of them.", "svy")
     given = Subpopulation(subpop[0], subpop[1], dof)
     changes = {name: str(options[name]) for name in ("vce", "mse", "fay") if name in options}
-    changes |= {"vce": cmd.arguments} if cmd.arguments else {}
+    method, items = cmd.arguments or (None, [])
+    changes |= {"vce": method} if method else {}
     if changes and session.declared:
-        if not session.declared.needs_prefix and changes != {"vce": "linearized"}:
-            raise ShareError("after csplan, svy: does not choose the variance", "Use `replicate`.", "svy")
-        given = replace(
-            given, changes={"replicates": replicates_of(session.data, settings_of(session.data) | changes)}
-        )
+        given = replace(given, changes={"replicates": _replicates(session, changes)})
     inner = cmd.inner
+    if items:
+        if shown := [o.name for o in _HANDED_ON[1:] if o in cmd.options and not o.idle]:
+            raise ShareError(
+                f"{shown[0]} does not apply to replicated expressions", "Leave it out.", shown[0]
+            )
+        return [replicated(session, replace(inner, svy=given), items, options.get("level", session.level))]
     for option in (option for option in _HANDED_ON if option in cmd.options):
         if not (own := [o for o in inner.declaration.options if o.name == option.name]):
             if option.idle:
@@ -102,6 +119,19 @@ def svy(
             value = parse_options(cmd.text[:3].standing_for(f"over({' '.join(value)})"), own, "svy")[OVER]
         inner = replace(inner, options={**inner.options, own[0]: value})
     return results_of(session, replace(inner, svy=given))
+
+
+def _replicates(session: Session, changes: dict[str, str]) -> ReplicatePlan | None:
+    """The replicates that the prefix asks for. After csplan they are the design's, or else a jackknife."""
+    assert session.declared is not None
+    if session.declared.needs_prefix or changes == {"vce": "linearized"}:
+        return replicates_of(session.data, settings_of(session.data) | changes)
+    own = session.declared.plan.replicates
+    if own and changes == {"vce": own.method}:
+        return own
+    if changes == {"vce": "jackknife"} and not isinstance(own, ReplicateWeights):
+        return Resampling("jackknife")
+    raise ShareError("after csplan, svy: does not choose the variance", "Use `replicate`.", "svy")
 
 
 def _last_command(session: Session, cmd: Command) -> Command:

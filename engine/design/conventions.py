@@ -82,7 +82,7 @@ SPSS = Conventions(
 
 
 def for_spss_tables(conventions: Conventions) -> Conventions:
-    """CSTABULATE keeps cases with a missing answer in the design, and compares with a sample of the others."""
+    """CSTABULATE keeps cases with a missing answer in the design, and its deff uses the valid cases."""
     return replace(conventions, incomplete_rows="stay", deff_reference="valid")
 
 

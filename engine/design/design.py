@@ -11,6 +11,7 @@ import pandas as pd
 
 from sharestat.engine.base.arrays import Bools, Floats, Matrix
 from sharestat.engine.base.errors import ShareError, counted, listing
+from sharestat.engine.data.arguments import as_variable, row_mask
 from sharestat.engine.data.column import Column
 from sharestat.engine.data.dataset import HIDDEN, Dataset, names_of
 from sharestat.engine.design.blanks import filled
@@ -21,6 +22,7 @@ from sharestat.engine.design.structure import StageCodes, stage_codes
 from sharestat.engine.design.variance.scores import Projection
 
 T = TypeVar("T")
+_REWEIGHTED = f"{HIDDEN}of a replicate"
 
 
 class _Derived(Generic[T]):
@@ -44,7 +46,7 @@ class Design:
     nested in the level above. ``singleunit`` says what to do with a stratum that has one unit: ``fail``,
     ``certainty``, ``centered`` or ``scaled``.
 
-    ``data`` is a frame. ``weight`` names the sampling weight, or ``prob`` the probabilities whose product is
+    ``data`` is a frame. ``weight`` is a name or a Series; ``prob`` names probabilities whose product is
     its inverse. ``pps`` is ``brewer`` or ``poisson`` where the first stage had unequal probabilities without
     replacement. ``blank`` allows blank ids: such strata form one more stratum, and such a cluster gives way
     to the variables named here, or with ``True`` to the row. ``replicates`` are `ReplicateWeights`, and
@@ -64,7 +66,7 @@ class Design:
         self,
         data: pd.DataFrame | Dataset,
         *,
-        weight: str | None = None,
+        weight: str | pd.Series | None = None,
         prob: str | Sequence[str] = (),
         strata: str | Sequence[str] = (),
         cluster: str | Sequence[str] = (),
@@ -76,6 +78,9 @@ class Design:
         replicates: ReplicatePlan | None = None,
         df: float | None = None,
     ) -> None:
+        table = Dataset.of(data)
+        if weight is not None:
+            table, weight = as_variable(table, weight, "weight")
         first = Stage(strata=names_of(strata), cluster=names_of(cluster), fpc=fpc, pps=pps)
         every = tuple(stages) if stages and first == Stage() else (first, *stages)
         plan = Plan(
@@ -87,7 +92,7 @@ class Design:
             replicates=replicates,
             df=df,
         )
-        self.__dict__.update(vars(Design.of(Dataset.of(data), plan)))
+        self.__dict__.update(vars(Design.of(table, plan)))
         self.check()
 
     @classmethod
@@ -128,7 +133,7 @@ class Design:
         """The domain of the rows where ``mask`` is true. The design stays whole."""
         if mask is None:
             return self
-        rows = self._mask(mask)
+        rows = row_mask(self.data, mask)
         return self._changed(domain=rows if self.domain is None else rows & self.domain)
 
     def restrict(self, mask: Bools | None) -> Design:
@@ -158,6 +163,15 @@ class Design:
         )
         earlier = {"earlier stages": self._derived.get("stages")} if same else {}
         return self._changed(_derived=earlier, data=data, plan=plan)
+
+    def reweighted(self, weights: Floats) -> Design:
+        """The same rows and stages under other weights, taken as fixed, and zero outside the domain."""
+        rows = self.weighted if self.domain is None else self.weighted & self.domain
+        column, plan = Column(np.where(rows, weights, 0.0)), self.plan
+        data = self.data.assign(dict.fromkeys([_REWEIGHTED, plan.weight or _REWEIGHTED], column))
+        rule = "certainty" if plan.singleunit == "fail" else plan.singleunit
+        changes = {"prob": (), "replicates": None, "adjustments": (), "per_sample": None, "singleunit": rule}
+        return self.with_plan(data, weight=_REWEIGHTED, **changes).restrict(self.inside)
 
     def with_conventions(self, **changes: Any) -> Design:
         """Changed `Conventions` fields."""
@@ -267,7 +281,8 @@ class Design:
     def _declared_weights(self, inside: Bools) -> Floats:
         if name := self.plan.weight:
             weights = self.data.numeric(name)
-            if not self.plan.adjustments and self.conventions.zero_weights != "leave":
+            adjusted = self.plan.adjustments or name == _REWEIGHTED
+            if not adjusted and self.conventions.zero_weights != "leave":
                 remedy = "If these are missing-value codes, use `mvdecode` first."
                 _refuse(inside & (weights < 0), f"the weight {name} is negative", remedy, name)
             return weights
@@ -303,18 +318,6 @@ class Design:
                 )
                 weights /= rate
         return weights
-
-    def _mask(self, mask: Any) -> Bools:
-        if isinstance(mask, pd.Series):
-            index = self.data.index
-            if index is not None and not mask.index.equals(index):
-                raise ShareError("the mask's index is not that of the data", "Build it from the same frame.")
-            mask = mask.fillna(False).to_numpy(dtype=bool) if mask.dtype.kind == "b" else mask
-        rows = np.array(mask)
-        if rows.dtype != bool or rows.shape != (len(self.data),):
-            remedy = "Pass a comparison such as frame.age >= 50."
-            raise ShareError(f"a domain needs True or False for each of {len(self.data):,} rows", remedy)
-        return rows
 
     def _changed(self, **fields: Any) -> Design:
         design = type(self).__new__(type(self))

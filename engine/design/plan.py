@@ -12,7 +12,7 @@ from sharestat.engine.data.dataset import HIDDEN, Dataset
 
 if TYPE_CHECKING:
     from sharestat.engine.design.design import Design
-    from sharestat.engine.design.replicates.protocols import ReplicatePlan
+    from sharestat.engine.design.replicates.protocols import CellStep, ReplicatePlan
     from sharestat.engine.design.structure import StageCodes
     from sharestat.engine.design.variance.scores import Projection
 
@@ -72,6 +72,9 @@ class Adjustment(Protocol):
 
     def replay(self, data: Dataset, start: Floats) -> Floats:
         """The weights that the step makes from other starting weights, such as a replicate's."""
+
+    def on_cells(self, data: Dataset) -> CellStep | None:
+        """`replay` for all replicates at once, if the step gives each cell one factor."""
 
     def projection(self, data: Dataset) -> Projection | None:
         """What the step removes from influence values, or None if standard errors ignore it."""

@@ -149,8 +149,8 @@ def _rank(stratum: Ints, strata: int) -> Ints:
 
 def _unit_probabilities(name: str, prob: Floats, unit: Ints, units: int) -> Floats:
     own = prob[first_rows(unit, units)]
-    remedy = "Give each unit its probability of selection at this stage, above 0 and at most 1."
-    if count := int(np.count_nonzero(~((prob > 0) & (prob <= 1)))):
+    remedy = "Give each unit its probability of selection at this stage, from 0 to 1."
+    if count := int(np.count_nonzero(~((prob >= 0) & (prob <= 1)))):
         raise ShareError(f"{name} is no probability in {counted(count, 'row')}", remedy, name)
     if not np.allclose(prob, own[unit], rtol=1e-6, atol=0):
         raise ShareError(f"the probability {name} differs within a sampled unit", remedy, name)

@@ -11,7 +11,7 @@ from sharestat.engine.base.errors import unknown
 from sharestat.engine.base.intervals import f_probability
 from sharestat.engine.design.variance.scores import Statistic
 from sharestat.engine.design.variance.variance import Variance
-from sharestat.engine.estimate.reporting import why_fixed
+from sharestat.engine.estimate.reporting import one_psu_notes, why_fixed
 from sharestat.engine.estimate.shares import Table, count_statistic, on_cells, share_statistic
 from sharestat.engine.result.result import Layout, Result
 
@@ -45,6 +45,8 @@ def with_tests(table: Result, whole: Table, tests: Sequence[str]) -> Result:
     for reason in dict.fromkeys(test.reason for test in found if test.reason):
         words = reason.format(fixed=why_fixed(whole.sample))
         table = table.noting(f"{'A test is missing where' if found[1:] else 'No test, as'} {words}.")
+    for factor in whole.factors:
+        table = table.noting(*one_psu_notes(whole.sample, factor, "the test"))
     if not groups.names:
         headers = {"F": f"{TESTS[tests[0]]} F", "chi2": "uncorrected chi2"}
         table = replace(table, stats={**table.stats, **found[0].stats}).shown(headers=headers)

@@ -12,13 +12,14 @@ from sharestat.engine.base.arrays import Bools, Floats, Ints, divide
 from sharestat.engine.base.errors import counted, listing
 from sharestat.engine.base.intervals import logit_interval, t_interval
 from sharestat.engine.base.notes import Note
-from sharestat.engine.data.column import Level, level_text
+from sharestat.engine.data.column import Level
 from sharestat.engine.data.groups import Groups
 from sharestat.engine.design.sample import Sample
 from sharestat.engine.design.variance.residuals import Scores
 from sharestat.engine.design.variance.scores import Statistic
 from sharestat.engine.design.variance.simple_random import Classical
 from sharestat.engine.design.variance.variance import Variance
+from sharestat.engine.result.names import estimate_names
 from sharestat.engine.result.result import Joint, Layout, Result, labels_of
 
 NO_DEGREES = "No interval, as strata of one PSU each leave no degrees of freedom"
@@ -45,16 +46,7 @@ class Rows:
 
     def names(self) -> list[str]:
         """Stata's names for the estimates: ``y``, ``c.y@1.sex``, ``2.race``, ``2.race@1.sex#3.region``."""
-        words = {
-            name: {key: f"{level_text(key)}.{name}" for key in set(keys) if key is not None}
-            for name, keys in self.levels.items()
-        }
-        names = []
-        for term, *keys in zip(self.terms, *self.levels.values(), strict=True):
-            parts = {name: words[name][key] for name, key in zip(words, keys, strict=True) if key is not None}
-            own = parts.pop(term, f"c.{term}" if parts else term)
-            names.append(f"{own}@{'#'.join(parts.values())}" if parts else own)
-        return names
+        return estimate_names(self.terms, self.levels)
 
     def note(self, words: str, chosen: Bools) -> list[str]:
         """A note on some estimates, if there are any."""

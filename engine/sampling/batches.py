@@ -4,13 +4,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sharestat.engine.base.arrays import Floats, Ints
+from sharestat.engine.base.arrays import Bools, Floats, Ints
 from sharestat.engine.base.errors import ShareError, listing
 from sharestat.engine.data.dataset import Dataset
 from sharestat.engine.data.groups import Groups
 from sharestat.engine.sampling import stages
 from sharestat.engine.sampling.inputs import Data, dataset, within
 from sharestat.engine.sampling.rounding import largest_remainders
+
+_CONSIDERED = ("pdraw", "strat", "domain")
+"""The variables that a stage also fills for the rows that it passes over."""
 
 
 def deal(units: int, batches: int | Sequence[float], rng: np.random.Generator) -> Ints:
@@ -55,14 +58,44 @@ def release(data: Data, batches: Sequence[float]) -> Dataset:
     for k in batched:
         batch = sample.numeric(f"batch{k}")
         share = _released_share(sample, k, np.isin(batch, batches))
-        keep &= np.isnan(batch) | np.isin(batch, batches)
+        held_back = ~np.isnan(batch) & ~np.isin(batch, batches)
         names = (f"prob{k}", f"fpc{k}")
+        if (name := f"pdraw{k}") in sample:
+            sample = sample.assign(
+                {name: sample[name].with_values(sample.numeric(name) * _by_domain(sample, k, share))}
+            )
         sample = sample.assign(
             {name: sample[name].with_values(sample.numeric(name) * share) for name in names}
         )
+        if f"pdraw{k}" in sample:  # every row stays, as it did in the draw
+            sample = _passed_over(sample, k, held_back)
+        else:
+            keep &= ~held_back
     released = {"released": [float(batch) for batch in batches]}
     draws = [record | released if record["batches"] else record for record in earlier]
     return stages.with_records(sample.take(keep), draws)
+
+
+def _passed_over(sample: Dataset, stage: int, rows: Bools) -> Dataset:
+    """The data in which some rows count as not selected from a stage on."""
+    later = range(stage, stages.stage_count(sample) + 1)
+    names = [f"{role}{k}" for k in later for role in stages.LABELS if k > stage or role not in _CONSIDERED]
+    changes = {name: np.nan for name in names if name in sample}
+    changes |= {name: 0.0 for name in sample.names if sample[name].meta.label == stages.FLAG}
+    return sample.assign(
+        {
+            name: sample[name].with_values(np.where(rows, new, sample.numeric(name)))
+            for name, new in changes.items()
+        }
+    )
+
+
+def _by_domain(sample: Dataset, stage: int, share: Floats) -> Floats:
+    """The released share of each row's domain, also for the rows that were not selected."""
+    domains = Groups.of(sample, [name for name in [f"domain{stage}"] if name in sample])
+    least = np.ones(domains.size)
+    np.minimum.at(least, domains.codes, share)
+    return domains.spread(least)
 
 
 def _released_share(sample: Dataset, stage: int, released: np.ndarray) -> Floats:

@@ -1,18 +1,21 @@
 """The design for estimation that follows from the draws."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from sharestat.engine.base.arrays import Bools, Floats, Ints
-from sharestat.engine.base.errors import ShareError
+from sharestat.engine.base.errors import ShareError, counted
 from sharestat.engine.data.column import Column, Meta
-from sharestat.engine.data.dataset import Dataset
+from sharestat.engine.data.dataset import Dataset, names_of
 from sharestat.engine.data.groups import Groups, first_rows, nest
 from sharestat.engine.design.design import Design
-from sharestat.engine.design.plan import Stage
+from sharestat.engine.design.plan import SingleUnit, Stage
 from sharestat.engine.sampling import stages
-from sharestat.engine.sampling.inputs import Data, dataset
+from sharestat.engine.sampling.inclusion import homes_of
+from sharestat.engine.sampling.inputs import Data, Names, dataset
+from sharestat.engine.sampling.methods import METHODS
 
 _LABELS = {"vstrat": "stratum", "vunit": "unit", "vfpc": "sampling rate"}
 
@@ -26,18 +29,39 @@ class Tier:
     rate: Floats
 
 
-def drawn_design(data: Data, *, weight: str | None = None, singleunit: str = "fail") -> Design:
+def drawn_design(
+    data: Data,
+    *,
+    weight: str | None = None,
+    singleunit: SingleUnit = "fail",
+    pps: bool = False,
+    household: Names = (),
+) -> Design:
     """The design of a drawn sample, whose stages are written to ``vstrat1``, ``vunit1``, ``vfpc1``, ...
 
     A unit taken with certainty becomes a stratum, and the units drawn within it move up a stage. Draws with
-    equal probabilities get their finite population correction. Other draws count as with replacement, as does
-    a stage above one with a single unit in a stratum, such as one person per household.
+    equal probabilities get their finite population correction. With ``pps``, so does each unit of other draws
+    without replacement, by Brewer's approximation or as a Poisson sample. The rest count as with replacement,
+    as does a stage above one with a single unit in a stratum, such as one person per household.
+
+    ``weight`` replaces one over the product of the probabilities in ``data``, and ``singleunit`` is as in
+    `Design`. With ``household``, partners join the selected person's unit, under the weight of `inclprob`.
     """
     sample = dataset(data)
     if not (rows := stages.sampled(sample)).any():
         raise ShareError("the draw selected no row", "Draw a larger sample.")
+    leader = _leaders(sample, rows, names_of(household), weight)
+    rows = leader == np.arange(len(sample))
+    methods = {record["method"] for record in stages.records(sample) if record["stage"] == 1}
+    if pps and not methods:
+        remedy = "Keep the sample in a .dta, .sav or .parquet file, or declare the stages with `csplan`."
+        raise ShareError("pps needs the record of the draws, which these data have lost", remedy, "pps")
+    poisson = pps and methods == {"poisson"}
+    tiers = variance_tiers(
+        _with_unit_rates(sample, poisson).take(rows) if pps else sample.take(rows), poisson
+    )
     columns, declared = {}, []
-    for k, tier in enumerate(variance_tiers(sample.take(rows)), 1):
+    for k, tier in enumerate(tiers, 1):
         for (role, words), own in zip(
             _LABELS.items(), (tier.stratum + 1, tier.unit + 1, tier.rate), strict=True
         ):
@@ -46,16 +70,60 @@ def drawn_design(data: Data, *, weight: str | None = None, singleunit: str = "fa
                 sample.require_new(name)
             values = np.full(len(sample), np.nan)
             values[rows] = own
-            columns[name] = Column(values, Meta(label))
-        declared.append(
-            Stage(strata=f"vstrat{k}", cluster=f"vunit{k}", fpc=f"vfpc{k}" if tier.rate.any() else None)
-        )
+            columns[name] = Column(np.append(values, np.nan)[leader], Meta(label))
+        stage = Stage(strata=f"vstrat{k}", cluster=f"vunit{k}", fpc=f"vfpc{k}" if tier.rate.any() else None)
+        if poisson and k == 1:
+            stage = replace(stage, fpc="vfpc1", pps="poisson")
+        elif _varies(tier):
+            stage = replace(stage, pps="brewer")
+        declared.append(stage)
     prob = [] if weight else [f"prob{k}" for k in range(1, stages.stage_count(sample) + 1)]
     return Design(sample.assign(columns), weight=weight, prob=prob, stages=declared, singleunit=singleunit)
 
 
-def variance_tiers(sample: Dataset) -> list[Tier]:
-    """The stages that variances need, for rows that were all selected."""
+def _leaders(sample: Dataset, selected: Bools, household: Sequence[str], weight: str | None) -> Ints:
+    """For each row, the selected row whose units it shares; -1 outside the sample."""
+    if not household:
+        if weight and (count := int(np.count_nonzero(~selected & (sample.numeric(weight) > 0)))):
+            cause = f"{counted(count, 'row')} with a weight {weight} did not come from the draws"
+            raise ShareError(cause, "If they are partners, name the couple's id in household().", weight)
+        return np.where(selected, np.arange(len(sample)), -1)
+    if weight is None:
+        remedy = "Make it with `inclprob, household() weight()`, and name it in weight()."
+        raise ShareError("partners need the weight of their household", remedy, "household")
+    homes = homes_of(sample, (), household, np.ones(len(sample), dtype=bool))
+    leader = np.full(homes.size, -1)
+    leader[homes.codes[selected][::-1]] = np.flatnonzero(selected)[::-1]
+    return leader[homes.codes]
+
+
+def _with_unit_rates(sample: Dataset, poisson: bool) -> Dataset:
+    """The data in which each unit that was drawn without replacement has its probability for an fpc."""
+    for record in stages.records(sample):
+        k, method = record["stage"], record["method"]
+        if method == "poisson" and not (poisson and k == 1):
+            continue
+        if not (
+            METHODS[method].repeats or record["subsample"] or (record["allocation"] or {}).get("controlled")
+        ):
+            rates = np.where(
+                stages.rows_of(sample, record), *(sample.numeric(f"{n}{k}") for n in ("prob", "fpc"))
+            )
+            sample = sample.assign({f"fpc{k}": rates})
+    return sample
+
+
+def _varies(tier: Tier) -> bool:
+    """Whether the rate differs between the units of some stratum."""
+    first = first_rows(tier.stratum, int(tier.stratum.max()) + 1)
+    return not np.allclose(tier.rate, tier.rate[first][tier.stratum], rtol=1e-9, atol=0)
+
+
+def variance_tiers(sample: Dataset, poisson: bool = False) -> list[Tier]:
+    """The stages that variances need, for rows that were all selected.
+
+    A ``poisson`` first stage keeps its certain units, as its formula has no strata to move them to.
+    """
     size, drawn = len(sample), _drawn_tiers(sample)
     tiers: list[Tier] = []
     above, following = np.zeros(size, dtype=np.intp), np.zeros(size, dtype=np.intp)
@@ -64,7 +132,7 @@ def variance_tiers(sample: Dataset) -> list[Tier]:
         stratum, unit, rate, open_ = above, np.arange(size), np.ones(size), np.ones(size, dtype=bool)
         for k, tier in enumerate(drawn):
             here = open_ & (following == k)
-            certain = tier.rate == 1
+            certain = (tier.rate == 1) & (not poisson or k > 0)
             final = k == len(drawn) - 1 or np.isnan(drawn[k + 1].rate)
             stops = here & ~np.isnan(tier.rate) & (~certain | final)
             passes = here & certain & ~stops

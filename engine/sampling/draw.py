@@ -28,8 +28,6 @@ from sharestat.engine.sampling.methods import METHODS, select
 from sharestat.engine.sampling.request import Request
 from sharestat.engine.sampling.summary import Selection, selection_table
 
-_FLAG = "Selected by every draw"
-
 
 def draw(
     data: Data,
@@ -60,7 +58,14 @@ def draw(
 
     ``n`` is per stratum, or the total that ``allocate`` spreads; ``rate · N`` is rounded to the nearest whole
     number. ``where`` is a sampling domain: other rows are left for another draw. A unit that is hit several
-    times is repeated, until the next stage takes n from it for each hit. With ``flag``, no row is dropped.
+    times is repeated, until the next stage takes n from it for each hit. With ``flag``, no row is dropped:
+    that variable marks the sample, and ``pdraw1``, ... hold every row's probability, which partners need.
+
+    Units are rows of ``data``, or the groups of ``cluster``, within ``strata``. ``method`` defaults to srs,
+    to pps with a ``size``, to systematic with an order ``sort``, and to cube with variables to ``balance``.
+    ``variable``, ``sd``, ``cost``, ``controlled``, ``minimum`` and ``maximum`` are as in `allocate`.
+    ``takeall`` takes the whole of a stratum that is too small, ``batches`` splits the units at random into
+    so many batches or batches of these sizes, and ``seed`` fixes the random numbers.
     """
     whole, rng = dataset(data), np.random.default_rng(seed)
     if allocate is None and (variable or sd or cost):
@@ -84,10 +89,11 @@ def draw(
     )
     domain = chosen_rows(whole, where)
     frame = Frame.of(whole, domain, request)
-    selection = _selection(frame, rng)
+    selection, chances = _selection(frame, rng)
     roles = _unit_variables(frame, selection, rng, batches)
     summary = selection_table(frame, selection)
-    drawn, record = _written(whole, frame, selection, roles, domain, flag)
+    summary = summary.noting(*frame.notes)
+    drawn, record = _written(whole, frame, selection, roles, domain, flag, chances)
     record |= _record(frame, summary) | {
         "batches": np.unique(roles.get("batch", []), return_counts=True)[1].tolist()
     }
@@ -98,7 +104,8 @@ def draw(
     return DataWithSummary(stages.with_records(drawn, [*stages.records(whole), record]), summary)
 
 
-def _selection(frame: Frame, rng: np.random.Generator) -> Selection:
+def _selection(frame: Frame, rng: np.random.Generator) -> tuple[Selection, Floats]:
+    """The selected units, and the probability of every unit."""
     request, stratum = frame.request, frame.stratum
     n, expected = frame.sample_sizes(rng)
     prob = frame.probabilities(n)
@@ -116,7 +123,7 @@ def _selection(frame: Frame, rng: np.random.Generator) -> Selection:
         up = (expected % 1)[stratum]
         below, above = frame.probabilities(np.floor(expected)), frame.probabilities(np.ceil(expected))
         prob = below + up * (above - below)
-    return Selection(units, hits, prob[units])
+    return Selection(units, hits, prob[units]), prob
 
 
 def _shuffled(stratum: Ints, rng: np.random.Generator) -> Ints:
@@ -156,6 +163,7 @@ def _written(
     roles: dict[str, Floats],
     domain: Bools,
     flag: str | None,
+    chances: Floats,
 ) -> tuple[Dataset, stages.Record]:
     """The data after the draw, and the number of its domain."""
     k = frame.stage
@@ -188,6 +196,11 @@ def _written(
     number = int(offset["domain"]) + 1 + (f"prob{k}" in whole and f"domain{k}" not in whole)
     if not domain.all():
         changes["domain"] = considered, np.full(len(stratum), number)
+    if flag:
+        rows, units = frame.members(np.arange(len(chances)))
+        by_row = np.empty(len(frame.rows))
+        by_row[rows] = (chances / frame.parent_hits[frame.stratum])[units]
+        changes["pdraw"] = considered, by_row[row[considered]]
     if "hits" in roles:
         changes["hit"] = selected, rank_within(source)[selected] + 1
     columns = {
@@ -235,10 +248,10 @@ def _with_unused_stages(data: Dataset) -> Dataset:
 
 
 def _flagged(data: Dataset, name: str) -> Dataset:
-    if name in data and data[name].meta.label != _FLAG:
+    if name in data and data[name].meta.label != stages.FLAG:
         data.require_new(name)
     depth, passed_over = stages.progress(data)
-    return data.assign({name: Column(np.where(depth == 0, np.nan, ~passed_over), Meta(_FLAG))})
+    return data.assign({name: Column(np.where(depth == 0, np.nan, ~passed_over), Meta(stages.FLAG))})
 
 
 def _record(frame: Frame, summary: Result) -> stages.Record:

@@ -12,6 +12,7 @@ from sharestat.engine.base.errors import ShareError
 from sharestat.engine.data.column import Column
 from sharestat.engine.data.dataset import HIDDEN, Dataset
 from sharestat.engine.data.groups import Groups
+from sharestat.engine.design.blanks import own_ids, singles_note
 from sharestat.engine.sampling import stages
 from sharestat.engine.sampling.allocation import bounds, exact_sizes, table_of
 from sharestat.engine.sampling.inputs import Strata, require_complete, stable_order, within
@@ -38,6 +39,7 @@ class Frame:
     """Whether the draw thins out the rows of the draw before, rather than going inside its units."""
     parents: tuple[str, ...]
     """The variables by which a user knows the earlier units."""
+    notes: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, data: Dataset, domain: Bools, request: Request) -> Frame:
@@ -59,7 +61,12 @@ class Frame:
         if f"hits{done}" in data and done and not subsample:
             rows &= stages.values(data, "hit", done, 1) == 1
             inherited[HITS] = Column(stages.values(data, "hits", done, 1))
-        require_complete(data, [*request.strata, *request.cluster, *request.balance], rows)
+        require_complete(data, [*request.strata, *request.cluster[:-1], *request.balance], rows)
+        notes = []
+        for name in request.cluster[-1:]:
+            if (blank := data[name].missing & rows).any():
+                inherited[name] = own_ids(data, name)
+                notes.append(singles_note(name, blank))
         needed = Dataset({name: data[name] for name in (*request.variables, *parents)}, len(data)).assign(
             inherited
         )
@@ -70,6 +77,7 @@ class Frame:
             done + 1,
             subsample,
             parents,
+            tuple(notes),
         )
 
     @cached_property

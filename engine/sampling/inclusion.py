@@ -10,8 +10,10 @@ from sharestat.engine.base.errors import ShareError, counted, listing
 from sharestat.engine.data.column import Column, Meta
 from sharestat.engine.data.dataset import Dataset, names_of
 from sharestat.engine.data.groups import Groups
+from sharestat.engine.design.blanks import own_ids, singles_note
 from sharestat.engine.result.recording import recorded
 from sharestat.engine.result.result import Layout, Result, labels_of
+from sharestat.engine.sampling import partners, stages
 from sharestat.engine.sampling.ess_standards import PWEIGHT_UNIT
 from sharestat.engine.sampling.inputs import (
     Amount,
@@ -54,6 +56,8 @@ class Formula:
     truncate: float | None
     population: Amount | None
     pspwght: str | None
+    drawn: bool = False
+    """Whether the draws themselves give the chances of the household's members who were not selected."""
 
     def __post_init__(self) -> None:
         if not self.samples or not all(self.samples):
@@ -95,12 +99,19 @@ def inclprob(
     Each of ``samples`` names variables whose product is a row's probability p in that sample. A row also
     enters through the other rows of its ``household``, through a ``partner`` whose p is on the same row, or
     as one of so many ``members`` with the same p. After screening, p is multiplied by 1, or 2 for a
-    ``couple``, over the ``screened`` number of age-eligible members.
+    ``couple``, over the ``screened`` number of age-eligible members. A blank ``household`` id
+    means single. ``missingzero`` takes a missing p for no chance, and ``where`` chooses rows of ``data``.
 
+    With no ``samples``, p is from the draws. If they kept every row (``flag``), the partners of selected
+    persons get their household's probability, from the chances that each member had at each stage.
+
+    ``generate`` names a variable for π, and ``weight`` one for 1/π.
     ``dweight`` is 1/π scaled to mean 1 in each ``by`` group and at most ``truncate``; ``pweight`` is
     ``population / (10,000 n)``; ``anweight`` is ``pweight`` times ``pspwght``, or else ``dweight``.
     """
     frame = dataset(data)
+    if not samples and stages.stage_count(frame):
+        samples = ([f"prob{k}" for k in range(1, stages.stage_count(frame) + 1)],)
     formula = Formula(
         samples=tuple(map(names_of, samples)),
         household=names_of(household),
@@ -114,6 +125,7 @@ def inclprob(
         truncate=truncate,
         population=population,
         pspwght=pspwght,
+        drawn=bool(household) and not (screened or additive) and _from_draws(frame, samples),
     )
     if bool(pweight or anweight) != (population is not None):
         raise ShareError("population() goes with pweight or anweight", "Give the population and one of them.")
@@ -126,6 +138,27 @@ def inclprob(
             frame.require_new(name)
             frame = frame.assign({name: Column(computed[role], Meta(_LABELS[role]))})
     return DataWithSummary(frame, probability_table(frame, formula, rows))
+
+
+def _from_draws(data: Dataset, samples: Sequence[Names]) -> bool:
+    own = tuple(f"prob{k}" for k in range(1, stages.stage_count(data) + 1))
+    return [*map(names_of, samples)] == [own] and partners.has_chances(data)
+
+
+def homes_of(data: Dataset, by: Sequence[str], household: Sequence[str], rows: Bools) -> Groups:
+    """The households of some rows. A row with a blank id is single."""
+    return Groups.of(data.assign({name: own_ids(data, name) for name in household}), [*by, *household], rows)
+
+
+def _why_missing(formula: Formula) -> str:
+    if formula.drawn:
+        return "missing: nobody in their household was selected"
+    if formula.household:
+        return (
+            "missing for a member of their household. A partner who could have been selected needs one too: "
+            "draw with flag(), or use partner() or members(). Add missingzero only if they had no chance"
+        )
+    return "missing; if that means no chance of selection, add missingzero"
 
 
 @recorded
@@ -156,11 +189,12 @@ def probability_table(data: Dataset, formula: Formula, rows: Bools) -> Result:
     notes = [
         f"{counted(count, 'row has', 'rows have')} no weight, as the probability is {reason}."
         for lacking, reason in (
-            (np.isnan(prob), "missing; if that means no chance of selection, add missingzero"),
+            (np.isnan(prob), _why_missing(formula)),
             (prob == 0, "zero"),
         )
         if (count := (lacking & rows).sum())
     ]
+    notes += [singles_note(n, blank) for n in formula.household if (blank := data[n].missing & rows).any()]
     return Result(
         "Inclusion probabilities",
         ["population"] * groups.size,
@@ -175,10 +209,10 @@ def probability_table(data: Dataset, formula: Formula, rows: Bools) -> Result:
 
 def _weights(data: Dataset, formula: Formula, rows: Bools) -> tuple[dict[str, Floats], Groups]:
     """Every variable that can be asked for, and the groups of the rows that have a weight."""
-    require_complete(data, [*formula.by, *formula.household], rows)
+    require_complete(data, formula.by, rows)
     prob = np.where(rows, _probabilities(data, formula, rows), np.nan)
     if not (usable := prob > 0).any():
-        raise ShareError("no row has a positive probability", "If missing means no chance, add missingzero.")
+        raise ShareError("no row has a positive probability", f"It is zero, or {_why_missing(formula)}.")
     groups, weight = Groups.of(data, formula.by, usable), divide(1.0, prob)
     scaled = _scaled(weight, groups, formula.truncate or np.inf)
     computed = {"generate": prob, "weight": weight, "dweight": scaled}
@@ -197,6 +231,9 @@ def _weights(data: Dataset, formula: Formula, rows: Bools) -> tuple[dict[str, Fl
 
 
 def _probabilities(data: Dataset, formula: Formula, rows: Bools) -> Floats:
+    homes = homes_of(data, formula.by, formula.household, rows)
+    if formula.drawn:
+        return partners.household_probability(data, homes.codes, homes.size)
     factor = _screening(data, formula, rows)
     ways = [_product(data, names, rows, factor) for names in formula.samples]
     ways = [np.nan_to_num(way) for way in ways] if formula.missingzero else ways
@@ -206,7 +243,6 @@ def _probabilities(data: Dataset, formula: Formula, rows: Bools) -> Floats:
     if formula.members:
         total = total * _count(data, formula.members, rows)
     if formula.household:
-        homes = Groups.of(data, [*formula.by, *formula.household], rows)
         total = homes.spread(homes.sum(total))
     if not formula.additive:
         return 0.0 - np.expm1(total)

@@ -10,6 +10,7 @@ import pandas as pd
 
 from sharestat.engine.base.arrays import Bools, Floats, Ints
 from sharestat.engine.base.errors import ShareError, counted, listing
+from sharestat.engine.data.arguments import row_mask
 from sharestat.engine.data.dataset import Dataset
 from sharestat.engine.data.groups import Groups
 from sharestat.engine.result.result import Result
@@ -52,14 +53,7 @@ def chosen_rows(data: Dataset, where: Any) -> Bools:
     """A mask of the rows that a condition selects; all of them if it is None."""
     if where is None:
         return np.ones(len(data), dtype=bool)
-    if isinstance(where, pd.Series):
-        if data.index is not None and not where.index.equals(data.index):
-            raise ShareError("the mask's index is not that of the data", "Build it from the same frame.")
-        where = where.fillna(False).to_numpy(dtype=bool) if where.dtype.kind == "b" else where
-    rows = np.asarray(where)
-    if rows.dtype != bool or rows.shape != (len(data),):
-        remedy = "Pass a comparison such as frame.age >= 50."
-        raise ShareError(f"a condition needs True or False for each of {len(data):,} rows", remedy)
+    rows = row_mask(data, where)
     if not rows.any():
         raise ShareError("no row meets the condition", "Check the condition.", "if")
     return rows

@@ -17,6 +17,7 @@ from sharestat.engine.data.groups import Groups
 
 LABELS = {
     "prob": "probability, given the stages before",
+    "pdraw": "probability, also of the units passed over",
     "strat": "stratum",
     "unit": "selected unit",
     "order": "order of selection in the stratum",
@@ -28,6 +29,7 @@ LABELS = {
 }
 """Stage k's variables are these names followed by k. ``fpc`` is 1 for a certain unit, 0 where variances
 are those of sampling with replacement, and missing where the stage is a subsample of the one before."""
+FLAG = "Selected by every draw"
 _RECORDS = "_dta[sharestat_draws]"
 _FORMAT = 1
 Record = dict[str, Any]

@@ -13,6 +13,7 @@ from sharestat.engine.base.errors import ShareError, counted, listing
 from sharestat.engine.data.column import level_text
 from sharestat.engine.data.dataset import Dataset, names_of
 from sharestat.engine.data.groups import Groups
+from sharestat.engine.design.blanks import singles_note
 from sharestat.engine.result.recording import recorded
 from sharestat.engine.result.result import Layout, Result, labels_of
 
@@ -63,7 +64,7 @@ def balance(
         raise ShareError("a balanced sample needs at least two waves", "Name the waves to combine.")
     seen = [rows & asked for rows in seen]
     unit = (
-        _households(data, names_of(household), groups, person, order, np.any(seen, axis=0))
+        _households(data, names_of(household), groups, person, order, np.any(seen, axis=0), notes)
         if household
         else person
     )
@@ -136,7 +137,13 @@ def _persons(data: Dataset, keys: Sequence[str], ids: Sequence[str], wave: str, 
 
 
 def _households(
-    data: Dataset, names: Sequence[str], groups: Groups, person: Ints, order: Any, seen: Bools
+    data: Dataset,
+    names: Sequence[str],
+    groups: Groups,
+    person: Ints,
+    order: Any,
+    seen: Bools,
+    notes: list[str],
 ) -> Ints:
     """Each row's household: its person's first, going by wave and then through ``names``."""
     if len({data[name].is_string for name in names}) > 1:
@@ -150,7 +157,7 @@ def _households(
     people, first = np.unique(person[rows], return_index=True)
     own = np.full(person.max() + 1, -1)
     own[people] = home[rows[first]]
-    if absent := int(np.count_nonzero(seen & (own[person] < 0))):
-        remedy = "Fill it in. In wide data, list each wave's household id."
-        raise ShareError(f"{names[0]} is missing in {counted(absent, 'row')}", remedy, names[0])
-    return pd.factorize(groups.codes * (home.max() + 2) + own[person] + 1)[0]
+    single = own[person] < 0
+    home = np.where(single, home.max() + 1 + person, own[person])
+    notes += [singles_note(names[0], single & seen)] if (single & seen).any() else []
+    return pd.factorize(groups.codes * (home.max() + 1) + home)[0]

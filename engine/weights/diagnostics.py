@@ -12,6 +12,7 @@ from sharestat.engine.base.arrays import Bools, Floats, divide
 from sharestat.engine.base.errors import ShareError, counted
 from sharestat.engine.data.dataset import Dataset, names_of
 from sharestat.engine.data.groups import Groups
+from sharestat.engine.describe.statistics import quantiles
 from sharestat.engine.design.design import Design
 from sharestat.engine.result.recording import recorded
 from sharestat.engine.result.result import Layout, Result, labels_of
@@ -50,7 +51,7 @@ def weight_summary(design: Design, *, by: Names = (), before: str | None = None)
         ratios = divide(weights, start)
         known = [ratios[members][np.isfinite(ratios[members])] for members in groups.members]
         ends = np.array(
-            [np.quantile(r, [*RATIO_QUANTILES.values()]) if len(r) else [np.nan] * 5 for r in known]
+            [quantiles(r, [*RATIO_QUANTILES.values()], rule="hf7") if len(r) else [np.nan] * 5 for r in known]
         )
         values |= dict(zip(RATIO_QUANTILES, ends.reshape(-1, 5).T, strict=True))
         show = ["n", "min", "max", "ratio_min", "ratio_median", "ratio_max", "deff", "n_eff"]

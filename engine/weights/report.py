@@ -19,6 +19,7 @@ from sharestat.engine.result.result import Layout, Result, labels_of
 from sharestat.engine.weights.calibration.calibrate import weight_limits
 from sharestat.engine.weights.calibration.step import Calibration, last_calibration
 from sharestat.engine.weights.nonresponse import Nonresponse
+from sharestat.engine.weights.second_phase import SecondPhase
 from sharestat.engine.weights.weighting_step import WeightingStep, steps_of
 
 HEADINGS = {
@@ -80,7 +81,7 @@ def weighting_report(design: Design) -> Result:
     ``estimate`` is the standard deviation of the new weights. Ratios are of the new to the starting weight,
     after any scaling. After a calibration of households, each household counts once.
     """
-    steps = steps_of(design.plan)
+    steps = [step for step in steps_of(design.plan) if not isinstance(step, SecondPhase)]
     if not steps or (isinstance(steps[-1], Calibration) and steps[-1].settings.kind == "declared"):
         raise ShareError(
             "no weights were computed for this design", "Use calibrate, trim or nonresponse first."

@@ -46,7 +46,7 @@ class SecondPhase(WeightingStep):
         return codes
 
     def replay(self, data: Dataset, start: Floats) -> Floats:
-        """Each stratum's units are counted again under the replicate's multipliers (Kim, Navarro and Fuller)."""
+        """Each stratum's units are counted again, under the replicate's multipliers."""
         self._require_whole(data)
         size, start = self.grouping.size, np.nan_to_num(start)
         codes, chosen = self.follow(data, self.grouping.codes, size), self.follow(data, self.chosen, False)

@@ -15,6 +15,7 @@ from sharestat.engine.data.column import Column, Meta, read_only
 from sharestat.engine.data.dataset import HIDDEN, Dataset
 from sharestat.engine.design.design import Design
 from sharestat.engine.design.plan import Plan
+from sharestat.engine.design.replicates.protocols import CellStep
 from sharestat.engine.design.structure import StageCodes
 from sharestat.engine.design.variance.scores import Projection
 
@@ -88,6 +89,11 @@ class WeightingStep:
     def replay(self, data: Dataset, start: Floats) -> Floats:
         """The step repeated on one replicate's weights. A row that gets no weight has 0."""
         raise NotImplementedError
+
+    def on_cells(self, data: Dataset) -> CellStep | None:
+        """None: replicates repeat the step one by one."""
+        del data
+        return None
 
     def added_to(self, design: Design, flag: str | None = None) -> Design:
         """The design after the step. The variable ``flag`` is 1 where the new weight is missing."""

@@ -74,7 +74,21 @@ truncated <- function(w, cap) {
   if (is.null(cap)) w else cap * sampling::inclusionprobabilities(w, length(w) / cap)
 }
 
-check_inclusion <- function(data, rows, samples, household, partner, members, screened, couple, population, pspwght,
+# The chance that any of the rows `members` is reached from stage k on.
+reached <- function(stages, members, home, k = 1) {
+  if (k > length(stages)) return(1)
+  stage <- stages[[k]]
+  units <- split(members, stage$unit[members])
+  p <- vapply(units, function(rows) {
+    own <- stage$chance[rows[1]]
+    (if (is.na(own)) mean(stage$chance[home], na.rm = TRUE) else own) * reached(stages, rows, home, k + 1)
+  }, 0)
+  first <- vapply(units, `[`, 0, 1)
+  rivals <- ifelse(stage$one[first] & !is.na(stage$stratum[first]), stage$stratum[first], -first)
+  1 - prod(1 - pmin(tapply(p, rivals, sum), 1))
+}
+
+check_inclusion <- function(data, rows, samples, household, drawn, partner, members, screened, couple, population, pspwght,
                             additive, missingzero, truncate) {
   by <- setdiff(names(data), "row")
   factor <- if (is.null(screened)) 1 else (1 + if (is.null(couple)) 0 else couple) / screened
@@ -86,8 +100,15 @@ check_inclusion <- function(data, rows, samples, household, partner, members, sc
   prob <- ifelse(rows, Reduce(either, ways), NA)
   if (!is.null(members)) prob <- if (additive) prob * members else pbinom(0, members, prob, lower.tail = FALSE)
   if (length(household)) {
-    home <- codes(c(data[by], household), nrow(data))[rows]
-    prob[rows] <- ave(prob[rows], home, FUN = function(p) Reduce(either, p))
+    single <- Reduce(`|`, lapply(household, is.na))
+    filled <- lapply(household, function(id) replace(id, single, id[!single][1]))
+    home <- ifelse(single, -data$row, if (all(single)) 0 else codes(c(data[by], filled), nrow(data)))[rows]
+    prob[rows] <- if (is.null(drawn)) ave(prob[rows], home, FUN = function(p) Reduce(either, p)) else {
+      selected <- Reduce(`&`, lapply(drawn, `[[`, "selected"))
+      ave(as.numeric(which(rows)), home, FUN = function(i) {
+        if (any(selected[i])) reached(drawn, i[!is.na(drawn[[1]]$chance[i])], i) else NA
+      })
+    }
   }
   table <- lapply(groups_of(data, by, !is.na(prob) & prob > 0), function(group) {
     i <- group$members

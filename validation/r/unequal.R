@@ -56,7 +56,14 @@ two_phase_design <- function(design, step, origin, replicated) {
   stages <- seq_len(ncol(design$cluster))
   if (any(vapply(stages, function(s) any(lonely_strata(design, s)), NA))) stop("survey's twophase has no rule for a single PSU")
   rates <- if (is.null(design$fpc$popsize)) 0 * design$fpc$sampsize else design$fpc$sampsize / design$fpc$popsize
-  first <- survey:::Dcheck_multi_subset(design$cluster, design$strata, chosen, rates, withreplacement = FALSE)
+  # Dcheck_multi_subset takes each stratum's size from the wrong rows, so its stages are joined here.
+  first <- Reduce(survey:::twophaseDcheck, lapply(stages, function(s) {
+    unit <- design$cluster[[s]][chosen]
+    one <- which(chosen)[!duplicated(unit)]
+    n <- design$fpc$sampsize[one, s]
+    at <- match(unit, unique(unit))
+    survey:::Dcheck_subset(design$strata[[s]][one], rates[one, s], pmax(n, 2), FALSE)[at, at]
+  }))
   own <- place[chosen]
   rate <- (ave(step$part * step$chosen, step$stratum, FUN = sum) / ave(step$part, step$stratum, FUN = sum))[own]
   second <- survey:::Dcheck_multi(cbind(step$unit[own]), cbind(step$stratum[own]), cbind(rate))

@@ -9,7 +9,16 @@ from sharestat.engine.base.arrays import Bools
 from sharestat.engine.data.column import level_text
 from sharestat.engine.data.dataset import Dataset, names_of
 from sharestat.engine.design.design import Design
-from sharestat.engine.sampling import allocation, effects, inclusion, outcomes, sddf_rules, sizes, summary
+from sharestat.engine.sampling import (
+    allocation,
+    effects,
+    inclusion,
+    outcomes,
+    partners,
+    sddf_rules,
+    sizes,
+    summary,
+)
 from sharestat.engine.sampling.frames import HITS, PARENT, Frame
 from sharestat.engine.sampling.inputs import Amount, Data, Names, chosen_rows, dataset
 from sharestat.engine.sampling.methods import METHODS
@@ -87,11 +96,30 @@ def inclprob(r: RScript, data: Dataset, formula: inclusion.Formula, rows: Bools)
         r.mask(rows),
         samples=call("list", *(_vectors(r, data, names) for names in formula.samples)),
         household=_vectors(r, data, formula.household),
+        drawn=_drawn(r, data) if formula.drawn else None,
         partner=_vectors(r, data, formula.partner),
         **{name: _vector(r, data, getattr(formula, name)) for name in single},
         additive=formula.additive,
         missingzero=formula.missingzero,
         truncate=formula.truncate,
+    )
+
+
+def _drawn(r: RScript, data: Dataset) -> Code:
+    """Each stage's probabilities, units and strata, and whether it took a single unit from a stratum."""
+    return call(
+        "list",
+        *(
+            call(
+                "list",
+                chance=r.column(chance),
+                selected=r.mask(~data[f"prob{k}"].missing),
+                unit=r.column(partners.unit_ids(data, k)),
+                stratum=r.column(data[f"strat{k}"]),
+                one=r.mask(partners.draws_one(data, k)),
+            )
+            for k, chance in enumerate(partners.chances(data), 1)
+        ),
     )
 
 

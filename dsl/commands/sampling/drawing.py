@@ -131,23 +131,28 @@ def draw_release(session: Session, cmd: Command) -> None:
             "What to do with a stratum that has one unit.",
             choice("fail", "CERtainty", "CENtered", "centred", "SCAled"),
         ),
+        Option("pps|wor", "Correct each unit of a draw without replacement by its own probability."),
+        Option(
+            "HOUSEhold", "Partners with this id join the selected person's unit; needs weight().", VARLIST
+        ),
     ],
 )
-def csplan_draws(
-    session: Session, cmd: Command, *, weight: str | None = None, singleunit: str = "fail"
-) -> None:
+def csplan_draws(session: Session, cmd: Command, **options: Any) -> None:
     """Writes the design's stages to vstrat1, vunit1, vfpc1, ... A certain unit becomes a stratum.
 
-    Draws with equal probabilities get their finite population correction; others count as with replacement.
+    Draws with equal probabilities get their finite population correction. Others count as with replacement,
+    unless pps is given.
     """
     condition(session, cmd)
-    design = drawn_design(session.data, weight=weight, singleunit=singleunit.replace("centred", "centered"))
+    options["singleunit"] = options.get("singleunit", "fail").replace("centred", "centered")
+    design = drawn_design(session.data, **options)
     session.data, session.declared = design.data, Declared(design.plan)
     describe_design(session)
-    if any(record["method"] == "poisson" for record in stages.records(session.data)):
+    poisson = any(record["method"] == "poisson" for record in stages.records(session.data))
+    if poisson and design.plan.stages[0].pps != "poisson":
         session.note(
-            "Standard errors leave out the random size of a Poisson sample. That suits means and shares; "
-            "for totals, `calibrate` to the population size first."
+            "Standard errors leave out the random size of a Poisson sample. That suits means and shares; for "
+            "totals, `calibrate` to the population size first, or add pps if it is the whole first stage."
         )
 
 
@@ -165,7 +170,7 @@ def csplan_draws(
     ),
     clauses="if in",
     options=[
-        Option("HOUSEhold", "Rows with the same id, such as partners, enter through each other.", VARLIST),
+        Option("HOUSEhold", "Rows with the same id enter through each other; a blank id is single.", VARLIST),
         Option("partner", "The partner's probability in each sample, missing if there is none.", VARLIST),
         Option("members", "The number of members who could each bring the household in.", VARIABLE),
         Option("screened", "The number of age-eligible members, one of whom was selected.", VARIABLE),
@@ -188,6 +193,8 @@ def csplan_draws(
 def inclprob(session: Session, cmd: Command, **options: Any) -> Result:
     """The variables are each stage's probability, by default prob1, prob2, ... Put each of several samples,
     such as those of several waves, in parentheses: a row's probability is that of being in any of them.
+
+    For a person and the partner, draw with flag(): household() then gives both their couple's probability.
     """
     rows, data = condition(session, cmd), session.data
     drawn = [f"prob{k}" for k in range(1, stages.stage_count(data) + 1)]

@@ -2,15 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Protocol
 
-from sharestat.engine.base.arrays import Floats
+from sharestat.engine.base.arrays import Floats, Ints
 
 if TYPE_CHECKING:
     from sharestat.engine.design.design import Design
     from sharestat.engine.design.replicates.multipliers import Multipliers
     from sharestat.engine.design.variance.scores import Statistic
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CellStep:
+    """An adjustment that multiplies all the weights of a cell by one factor. The code ``size`` is no cell."""
+
+    codes: Ints
+    size: int
+    before: Floats | None
+    """What each row's weight is multiplied by first."""
+    part: Floats | None
+    """What each row's weight counts for in its cell's sum."""
+    refit: Callable[[Floats], tuple[Floats, dict[int, str]]]
+    """From the cells' sums, a row per replicate, to each code's factor, and why some rows have none."""
 
 
 class Replicates(Protocol):

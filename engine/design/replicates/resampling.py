@@ -235,7 +235,7 @@ def _notes(scheme: Scheme, design: Design) -> list[str]:
     units, plan, notes = scheme.units, design.plan, []
     if units.rate.any() and design.second_phase:
         notes.append(
-            "Replicates apply the first phase's fpc to the second phase's variance too, which understates it. "
+            "Replicates apply the first phase's fpc to the second phase's variance too, and understate it. "
             "Leave out the fpc to be conservative."
         )
     if plan.stages[0].pps == "brewer":

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,7 +14,9 @@ from sharestat.engine.base.errors import ShareError, counted
 from sharestat.engine.base.notes import Note
 from sharestat.engine.base.progress import track
 from sharestat.engine.data.column import read_only
+from sharestat.engine.design.replicates.cells import CellReplicates
 from sharestat.engine.design.replicates.multipliers import Multipliers
+from sharestat.engine.design.replicates.workers import evaluate_each
 from sharestat.engine.design.variance.scores import Block, Statistic, matrix_of, product, totals_of
 
 if TYPE_CHECKING:
@@ -46,7 +49,7 @@ class Replication:
 
     def __init__(self, design: Design, source: Source) -> None:
         self._source, self._data, self._steps = source, design.data, design.plan.adjustments
-        self._weighted, self._full = design.weighted, design.weights
+        self._inside, self._weighted, self._full = design.inside, design.weighted, design.weights
         self._kept: dict[int, Floats] = {}
         self._last: tuple[Block, Floats] | None = None
         self._failures: dict[int, str] = {}
@@ -55,8 +58,7 @@ class Replication:
 
     def weights(self) -> Iterator[Floats | None]:
         """Each replicate's weights after every adjustment; None where an adjustment failed."""
-        if self._steps and not self._kept:
-            self._require_repeatable()
+        _ = self._on_cells
         count = len(self.scales)
         return (self._weights(number) for number in track(range(count), "Replicates", count))
 
@@ -84,9 +86,26 @@ class Replication:
         shifts[:, unknown] = np.nan
         return shifts, (*notes, *self._failure_notes(), *_lost_notes(lost, unknown, len(values)))
 
+    @cached_property
+    def _on_cells(self) -> CellReplicates | None:
+        """All the adjusted replicates at once, if they were built and every step works on cells."""
+        if not self._steps:
+            return None
+        self._require_repeatable()
+        start, batch = self._data.numeric(self._steps[0].start), self._source.multipliers
+        steps = [cells for step in self._steps if (cells := step.on_cells(self._data))]
+        if batch is None or len(steps) < len(self._steps) or (start[~self._inside] > 0).any():
+            return None
+        if (made := CellReplicates.of(batch, start, steps)) is None:
+            return None
+        self._failures |= made.failures
+        return replace(made, base=made.base * self._weighted)
+
     def _weights(self, number: int) -> Floats | None:
         if number in self._failures:
             return None
+        if self._on_cells:
+            return self._on_cells.weights(number)
         if number in self._kept:
             return self._kept[number]
         try:
@@ -118,7 +137,7 @@ class Replication:
             if statistic.from_multipliers and self.multipliers:
                 return statistic.from_multipliers(self.multipliers)
             if statistic.evaluate:
-                return self._each(statistic.evaluate, len(statistic.estimate))
+                return self._each(statistic.evaluate, len(statistic.estimate), parallel=statistic.parallel)
         whole = dense(totals_of(statistic.blocks, self._full, np.zeros(len(self._full), dtype=np.intp), 1))
         return statistic.estimate + dense(product(self._totals(statistic.blocks) - whole, statistic.jacobian))
 
@@ -134,19 +153,14 @@ class Replication:
     def _summed(self, blocks: Sequence[Block]) -> Floats:
         if batch := self.multipliers:
             return batch.totals(totals_of(blocks, self._full, batch.unit, batch.units))
+        if self._on_cells and (totals := self._on_cells.totals(blocks)) is not None:
+            return totals
         rows = len(self._full)
         columns = totals_of(blocks, np.ones(rows), np.arange(rows), rows).T
         return self._each(lambda weights: columns @ weights, columns.shape[0])
 
-    def _each(self, evaluate: Callable[[Floats], Floats], width: int) -> Floats:
-        values = np.full((len(self.scales), width), np.nan)
-        for number, weights in enumerate(self.weights()):
-            if weights is not None:
-                try:
-                    values[number] = evaluate(weights)
-                except (ShareError, np.linalg.LinAlgError):
-                    continue  # the row stays missing, and is counted in a note
-        return values
+    def _each(self, evaluate: Callable[[Floats], Floats], width: int, *, parallel: bool = False) -> Floats:
+        return evaluate_each(evaluate, self.weights(), (len(self.scales), width), parallel=parallel)
 
     def _centres(self, shifts: Floats, counting: Bools) -> Floats:
         """The mean of each replicate's stratum. A stratum with one replicate is centred on the estimate."""

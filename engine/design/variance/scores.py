@@ -71,6 +71,8 @@ class Statistic:
     from_multipliers: Callable[[Multipliers], Floats] | None = None
     """The faster alternative to ``evaluate`` where replicates only multiply each PSU's weights: all their
     estimates at once, a row per replicate, missing where there is none. Other replicates use ``evaluate``."""
+    parallel: bool = True
+    """Whether ``evaluate`` may run in other processes."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,6 +14,7 @@ from sharestat.engine.base.progress import track
 from sharestat.engine.base.threads import one_thread
 from sharestat.engine.data.column import Column, Meta
 from sharestat.engine.data.dataset import Dataset, names_of
+from sharestat.engine.describe.statistics import quantiles
 from sharestat.engine.design.blanks import own_ids, singles_note
 from sharestat.engine.design.design import Design
 from sharestat.engine.weights.calibration.cells import Cells, cells_of
@@ -198,9 +199,9 @@ def weight_limits(settings: Settings, moments: Moments) -> Floats | None:
     if settings.limit_unit != "weight":
         weights = np.repeat(moments.start / moments.units, moments.units.astype(int))
         if settings.limit_unit == "percentile":
-            ends = np.where(np.isnan(ends), np.nan, np.percentile(weights, np.nan_to_num(ends)))
+            ends = np.where(np.isnan(ends), np.nan, quantiles(weights, np.nan_to_num(ends) / 100, rule="hf7"))
         else:
-            ends *= weights.mean() if settings.limit_unit == "mean" else np.median(weights)
+            ends *= weights.mean() if settings.limit_unit == "mean" else quantiles(weights, [0.5])[0]
     return np.where(
         np.isnan(ends), [settings.distance.range[0] if settings.distance.range else -np.inf, np.inf], ends
     )

@@ -19,6 +19,7 @@ from sharestat.engine.weights.margins.tables import Key, Totals
 
 _DENSE_ENTRIES = 2_000_000
 _MOST_EQUATIONS = 5_000
+_UNMET = "the weights cannot meet the margins"
 
 
 @dataclass(frozen=True)
@@ -71,14 +72,13 @@ class Findings:
         self.groups.append(group)
         self.remedies += [] if remedy in self.remedies else [remedy]
 
-    def refuse(self, heading: str = "the weights cannot meet the margins") -> None:
+    def cause(self, heading: str = _UNMET) -> str:
+        more = [f"and {len(self.problems) - 60:,} more"] if len(self.problems) > 60 else []
+        return "\n  ".join([heading, *self.problems[:60], *more])
+
+    def refuse(self, heading: str = _UNMET) -> None:
         if self.problems:
-            lines = [
-                *self.problems[:60],
-                *([f"and {len(self.problems) - 60:,} more"] * (len(self.problems) > 60)),
-            ]
-            cause = "\n  ".join([heading, *lines])
-            raise ShareError(cause, "\n".join(self.remedies))
+            raise ShareError(self.cause(heading), "\n".join(self.remedies))
 
     @property
     def notes(self) -> list[str]:

@@ -124,6 +124,29 @@ def refit_group(system: System, settings: Settings, start: Floats, targets: Floa
     raise explain(system, settings, start, start * scale, targets, None)
 
 
+def refit_batch(
+    system: System, settings: Settings, full: Floats, starts: Floats, targets: Floats, like: Fit
+) -> Floats:
+    """`refit_group` for many replicates at once, with a row of ``starts`` each; ``full`` is the sample's.
+
+    A row is missing where that gave no solution; `refit_group` then finds one, or says why there is none.
+    """
+    factors = np.full(starts.shape, np.nan)
+    if like.limits is not None or not (like.ratios != 0).all() or not (full > 0).all():
+        return factors
+    scale = scale_of(system, settings, full, targets)
+    scales = np.array([scale_of(system, settings, start, targets) for start in starts])[:, None]
+    problem = _Problem(system, settings, full * scale, targets, None, like.kept)
+    shares = starts * scales / (full * scale)
+    batch = max(_BATCH_ENTRIES // max(len(full), len(problem.kept) ** 2 // 8), 8)
+    for pair in dict.fromkeys([like.pair, len(settings.pairs) - 1]):
+        guess = like.multipliers if pair == like.pair and problem.kept is like.kept else None
+        waiting = np.flatnonzero(np.isnan(factors).any(axis=1))
+        for some in (waiting[first : first + batch] for first in range(0, len(waiting), batch)):
+            factors[some] = problem.solver.solve(settings.pairs[[pair] * len(some)], guess, shares[some])[0]
+    return np.where(np.abs(factors) < _ZERO, 0, factors) * scales
+
+
 class _Problem:
     """A group's independent equations, on the cells that can have a weight."""
 

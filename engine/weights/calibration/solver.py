@@ -13,7 +13,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sharestat.engine.base.arrays import Bools, Floats, Ints, Matrix, dense
+from sharestat.engine.base.arrays import Bools, Floats, Ints, Matrix, dense, divide
 from sharestat.engine.weights.calibration.distances import Distance
 
 TOLERANCE = 1e-11
@@ -65,6 +65,8 @@ class _State:
     gap: Floats
     record: Floats
     """The smallest relative gap so far."""
+    shares: Floats
+    """Each cell's starting weight as a multiple of the solver's; a column of ones if they are the same."""
 
     def only(self, rows: Bools) -> _State:
         return self if rows.all() else _State(*(values[rows] for values in vars(self).values()))
@@ -96,17 +98,29 @@ class Solver:
         reach = high.reshape(-1, 1) * above - low.reshape(-1, 1) * below
         return (reach >= needed - _ACCEPTED * (above + below)).all(axis=1)
 
-    def solve(self, pairs: Floats, guess: Floats | None = None) -> tuple[Floats, Floats]:
-        """Each pair's ratios, which are missing unless they meet the targets, and its multipliers."""
+    def solve(
+        self, pairs: Floats, guess: Floats | None = None, shares: Floats | None = None
+    ) -> tuple[Floats, Floats]:
+        """Each pair's ratios, which are missing unless they meet the targets, and its multipliers.
+
+        With ``shares``, each pair has starting weights of its own, as a replicate has: these multiples.
+        """
         cells, equations = self._x.shape
         ratios, multipliers = np.full((len(pairs), cells), np.nan), np.zeros((len(pairs), equations))
         if cells == equations:
-            return self._only_solution(pairs), multipliers
+            return self._only_solution(pairs, 1.0 if shares is None else shares), multipliers
+        shared, shares = shares is None, np.ones((len(pairs), 1)) if shares is None else shares
         with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
             low, high = pairs[:, :1], pairs[:, 1:]
             first = multipliers + (0 if guess is None else guess)
             state = _State(
-                np.arange(len(pairs)), low, high, first, *self._evaluate(first, low, high), low[:, 0] * np.nan
+                np.arange(len(pairs)),
+                low,
+                high,
+                first,
+                *self._evaluate(first, low, high, shares),
+                low[:, 0] * np.nan,
+                shares,
             )
             for iteration in range(_ITERATIONS + 1):
                 miss = np.abs(state.gap).max(axis=1, initial=0)
@@ -115,7 +129,9 @@ class Solver:
                 ratios[state.pair[done]] = state.ratios[done]
                 multipliers[state.pair[done]] = state.multipliers[done]
                 going = ~done & np.isfinite(miss)
-                if iteration > 1 and (len(pairs) > 1 or iteration > 6):
+                if not shared:
+                    going &= self._reachable(state, going & (miss > 1e-6))
+                elif iteration > 1 and (len(pairs) > 1 or iteration > 6):
                     going &= self._survives(state, going & (miss > 1e-6))
                 if not going.any():
                     break
@@ -123,9 +139,9 @@ class Solver:
                 self._advance(state, self._newton_step(state, miss[going]))
         return ratios, multipliers
 
-    def _only_solution(self, pairs: Floats) -> Floats:
+    def _only_solution(self, pairs: Floats, shares: Floats | float) -> Floats:
         """With as many equations as cells, as in post-stratification, the distance plays no part."""
-        ratios = np.linalg.solve(dense(self._weighted).T, self._targets)
+        ratios = divide(np.linalg.solve(dense(self._weighted).T, self._targets), shares)
         low, high = self._box(pairs[:, :1], pairs[:, 1:])
         within = np.clip(ratios, low, high)
         met = (np.abs(within - ratios) <= TOLERANCE * np.abs(ratios)) & (low <= high)
@@ -136,24 +152,34 @@ class Solver:
             return low, high
         return np.maximum(low, self._limits[0]), np.minimum(high, self._limits[1])
 
-    def _evaluate(self, multipliers: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+    def _evaluate(
+        self, multipliers: Floats, low: Floats, high: Floats, shares: Floats
+    ) -> tuple[Floats, Floats]:
         ratios = self._distance.ratio(multipliers @ self._x.T, low, high)
         if self._limits is not None:
             ratios = np.clip(ratios, *self._limits)
-        return ratios, self._targets - ratios @ self._weighted
+        return ratios, self._targets - (ratios if shares.shape[1] == 1 else ratios * shares) @ self._weighted
+
+    def _reachable(self, state: _State, suspect: Bools) -> Bools:
+        """The rows whose own multipliers do not prove that they have no solution."""
+        alive = np.ones(len(suspect), dtype=bool)
+        if suspect.any():
+            multipliers, (low, high) = (
+                state.multipliers[suspect],
+                self._box(state.low[suspect], state.high[suspect]),
+            )
+            v = multipliers @ self._x.T * state.shares[suspect]
+            reach = np.where(v > 0, high * v, low * v) @ self._start
+            alive[suspect] = ~(reach < multipliers @ self._targets - _ACCEPTED * (np.abs(v) @ self._start))
+        return alive
 
     def _survives(self, state: _State, suspect: Bools) -> Bools:
         """Make cuts from the multipliers, which run off towards a proof where there is no solution."""
         alive = np.ones(len(suspect), dtype=bool)
-        if not suspect.any():
-            return alive
+        if self._limits is not None or not suspect.any():
+            return self._reachable(state, suspect)
         multipliers, low, high = state.multipliers[suspect], state.low[suspect], state.high[suspect]
         v, needed = multipliers @ self._x.T, multipliers @ self._targets
-        if self._limits is not None:
-            low, high = self._box(low, high)
-            reach = np.where(v > 0, high * v, low * v) @ self._start
-            alive[suspect] = ~(reach < needed - _ACCEPTED * (np.abs(v) @ self._start))
-            return alive
         above = np.maximum(v, 0) @ self._start
         below = above - v @ self._start
         proofs = high[:, 0] * above - low[:, 0] * below < needed
@@ -167,7 +193,7 @@ class Solver:
         slopes = self._distance.slope(state.ratios, state.low, state.high)
         if self._limits is not None:
             slopes = slopes * ((state.ratios > self._limits[0]) & (state.ratios < self._limits[1]))
-        hessians = self._hessians(slopes + np.clip(1e-3 * miss, 1e-12, 1e-3)[:, None])
+        hessians = self._hessians((slopes + np.clip(1e-3 * miss, 1e-12, 1e-3)[:, None]) * state.shares)
         try:
             return np.linalg.solve(hessians, state.gap[:, :, None])[:, :, 0]
         except np.linalg.LinAlgError:
@@ -179,7 +205,7 @@ class Solver:
         rows = np.arange(len(step))
         for _ in range(_SHORTENINGS):
             trial = state.multipliers[rows] + step
-            ratios, gap = self._evaluate(trial, state.low[rows], state.high[rows])
+            ratios, gap = self._evaluate(trial, state.low[rows], state.high[rows], state.shares[rows])
             left, miss = (step * gap).sum(axis=1), np.abs(gap).max(axis=1)
             good = np.isfinite(miss) & ((left >= 0) | (miss < 0.75 * state.record[rows]))
             if len(rows) == len(state.pair) and good.all():

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from hashlib import blake2b
 from itertools import compress
 
@@ -12,13 +13,15 @@ import numpy as np
 
 from sharestat.engine.base.arrays import Bools, Floats, Ints, Matrix, divide
 from sharestat.engine.base.errors import ShareError, listing
+from sharestat.engine.base.progress import track
 from sharestat.engine.data.dataset import Dataset
 from sharestat.engine.data.groups import Groups
 from sharestat.engine.design.design import Design
+from sharestat.engine.design.replicates.protocols import CellStep
 from sharestat.engine.design.variance.scores import Block, Projection, matrix_of
 from sharestat.engine.weights.calibration.cells import Cells
 from sharestat.engine.weights.calibration.equations import Findings, System
-from sharestat.engine.weights.calibration.fitting import Fit, Moments, refit_group
+from sharestat.engine.weights.calibration.fitting import Fit, Moments, refit_batch, refit_group
 from sharestat.engine.weights.calibration.settings import Settings
 from sharestat.engine.weights.calibration.solver import gram, independent, inverse
 from sharestat.engine.weights.margins.tables import Totals
@@ -79,32 +82,60 @@ class Calibration(WeightingStep):
 
         A declared calibration keeps each row's factor, and then meets its totals by the linear method.
         """
-        size, declared = self.cells.size, self.settings.kind == "declared"
+        step = self.on_cells(data)
         start = np.where(np.isnan(start), 0.0, start)
-        if declared:
-            start = start * np.nan_to_num(self.follow(data, divide(self.after.values, self.before.values)))
-            if not self.fixes_totals:
-                return start
+        start = start if step.before is None else start * step.before
+        sums = np.bincount(step.codes, start if step.part is None else start * step.part, step.size + 1)[:-1]
+        if (
+            key := blake2b(sums.tobytes() + self.current_cells(data)[1].tobytes()).digest()
+        ) not in self._refits:
+            factors, failures = step.refit(sums[None, :])
+            if failures:
+                raise ShareError(failures[0], "Widen the bounds, or join sparse levels with merge(#).")
+            if (len(self._refits) + 1) * len(sums) > _KEPT_FACTORS:
+                return start * factors[0][step.codes]
+            self._refits[key] = factors[0]
+        return start * self._refits[key][step.codes]
+
+    def on_cells(self, data: Dataset) -> CellStep:
         codes, present = self.current_cells(data)
-        own = start if self.cells.part is None else start * self.follow(data, self.cells.part, 0.0)
-        sums = np.bincount(codes, own, size + 1)
-        if (key := blake2b(sums.tobytes() + present.tobytes()).digest()) in self._refits:
-            return start * self._refits[key][codes]
-        factors, findings = np.full(size + 1, float(declared)), Findings()
-        for system, targets, like in compress(
-            zip(self.systems, self.targets, self.fits, strict=True), present
+        declared = self.settings.kind == "declared"
+        before = (
+            np.nan_to_num(self.follow(data, divide(self.after.values, self.before.values)))
+            if declared
+            else None
+        )
+        part = None if self.cells.part is None else self.follow(data, self.cells.part, 0.0)
+        return CellStep(
+            codes=codes, size=self.cells.size, before=before, part=part, refit=partial(self._refit, present)
+        )
+
+    def _refit(self, present: Bools, sums: Floats) -> tuple[Floats, dict[int, str]]:
+        """Each replicate's factors from its cells' starting weights, and why some replicates have none."""
+        declared = self.settings.kind == "declared"
+        factors, findings = np.full((len(sums), self.cells.size + 1), float(declared)), defaultdict(Findings)
+        if declared and not self.fixes_totals:
+            return factors, {}
+        groups = list(compress(zip(self.systems, self.targets, self.fits, strict=True), present))
+        for system, targets, like in (
+            track(groups, "Calibrating replicates", len(groups)) if len(sums) > 1 else groups
         ):
-            cells = sums[system.cells]
-            if self.fixes_totals or cells.any():
-                try:
-                    wanted = targets if self.fixes_totals else cells @ system.x
-                    factors[system.cells] = refit_group(system, self.settings, cells, wanted, like)
-                except ShareError as error:
-                    findings.add(system.name, error.cause, error.remedy)
-        findings.refuse()
-        if (len(self._refits) + 1) * len(factors) <= _KEPT_FACTORS:
-            self._refits[key] = factors
-        return start * factors[codes]
+            cells = sums[:, system.cells]
+            own = np.full(cells.shape, np.nan)
+            if self.fixes_totals and len(sums) > 1:
+                own = refit_batch(
+                    system, self.settings, self.moments.start[system.cells], cells, targets, like
+                )
+            for number in np.flatnonzero(np.isnan(own).any(axis=1)).tolist():
+                own[number] = float(declared)
+                if self.fixes_totals or cells[number].any():
+                    try:
+                        wanted = targets if self.fixes_totals else cells[number] @ system.x
+                        own[number] = refit_group(system, self.settings, cells[number], wanted, like)
+                    except ShareError as error:
+                        findings[number].add(system.name, error.cause, error.remedy)
+            factors[:, system.cells] = own
+        return factors, {number: found.cause() for number, found in findings.items()}
 
     @cached_property
     def _refits(self) -> dict[bytes, Floats]:

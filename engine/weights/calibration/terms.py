@@ -60,9 +60,7 @@ def _expanded(word: str, data: Dataset) -> list[Term]:
     """One item's terms. Those whose totals follow from a finer one, as a's do in a##b, need no margins."""
     if word in data:
         return [Term((word,))]
-    if word == CONSTANT:
-        return [Term()]
-    terms = [_term(parts, word) for parts in grammar.terms_of(f"i.({word})", data)]
+    terms = [_term(parts, word, data) for parts in grammar.terms_of(word, data, bare="factor")]
     return [
         term
         for term in terms
@@ -70,7 +68,9 @@ def _expanded(word: str, data: Dataset) -> list[Term]:
     ]
 
 
-def _term(parts: grammar.Term, word: str) -> Term:
+def _term(parts: grammar.Term, word: str, data: Dataset) -> Term:
+    for part in parts:
+        data[part.variable]
     amounts = [part.variable for part in parts if not part.factor]
     if len(amounts) > 1:
         raise ShareError(f"{word} multiplies numeric variables", "`generate` their product first.", word)

@@ -62,7 +62,7 @@ def test_files_saved_by_windows_editors(designs, tmp_path, encoding):
 @pytest.mark.parametrize(
     ("fields", "words"),
     [
-        ('"format": 2', "Upgrade"),
+        ('"format": 3', "Upgrade"),
         ('"format": 1, "wieght": "w"', "Did you mean weight"),
         ('"format": 1, "weight": "w", "weight": "v"', "twice"),
         ('"format": 1, "df": true', "not a number"),
