@@ -14,6 +14,7 @@ from sharestat.engine.base.errors import ShareError, counted, listing
 from sharestat.engine.data.arguments import as_variable, row_mask
 from sharestat.engine.data.column import Column
 from sharestat.engine.data.dataset import HIDDEN, Dataset, names_of
+from sharestat.engine.data.stacked import imputations_in, marked_for_export
 from sharestat.engine.design.blanks import filled
 from sharestat.engine.design.conventions import NATIVE, Conventions
 from sharestat.engine.design.plan import Plan, Pps, SingleUnit, Stage
@@ -91,6 +92,7 @@ class Design:
             blank=None if blank is False else () if blank is True else names_of(blank),
             replicates=replicates,
             df=df,
+            imputations=imputations_in(table),
         )
         self.__dict__.update(vars(Design.of(table, plan)))
         self.check()
@@ -127,7 +129,7 @@ class Design:
 
     def to_pandas(self) -> pd.DataFrame:
         """The data, with any weights and imputations that were added."""
-        return self.data.to_pandas()
+        return marked_for_export(self.data, self.plan.imputations).to_pandas()
 
     def where(self, mask: Any) -> Design:
         """The domain of the rows where ``mask`` is true. The design stays whole."""

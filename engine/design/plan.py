@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Literal, Protocol, TypeAlias, get_args
 from sharestat.engine.base.arrays import Floats
 from sharestat.engine.base.errors import ShareError, unknown
 from sharestat.engine.data.dataset import HIDDEN, Dataset
+from sharestat.engine.data.stacked import Imputations as Imputations
 
 if TYPE_CHECKING:
     from sharestat.engine.design.design import Design
@@ -46,14 +47,6 @@ class Stage:
     @property
     def ids(self) -> tuple[str, ...]:
         return (*self.strata, *self.cluster)
-
-
-@dataclass(frozen=True, kw_only=True)
-class Imputations:
-    """Stacked imputations: ``variable`` numbers them, and ``ids`` match a row across them."""
-
-    variable: str
-    ids: tuple[str, ...]
 
 
 class Adjustment(Protocol):

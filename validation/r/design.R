@@ -35,6 +35,7 @@ survey_plan <- function(data, weight, prob, stages, singleunit, df, kept, rules,
 declare_stages <- function(data, stages) {
   n <- nrow(data)
   strata <- units <- sizes <- list()
+  unequal <- unlist(lapply(stages, `[[`, "pps"))
   unit <- rep(1, n)
   for (stage in stages) {
     stratum <- codes(c(list(unit), data[stage$strata]), n)
@@ -47,10 +48,10 @@ declare_stages <- function(data, stages) {
     name <- paste0("stage", length(units) + 1)
     strata[[name]] <- stratum
     units[[name]] <- unit
-    sizes[[name]] <- ifelse(fpc <= 1, sampled / fpc, fpc)
+    size <- ifelse(fpc <= 1, sampled / fpc, fpc)
+    sizes[[name]] <- if (length(unequal)) pmax(sampled / size, 1e-200) else size  # rates, which survey wants above 0
     if (is.null(stage$fpc)) break
   }
-  unequal <- unlist(lapply(stages, `[[`, "pps"))
   design <- svydesign(ids = data.frame(units), strata = data.frame(strata), weights = data$start, data = data,
                       fpc = if (!is.null(stages[[1]]$fpc)) data.frame(sizes), check.strata = FALSE,
                       pps = if (length(unequal)) "brewer" else FALSE)

@@ -1,7 +1,7 @@
 # Poisson and two-phase designs. survey's own classes for these lack most estimators, and lose a calibration.
 # So they stay ordinary designs, whose innermost sum is replaced by survey's Horvitz-Thompson form.
 
-with_variance <- function(design, variance) {
+with_own_sum <- function(design, variance) {
   ordinary <- survey:::multistage
   if (is.null(attr(ordinary, "ordinary"))) {
     either <- function(x, clusters, ...) {
@@ -22,7 +22,7 @@ poisson_design <- function(design) {
   first <- !duplicated(design$cluster[[1]])
   dcheck <- poisson_sampling((design$fpc$sampsize / design$fpc$popsize)[first, 1])$dcheck
   design$poisson <- TRUE
-  with_variance(design, function(x, clusters, ordinary, stratas, nPSUs, fpcs, lonely.psu, ...) {
+  with_own_sum(design, function(x, clusters, ordinary, stratas, nPSUs, fpcs, lonely.psu, ...) {
     stages <- function(one) ordinary(x, clusters, stratas, nPSUs, fpcs, "certainty", one.stage = one, stage = 1, cal = NULL)
     own <- survey:::htvar.matrix(rowsum(x, clusters[[1]], reorder = FALSE), dcheck)
     if (ncol(clusters) > 1) own + stages(FALSE) - stages(TRUE) else own
@@ -68,5 +68,5 @@ two_phase_design <- function(design, step, origin, replicated) {
   rate <- (ave(step$part * step$chosen, step$stratum, FUN = sum) / ave(step$part, step$stratum, FUN = sum))[own]
   second <- survey:::Dcheck_multi(cbind(step$unit[own]), cbind(step$stratum[own]), cbind(rate))
   both <- survey:::twophaseDcheck(first, second)
-  with_variance(design, function(x, ...) survey:::htvar.matrix(x[chosen, , drop = FALSE], both))
+  with_own_sum(design, function(x, ...) survey:::htvar.matrix(x[chosen, , drop = FALSE], both))
 }

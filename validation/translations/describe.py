@@ -14,5 +14,5 @@ def strata(r: RScript, design: Design, variables: Sequence[str], stage: int, sin
     r.use("design", "describe")
     *above, own = design.plan.stages[:stage]
     names = [*(name for earlier in above for name in earlier.ids), *own.strata]
-    data = r.frame(design.data, [*names, *own.cluster, *variables])
+    data = r.frame(design.ids, [*names, *own.cluster, *variables])
     return call("check_strata", plan_code(r, design), data, r.names(names), r.names(own.cluster), single)
