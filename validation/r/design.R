@@ -55,6 +55,7 @@ declare_stages <- function(data, stages) {
   design <- svydesign(ids = data.frame(units), strata = data.frame(strata), weights = data$start, data = data,
                       fpc = if (!is.null(stages[[1]]$fpc)) data.frame(sizes), check.strata = FALSE,
                       pps = if (length(unequal)) "brewer" else FALSE)
+  if (length(unequal)) design$cluster <- data.frame(units)  # svydesign has put them in alphabetical order
   if ("poisson" %in% unequal) poisson_design(design) else design
 }
 
@@ -157,7 +158,9 @@ counts_frequencies <- function(sample) {
   identical(rules$weights, "fweight") || (identical(rules$weights, "iweight") && identical(rules$variance, "model"))
 }
 
+# The size of a whole sample, in which Stata counts rows of weight zero whatever they lack.
 observations <- function(sample, members) {
+  if (!sample$subpopulation) members <- union(members, which(sample$plan$counted_zeros[sample$data$row]))
   if (counts_frequencies(sample)) sum(weights_of(sample$design)[members]) else length(members)
 }
 
@@ -181,9 +184,6 @@ sample_stats <- function(sample) {
   own <- c(n = observations(sample, which(sample$rows)), population = sum(w[sample$rows]))
   if (sample$plan$rules$incomplete_rows == "leave" && sample$subpopulation) {
     own <- c(n = length(w), population = sum(w), setNames(own, c("n_subpop", "population_subpop")))
-  }
-  if (sample$plan$rules$zero_weights == "counted" && !sample$subpopulation) {
-    own["n"] <- sum(sample$rows | sample$plan$counted_zeros[sample$data$row])
   }
   c(own, counting(sample, which(sample$rows)), df = df_of(sample))
 }

@@ -38,7 +38,9 @@ def test_blank_ids_give_way_to_households(run, release, agrees):
 
 
 def test_a_blank_couple_id_is_single_in_calibration(agrees):
-    frame = pd.DataFrame({"couple": ["a", "a", "", "", "b", "b", ""], "sex": [1, 2, 1, 2, 1, 2, 2], "w": 10.0})
+    frame = pd.DataFrame(
+        {"couple": ["a", "a", "", "", "b", "b", ""], "sex": [1, 2, 1, 2, 1, 2, 2], "w": 10.0}
+    )
     frame["own"], frame["y"] = ["a", "a", "c", "d", "b", "b", "e"], np.arange(7.0) ** 2
     blank, own = (
         calibrate(Design(frame, weight="w"), "sex", {"sex": {1: 36, 2: 40}}, household=name, method="linear")
@@ -54,7 +56,9 @@ def test_split_psus_are_noted(run, survey):
     survey["place"] = (10 * survey.stratum + survey.psu).replace(21, 11)
     for script in ("csplan, strata(stratum) cluster(place)", "svyset place, strata(stratum)"):
         assert "1 PSU id occurs in more than one stratum" in run(script, survey).session.entries[-1].notes[0]
-    assert "numbered within strata" in run("csplan, strata(stratum) cluster(psu)").session.entries[-1].notes[0]
+    assert (
+        "numbered within strata" in run("csplan, strata(stratum) cluster(psu)").session.entries[-1].notes[0]
+    )
 
 
 def test_a_level_in_one_psu_is_noted(survey):

@@ -90,7 +90,9 @@ def population():
 @pytest.mark.parametrize("method", ["pivotal", "poisson"])
 def test_errors_of_pps_draws_match_their_spread(population, method):
     samples = (draw(population, n=40, size="size", method=method, seed=seed).data for seed in range(400))
-    assert _ratio(total(drawn_design(sample, pps=True), "y") for sample in samples) == pytest.approx(1, abs=0.1)
+    assert _ratio(total(drawn_design(sample, pps=True), "y") for sample in samples) == pytest.approx(
+        1, abs=0.1
+    )
 
 
 def test_errors_of_two_phases_match_their_spread(population):

@@ -50,7 +50,10 @@ def test_from_the_draw_to_an_estimate(run, register, agrees):
 
 
 def test_released_batches_lower_the_partners_chance_too(run, register):
-    run("draw, n(200) batches(2) flag(taken)\ndraw release 1\ninclprob, household(couple) generate(pi)", register)
+    run(
+        "draw, n(200) batches(2) flag(taken)\ndraw release 1\ninclprob, household(couple) generate(pi)",
+        register,
+    )
     assert run.frame.taken.sum() == 100
     assert sorted(run.frame.pi.dropna().round(9).unique()) == [0.25, 1 - 0.75**2]
 
