@@ -4,14 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
 from sharestat.engine.base.arrays import Floats
 from sharestat.engine.base.errors import unknown
 
-FAMILIES = {
+FamilyName: TypeAlias = Literal["gaussian", "binomial", "poisson", "nbinomial", "gamma", "igaussian"]
+Distribution: TypeAlias = Literal["logit", "probit", "cloglog", "loglog", "cauchit"]
+LinkName: TypeAlias = Literal[
+    Distribution, "identity", "log", "sqrt", "reciprocal", "inverse", "inverse square"
+]
+FAMILIES: dict[FamilyName, LinkName] = {
     "gaussian": "identity",
     "binomial": "logit",
     "poisson": "log",
@@ -43,8 +48,11 @@ class Link:
     power: float | None = None
     """The exponent of a power link, 0 being the log."""
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return link_of, (self.name if self.power is None else self.power,)
 
-def link_of(link: str | float) -> Link:
+
+def link_of(link: LinkName | float) -> Link:
     """A link by name, or the power link with an exponent."""
     if not isinstance(link, str) or link in POWERS:
         return _power(POWERS[link] if isinstance(link, str) else float(link))
@@ -80,15 +88,17 @@ def _logistic(eta: Floats) -> Curve:
     odds = np.exp(np.clip(eta, -700, 700))
     q = 1 / (1 + odds)
     p = odds * q
-    return p, q, p * q, p * q * (q - p)
+    slope = p * q
+    return p, q, slope, slope * (q - p)
 
 
 def _normal(eta: Floats) -> Curve:
     from scipy.special import ndtr
 
     eta = np.clip(eta, -37, 37)
-    density = np.exp(-0.5 * eta**2) / np.sqrt(2 * np.pi)
-    return ndtr(eta), ndtr(-eta), density, -eta * density
+    density, tail = np.exp(-0.5 * eta**2) / np.sqrt(2 * np.pi), ndtr(-np.abs(eta))
+    above, rest = eta > 0, 1 - tail
+    return np.where(above, rest, tail), np.where(above, tail, rest), density, -eta * density
 
 
 def _normal_quantile(p: Any) -> Any:
@@ -118,7 +128,7 @@ def _cauchy(eta: Floats) -> Curve:
 class Family:
     """How the variance follows the mean. A binomial outcome is a proportion."""
 
-    name: str
+    name: Literal[FamilyName, "ordinal", "multinomial"]
     dispersion: float = 1.0
     """k in the negative binomial's ``μ + kμ²``."""
 
@@ -150,3 +160,18 @@ class Family:
         if self.name == "gamma":
             return -y / mu - log_mu
         return np.where(mu > 0, 1 / mu - y / (2 * mu**2), np.nan)
+
+    def constant(self, y: Floats, trials: Any) -> Any:
+        """What the log likelihood has besides ``trials`` times the `kernel`, at a scale of 1."""
+        from scipy.special import gammaln
+
+        if self.name == "binomial" and np.any(trials != 1):
+            return gammaln(trials + 1) - gammaln(y * trials + 1) - gammaln((1 - y) * trials + 1)
+        if self.name == "poisson":
+            return -gammaln(y + 1)
+        if self.name == "nbinomial":
+            size = 1 / self.dispersion
+            return gammaln(y + size) - gammaln(size) - gammaln(y + 1) - y * np.log(size)
+        if self.name == "igaussian":
+            return -0.5 * (1 / y + np.log(2 * np.pi * y**3))
+        return 0.0

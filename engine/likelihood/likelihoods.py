@@ -1,31 +1,37 @@
-"""The three likelihoods: generalised linear, ordinal and multinomial.
+"""Likelihoods that are sums over rows: generalised linear, ordinal, multinomial, and any of one index.
 
-Parameters θ are coefficients on the orthonormal z, equation by equation, and then any cut points.
-Derivatives are given per row, by each equation's index ``z'θ`` and by each cut point.
+Parameters θ are coefficients on z, equation by equation, and then the ancillary ones, such as cut points.
+Derivatives are given per row, by each equation's index ``z'θ + offset`` and by each ancillary parameter.
 """
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
 from sharestat.engine.base.arrays import Floats
 from sharestat.engine.likelihood.families import Family, Link
 
+Sums: TypeAlias = tuple[Any, Floats, Floats]
+"""A weighted log likelihood, its gradient and the observed information."""
+
 
 class Observations(NamedTuple):
     z: Floats
+    """A row per column of the model."""
     y: Any
-    """The outcome, or the position of its category."""
+    """The outcome, or the position of its category; a column each, if the outcome has several parts."""
     offset: Floats | None = None
 
     def take(self, rows: Any) -> Observations:
         return Observations(self.z[:, rows], self.y[rows], None if self.offset is None else self.offset[rows])
 
-    def predictor(self, coefficients: Floats) -> Floats:
-        eta = coefficients @ self.z
+    def predictor(self, theta: Floats) -> Floats:
+        """The index of the first equation."""
+        eta = theta[: len(self.z)] @ self.z
         return eta if self.offset is None else eta + self.offset
 
 
@@ -35,30 +41,57 @@ class Derivatives(NamedTuple):
     value: Floats
     by_index: Floats
     """A row per equation."""
-    by_cut: Floats | None = None
-    by_change: Floats | None = None
+    by_ancillary: Floats | None = None
+    """A row per ancillary parameter; None if the quantity depends on none."""
+    by_rate: Floats | None = None
     """For a slope, the derivatives by each index's own rate of change."""
+
+    def times(self, factor: Any) -> Derivatives:
+        return Derivatives(*(None if own is None else own * factor for own in self))  # type: ignore[arg-type]
 
 
 class Likelihood(Protocol):
     def start(self, seen: Observations, weights: Floats) -> list[Floats]:
         """Starting values, best first."""
 
-    def sums(self, theta: Floats, seen: Observations, weights: Floats) -> tuple[Any, Floats, Floats]:
+    def sums(self, theta: Floats, seen: Observations, weights: Floats) -> Sums:
         """The weighted log likelihood, its gradient and the observed information."""
 
     def scores(self, theta: Floats, seen: Observations) -> Derivatives:
         """Each row's log likelihood."""
 
-    def mean(self, theta: Floats, seen: Observations, outcome: int) -> Derivatives:
-        """Each row's expected outcome, or the probability of one category."""
+    def mean(self, index: Floats, ancillary: Floats, outcome: int) -> Derivatives:
+        """Each row's expected outcome, or the probability of one category, from a row of indices for each
+        equation."""
 
-    def slope(self, theta: Floats, seen: Observations, change: Floats, outcome: int) -> Derivatives:
-        """The rate at which `mean` moves when z moves at the rate ``change``."""
+    def slope(self, index: Floats, rate: Floats, ancillary: Floats, outcome: int) -> Derivatives:
+        """The rate at which `mean` moves when the indices move at a ``rate``."""
+
+
+def cross_products(z: Floats, weights: Floats) -> Floats:
+    """``Σ w·z·z'``. A matrix times its own transpose takes half the work, which tells with many columns."""
+    if len(z) < 16 or not weights.min() >= 0:
+        return (z * weights) @ z.T
+    scaled = z * np.sqrt(weights)
+    return scaled @ scaled.T
+
+
+class LinkedMean:
+    """Predictions of the form ``g(mean) = index``."""
+
+    link: Link
+
+    def mean(self, index: Floats, ancillary: Floats, outcome: int) -> Derivatives:  # noqa: ARG002
+        mu, _, slope, _ = self.link.curve(index[0])
+        return Derivatives(mu, slope[None])
+
+    def slope(self, index: Floats, rate: Floats, ancillary: Floats, outcome: int) -> Derivatives:  # noqa: ARG002
+        _, _, slope, bend = self.link.curve(index[0])
+        return Derivatives(slope * rate[0], bend * rate, None, slope[None])
 
 
 @dataclass(frozen=True)
-class Generalised:
+class Generalised(LinkedMean):
     """``g(E y) = z'θ + offset``."""
 
     family: Family
@@ -74,23 +107,32 @@ class Generalised:
         lowered = flat - (np.arange(len(flat)) == len(flat) - 1) * np.max(offset)
         return [fitted, flat, lowered, np.zeros(len(flat))]
 
-    def sums(self, theta: Floats, seen: Observations, weights: Floats) -> tuple[Any, Floats, Floats]:
-        value, score, observed, _ = self.rows(theta, seen)
-        return weights @ value, seen.z @ (weights * score), (seen.z * (weights * observed)) @ seen.z.T
+    def sums(self, theta: Floats, seen: Observations, weights: Floats) -> Sums:
+        value, score, observed, _ = self.rows(seen.predictor(theta), seen.y)
+        return weights @ value, seen.z @ (weights * score), cross_products(seen.z, weights * observed)
 
     def expected_information(self, theta: Floats, seen: Observations, weights: Floats) -> Floats:
-        return (seen.z * (weights * self.rows(theta, seen)[3])) @ seen.z.T
+        return cross_products(seen.z, weights * self.rows(seen.predictor(theta), seen.y)[3])
 
-    def rows(self, theta: Floats, seen: Observations) -> tuple[Floats, Floats, Floats, Floats]:
+    @property
+    def is_logit(self) -> bool:
+        return self.family.name == "binomial" and self.link.name == "logit"
+
+    def rows(self, eta: Floats, y: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         """Each row's log likelihood, score, and observed and expected information, by its index."""
-        eta, y = seen.predictor(theta), seen.y
-        if self.family.name == "binomial" and self.link.name == "logit":  # the common case, in fewer passes
+        if self.is_logit:  # the common cases, in fewer passes
             eta = np.clip(eta, -700, 700)
             odds = np.exp(eta)
             q = 1 / (1 + odds)
             p = odds * q
             information = p * q
             return y * eta + np.log(q), y * q - (1 - y) * p, information, information
+        if self.family.name == "poisson" and self.link.name == "log":
+            mu = np.exp(eta)
+            return y * eta - mu, y - mu, mu, mu
+        if self.family.name == "gaussian" and self.link.name == "identity":
+            residual, ones = y - eta, np.ones_like(eta)
+            return -0.5 * residual**2, residual, ones, ones
         mu, rest, slope, bend = self.link.curve(eta)
         variance, growth = self.family.variance(mu, rest)
         residual = y * rest - (1 - y) * mu if self.family.name == "binomial" else y - mu
@@ -99,18 +141,46 @@ class Generalised:
         observed = expected - residual * (bend / variance - ratio**2 * growth)
         return self.family.kernel(y, mu, rest), residual * ratio, observed, expected
 
+    def score(self, eta: Floats, y: Floats) -> Floats:
+        """The score of `rows` alone. It may overwrite ``eta``."""
+        if self.is_logit:
+            odds = np.exp(eta, out=eta)
+            odds += 1
+            return np.add(np.reciprocal(odds, out=odds), y - 1, out=odds)
+        return self.rows(eta, y)[1]
+
     def scores(self, theta: Floats, seen: Observations) -> Derivatives:
-        value, score, _, _ = self.rows(theta, seen)
+        value, score, _, _ = self.rows(seen.predictor(theta), seen.y)
         return Derivatives(value, score[None])
 
-    def mean(self, theta: Floats, seen: Observations, outcome: int) -> Derivatives:  # noqa: ARG002
-        mu, _, slope, _ = self.link.curve(seen.predictor(theta))
-        return Derivatives(mu, slope[None])
 
-    def slope(self, theta: Floats, seen: Observations, change: Floats, outcome: int) -> Derivatives:  # noqa: ARG002
-        _, _, slope, bend = self.link.curve(seen.predictor(theta))
-        rate = theta @ change
-        return Derivatives(slope * rate, (bend * rate)[None], None, slope[None])
+class OneIndex(LinkedMean, ABC):
+    """The likelihood of a model with one index and any ancillary parameters, from `rows` and `start`."""
+
+    @abstractmethod
+    def start(self, seen: Observations, weights: Floats) -> list[Floats]:
+        """Starting values, best first."""
+
+    @abstractmethod
+    def rows(self, eta: Floats, ancillary: Floats, y: Any) -> tuple[Floats, Any, Any]:
+        """Each row's log likelihood, its first derivatives ``[j]`` and minus its second ones ``[j][k]``.
+
+        Number 0 is the index, and the others are the ancillary parameters.
+        """
+
+    def sums(self, theta: Floats, seen: Observations, weights: Floats) -> Sums:
+        z, size = seen.z, len(seen.z)
+        value, first, second = map(np.asarray, self.rows(seen.predictor(theta), theta[size:], seen.y))
+        information = np.empty((len(theta), len(theta)))
+        information[:size, :size] = cross_products(z, weights * second[0, 0])
+        information[size:, :size] = (second[0, 1:] * weights) @ z.T
+        information[:size, size:] = information[size:, :size].T
+        information[size:, size:] = second[1:, 1:] @ weights
+        return weights @ value, np.append(z @ (weights * first[0]), first[1:] @ weights), information
+
+    def scores(self, theta: Floats, seen: Observations) -> Derivatives:
+        value, first, _ = self.rows(seen.predictor(theta), theta[len(seen.z) :], seen.y)
+        return Derivatives(value, np.asarray(first)[:1], np.asarray(first)[1:])
 
 
 @dataclass(frozen=True)
@@ -125,39 +195,39 @@ class Ordinal:
         shift = 0.0 if seen.offset is None else seen.offset.mean()
         return [np.concatenate([np.zeros(len(seen.z)), self.link.forward(shares) + shift])]
 
-    def sums(self, theta: Floats, seen: Observations, weights: Floats) -> tuple[Any, Floats, Floats]:
-        p, first, second = self._probability(theta, seen, seen.y)
-        scores = np.vstack([seen.z * -first.sum(axis=0), first]) / p
-        size, second = len(seen.z), second * (weights / p)
-        information = (scores * weights) @ scores.T
-        information[:size, :size] -= (seen.z * second.sum(axis=0)) @ seen.z.T
-        information[:size, size:] += seen.z @ second.T
-        information[size:, :size] = information[:size, size:].T
-        information[size:, size:] -= np.diag(second.sum(axis=1))
-        return weights @ np.log(p), scores @ weights, information
+    def sums(self, theta: Floats, seen: Observations, weights: Floats) -> Sums:
+        z, size = seen.z, len(seen.z)
+        p, first, second = self._probability(seen.predictor(theta), theta[size:], seen.y)
+        by_cut, second = first / p, second * (weights / p)
+        by_index, weighted = -by_cut.sum(axis=0), by_cut * weights
+        information = np.empty((len(theta), len(theta)))
+        information[:size, :size] = cross_products(z, weights * by_index**2 - second.sum(axis=0))
+        information[size:, :size] = (weighted * by_index + second) @ z.T
+        information[:size, size:] = information[size:, :size].T
+        information[size:, size:] = weighted @ by_cut.T - np.diag(second.sum(axis=1))
+        return weights @ np.log(p), np.append(z @ (weights * by_index), weighted.sum(axis=1)), information
 
     def scores(self, theta: Floats, seen: Observations) -> Derivatives:
-        p, first, _ = self._probability(theta, seen, seen.y)
+        p, first, _ = self._probability(seen.predictor(theta), theta[len(seen.z) :], seen.y)
         return Derivatives(np.log(p), -first.sum(axis=0)[None] / p, first / p)
 
-    def mean(self, theta: Floats, seen: Observations, outcome: int) -> Derivatives:
-        p, first, _ = self._probability(theta, seen, np.full(seen.z.shape[1], outcome))
+    def mean(self, index: Floats, ancillary: Floats, outcome: int) -> Derivatives:
+        p, first, _ = self._probability(index[0], ancillary, np.full(index.shape[1], outcome))
         return Derivatives(p, -first.sum(axis=0)[None], first)
 
-    def slope(self, theta: Floats, seen: Observations, change: Floats, outcome: int) -> Derivatives:
-        _, first, second = self._probability(theta, seen, np.full(seen.z.shape[1], outcome))
-        rate, slope = theta[: len(seen.z)] @ change, -first.sum(axis=0)
-        return Derivatives(slope * rate, second.sum(axis=0)[None] * rate, -second * rate, slope[None])
+    def slope(self, index: Floats, rate: Floats, ancillary: Floats, outcome: int) -> Derivatives:
+        _, first, second = self._probability(index[0], ancillary, np.full(index.shape[1], outcome))
+        slope = -first.sum(axis=0)
+        return Derivatives(slope * rate[0], second.sum(axis=0) * rate, -second * rate, slope[None])
 
-    def _probability(self, theta: Floats, seen: Observations, y: Any) -> tuple[Floats, Floats, Floats]:
+    def _probability(self, eta: Floats, cuts: Floats, y: Any) -> tuple[Floats, Floats, Floats]:
         """The probability of category y, and its first and second derivatives by each cut point."""
-        eta = seen.predictor(theta[: len(seen.z)])
-        cuts = np.concatenate([[-np.inf], theta[len(seen.z) :], [np.inf]])
-        lower, upper = self.link.curve(cuts[y] - eta), self.link.curve(cuts[y + 1] - eta)
+        ends = np.concatenate([[-np.inf], cuts, [np.inf]])
+        lower, upper = self.link.curve(ends[y] - eta), self.link.curve(ends[y + 1] - eta)
         p = np.where(lower[0] > 0.5, lower[1] - upper[1], upper[0] - lower[0])
-        derivatives, rows = np.zeros((2, len(cuts), len(eta))), np.arange(len(eta))
-        for order in (0, 1):
-            derivatives[order, y, rows], derivatives[order, y + 1, rows] = -lower[2 + order], upper[2 + order]
+        derivatives, below = np.zeros((2, len(ends), len(eta))), y * len(eta) + np.arange(len(eta))
+        for order, places in enumerate(derivatives.reshape(2, -1)):
+            places[below], places[below + len(eta)] = -lower[2 + order], upper[2 + order]
         return p, derivatives[0, 1:-1], derivatives[1, 1:-1]
 
 
@@ -171,44 +241,46 @@ class Multinomial:
     def start(self, seen: Observations, weights: Floats) -> list[Floats]:  # noqa: ARG002
         return [np.zeros((self.categories - 1) * len(seen.z))]
 
-    def sums(self, theta: Floats, seen: Observations, weights: Floats) -> tuple[Any, Floats, Floats]:
-        every = self._probabilities(theta, seen)
-        scores, p, size = self._scores(every, seen.y), self._others(every), len(seen.z)
-        spread = (p[:, None] * seen.z).reshape(len(theta), -1)
-        weighted = spread * weights
-        information = -weighted @ spread.T
-        for start in range(0, len(theta), size):
-            own = slice(start, start + size)
-            information[own, own] += weighted[own] @ seen.z.T
-        return weights @ scores.value, ((scores.by_index * weights) @ seen.z.T).ravel(), information
+    def sums(self, theta: Floats, seen: Observations, weights: Floats) -> Sums:
+        z, equations = seen.z, self.categories - 1
+        every = self.probabilities(theta.reshape(equations, -1) @ z)
+        scores, p = self._scores(every, seen.y), self._others(every)
+        information = np.empty((equations, len(z), equations, len(z)))
+        for j, weighted in enumerate(p * weights):
+            information[j, :, j] = cross_products(z, weighted * (1 - p[j]))
+            for k in range(j):
+                information[j, :, k] = information[k, :, j] = -cross_products(z, weighted * p[k])
+        gradient = ((scores.by_index * weights) @ z.T).ravel()
+        return weights @ scores.value, gradient, information.reshape(len(theta), -1)
 
     def scores(self, theta: Floats, seen: Observations) -> Derivatives:
-        return self._scores(self._probabilities(theta, seen), seen.y)
+        return self._scores(self.probabilities(theta.reshape(self.categories - 1, -1) @ seen.z), seen.y)
 
-    def mean(self, theta: Floats, seen: Observations, outcome: int) -> Derivatives:
-        p = self._probabilities(theta, seen)
+    def mean(self, index: Floats, ancillary: Floats, outcome: int) -> Derivatives:  # noqa: ARG002
+        p = self.probabilities(index)
         return Derivatives(p[outcome], self._others(p[outcome] * (self._is(outcome) - p)))
 
-    def slope(self, theta: Floats, seen: Observations, change: Floats, outcome: int) -> Derivatives:
-        p, rates = self._probabilities(theta, seen), self._indices(theta, change)
+    def slope(self, index: Floats, rate: Floats, ancillary: Floats, outcome: int) -> Derivatives:  # noqa: ARG002
+        p, rates = self.probabilities(index), self._with_base(rate)
         moves = p * (rates - (p * rates).sum(axis=0))
         gap = self._is(outcome) - p
         by_index = moves[outcome] * gap - p[outcome] * moves
         return Derivatives(moves[outcome], self._others(by_index), None, self._others(p[outcome] * gap))
 
+    def probabilities(self, index: Floats) -> Floats:
+        """A row for every category."""
+        eta = self._with_base(index)
+        odds = np.exp(np.maximum(eta - eta.max(axis=0), -700))
+        return odds / odds.sum(axis=0)
+
     def _scores(self, p: Floats, y: Any) -> Derivatives:
         return Derivatives(np.log(p[y, np.arange(len(y))]), self._others(self._is(y) - p))
 
-    def _indices(self, theta: Floats, z: Floats) -> Floats:
-        return np.insert(theta.reshape(self.categories - 1, -1), self.base, 0.0, axis=0) @ z
-
-    def _probabilities(self, theta: Floats, seen: Observations) -> Floats:
-        eta = self._indices(theta, seen.z)
-        odds = np.exp(np.maximum(eta - eta.max(axis=0), -700))
-        return odds / odds.sum(axis=0)
+    def _with_base(self, rows: Floats) -> Floats:
+        return np.concatenate([rows[: self.base], np.zeros((1, rows.shape[1])), rows[self.base :]])
 
     def _is(self, category: Any) -> Floats:
         return np.arange(self.categories)[:, None] == category
 
     def _others(self, rows: Floats) -> Floats:
-        return np.delete(rows, self.base, axis=0)
+        return np.concatenate([rows[: self.base], rows[self.base + 1 :]])

@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from sharestat.engine.base.arrays import Bools, Floats
-from sharestat.engine.base.errors import ShareError, counted, listing
+from sharestat.engine.base.arrays import Bools, Floats, Ints
+from sharestat.engine.base.errors import ShareError, listing
+from sharestat.engine.data.categories import position_notes
+from sharestat.engine.data.codes import compact
 from sharestat.engine.data.column import Level
 from sharestat.engine.data.dataset import HIDDEN, Dataset
+from sharestat.engine.data.groups import Groups
 from sharestat.engine.design.design import Design
 from sharestat.engine.design.sample import EmptySampleError, Sample, select
 from sharestat.engine.likelihood.basis import Basis
@@ -21,11 +26,14 @@ from sharestat.engine.likelihood.likelihoods import (
     Observations,
     Ordinal,
 )
+from sharestat.engine.models.separation import predicted_perfectly
 from sharestat.engine.models.specification import Specification
+from sharestat.engine.result.names import Coefficient
 from sharestat.engine.terms.encoding import Encoding, Rows, Values, chosen_level, levels_in
 
 MOST_OUTCOMES = 100
 MOST_PARAMETERS = 3_000
+_UNUSED = f"{HIDDEN}unused"
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,40 +45,73 @@ class Problem:
     encoding: Encoding
     basis: Basis
     likelihood: Likelihood
+    """What is maximised, unless the fit has its own way; and always what predicts."""
     seen: Observations
     trials: Any
     """What multiplies each row's weight: 1, or a binomial outcome's number of trials."""
     outcomes: tuple[Level, ...]
     notes: tuple[str, ...]
+    ancillary: tuple[Coefficient, ...] = ()
+    """The parameters that follow the coefficients in θ."""
+    swept: bool = False
+    """Whether fixed effects were taken out of the columns, so that one which they explain counts as zero."""
 
     @classmethod
-    def of(cls, design: Design, model: Specification) -> Problem:
-        data, sample = design.data, select(design, model.variables)
-        rows, size = _weighted_rows(sample)
-        ordinal = model.family.name == "ordinal"
+    def of(
+        cls,
+        design: Design,
+        model: Specification,
+        *,
+        sample: Sample | None = None,
+        sweep: Callable[[Floats, Sample, Rows], None] | None = None,
+    ) -> Problem:
+        """``sample`` is a smaller one than the model's variables allow, from `without_rows`.
+
+        ``sweep`` changes the model matrix in place before collinear columns are looked for, as taking out
+        fixed effects does.
+        """
+        data, sample = design.data, sample or select(design, model.variables)
+        rows, size = weighted_rows(sample)
         encoding = Encoding.of(model.terms, data, rows, model.constant)
         x, notes = encoding.matrix(Values(data, rows, size)), _odd_levels(encoding)
         _require_moderate(x, encoding)
         trials = trials_of(model, Values(data, rows, size))
         y, outcomes, likelihood = _outcome(model, data, rows, sample.design.weights[rows], trials, notes)
         explained: list[int] = []
-        if (certain := _predicted_perfectly(model, encoding, x, y, explained, notes)).any():
-            sample = _without(design, model, sample, np.arange(len(data))[rows][certain])
-            (rows, size), x, y = _weighted_rows(sample), x.compress(~certain, axis=1), y[~certain]
+        if (certain := predicted_perfectly(model, encoding, x, y, explained, notes)).any():
+            sample = without_rows(design, model, sample, np.arange(len(data))[rows][certain])
+            (rows, size), x, y = weighted_rows(sample), x.compress(~certain, axis=1), y[~certain]
+        if sweep:
+            sweep(x, sample, rows)
         basis, z = Basis.of(x, model.constant)
         notes += _omissions(encoding, basis, explained)
         if not len(z):
             raise ShareError("every predictor is zero in the sample", "Add a constant, or another predictor.")
-        if (parameters := len(z) * (1 if ordinal else max(len(outcomes) - 1, 1))) > MOST_PARAMETERS:
+        equations = len(outcomes) - 1 if isinstance(likelihood, Multinomial) else 1
+        if (parameters := len(z) * equations) > MOST_PARAMETERS:
             cause = f"the model has {parameters:,} coefficients; the limit is {MOST_PARAMETERS:,}"
             raise ShareError(cause, "Use fewer terms, or group the outcome's levels.")
         values = Values(data, rows, size)
-        seen = Observations(z[:-1] if ordinal else z, y, offset_of(model, values))
+        seen = Observations(z[:-1] if model.absorbed else z, y, offset_of(model, values))
         if model.exposure and not np.isfinite(seen.offset).all():  # type: ignore[arg-type]
             remedy = "Leave out the other rows with `if`."
             raise ShareError(f"the exposure {model.exposure} must be positive", remedy, model.exposure)
-        trials = trials_of(model, values)
-        return cls(model, sample, rows, encoding, basis, likelihood, seen, trials, outcomes, tuple(notes))
+        notes += position_notes(data, [*encoding.continuous, *([] if outcomes else [model.outcome])])
+        cuts = range(1, len(outcomes)) if isinstance(likelihood, Ordinal) else ()
+        return cls(
+            model,
+            sample,
+            rows,
+            encoding,
+            basis,
+            likelihood,
+            seen,
+            trials_of(model, values),
+            outcomes,
+            tuple(notes),
+            tuple(Coefficient(f"/cut{number}") for number in cuts),
+            sweep is not None,
+        )
 
     @property
     def data(self) -> Dataset:
@@ -87,8 +128,64 @@ class Problem:
     def cuts(self) -> int:
         return len(self.outcomes) - 1 if isinstance(self.likelihood, Ordinal) else 0
 
+    @cached_property
+    def coefficients(self) -> list[Coefficient]:
+        columns = [self.encoding.columns[i] for i in self.basis.kept[: len(self.seen.z)]]
+        return [
+            *(Coefficient(c.name, c, equation) for equation in self.equations for c in columns),
+            *self.ancillary,
+        ]
+
+    @property
+    def to_coefficients(self) -> Floats:
+        """The matrix that turns θ into the coefficients."""
+        matrix, size = self.basis.to_coefficients, len(self.seen.z)
+        whole, slopes = np.eye(len(self.coefficients)), size * len(self.equations)
+        whole[:slopes, :slopes] = np.kron(np.eye(len(self.equations)), matrix[:size, :size])
+        if self.cuts:  # they take up the constant that centring brings in
+            whole[size:, :size] = -matrix[-1, :-1]
+        return whole
+
     def weights(self, of_all_rows: Floats) -> Floats:
         return of_all_rows[self.rows] * self.trials
+
+    def noting(self, *notes: str) -> Problem:
+        return replace(self, notes=(*self.notes, *notes))
+
+    def predictable(self, data: Dataset) -> Bools:
+        """The rows of any data that have every predictor, at levels that the fit saw."""
+        rows = data.complete(self.encoding.variables)
+        for name, known in self.encoding.levels.items():
+            codes, levels = data[name].factor
+            rows &= np.array([key in known for key in data[name].keys(levels)], dtype=bool)[codes]
+        return rows
+
+    def z_on(self, data: Dataset) -> Floats:
+        """z for the rows of any data, missing where they are not `predictable`."""
+        x = self.encoding.matrix(Values(data, slice(None), len(data)))
+        return np.where(self.predictable(data), self.basis.apply(x)[: len(self.seen.z)], np.nan)
+
+
+def weighted_rows(sample: Sample) -> tuple[Rows, int]:
+    """The rows of a sample that have a weight, and their number."""
+    used = sample.rows & (sample.design.weights != 0)
+    return slice(None) if used.all() else np.flatnonzero(used), int(used.sum())
+
+
+def without_rows(design: Design, model: Specification, sample: Sample, rows: Ints) -> Sample:
+    """The sample less some rows, which the conventions treat as they do rows with missing values."""
+    earlier = sample.design.data
+    marker = earlier.numeric(_UNUSED).copy() if _UNUSED in earlier else np.zeros(len(earlier))
+    marker[rows] = np.nan
+    smaller = select(design.with_data(design.data.assign({_UNUSED: marker})), [*model.variables, _UNUSED])
+    return replace(smaller, notes=sample.notes)
+
+
+def group_codes(data: Dataset, names: Sequence[str], rows: Rows) -> tuple[Ints, int]:
+    """Codes without gaps for the combinations of some variables in some rows, and their number."""
+    groups = Groups.of(data, names)
+    codes, used = compact(groups.codes[rows], groups.size)
+    return codes, len(used)
 
 
 def offset_of(model: Specification, values: Values) -> Floats | None:
@@ -100,11 +197,6 @@ def offset_of(model: Specification, values: Values) -> Floats | None:
 
 def trials_of(model: Specification, values: Values) -> Any:
     return values.of(model.trials, None) if isinstance(model.trials, str) else model.trials
-
-
-def _weighted_rows(sample: Sample) -> tuple[Rows, int]:
-    used = sample.rows & (sample.design.weights != 0)
-    return slice(None) if used.all() else np.flatnonzero(used), int(used.sum())
 
 
 def _outcome(
@@ -156,66 +248,6 @@ def _categories(
     if base is None:
         raise ShareError("a multinomial model needs a base outcome", "Name one of the levels.", "none")
     return y, outcomes, Multinomial(len(outcomes), outcomes.index(base))
-
-
-def _predicted_perfectly(
-    model: Specification, encoding: Encoding, x: Floats, y: Floats, explained: list[int], notes: list[str]
-) -> Bools:
-    """The rows whose outcome one column or base level settles alone, so that its coefficient is infinite.
-
-    As in Stata, the model is fitted without them.
-    """
-    certain = np.zeros(len(y), dtype=bool)
-    unbounded = model.link.power is None if model.family.name == "binomial" else False
-    zeros = model.link.power == 0 and model.family.name in ("binomial", "poisson", "nbinomial")
-    if not (unbounded or zeros):
-        return certain
-    ends = {"failure" if model.family.name == "binomial" else "zero": y != 0}
-    ends |= {"success": y != 1} if unbounded else {}
-    candidates = [
-        (column.name, [position]) for position, column in enumerate(encoding.columns) if column.parts
-    ]
-    for base in (r for r in encoding.references if len(r.parts) == 1 and encoding.constant):
-        factor = base.parts[0][0]
-        own = [i for i, c in enumerate(encoding.columns) if len(c.parts) == 1 and factor in c.levels]
-        candidates += [(base.name, [*own, -1])] if len(own) == len(encoding.levels[factor]) - 1 > 0 else []
-    # A few rows of each outcome clear most columns, without a pass over the data.
-    probes = {end: np.flatnonzero(others[:20_000]) for end, others in ends.items()}
-    found = True
-    while found:
-        found = False
-        for name, positions in candidates:
-            for end, others in ends.items():
-                if _column(x, positions, probes[end][~certain[probes[end]]]).any():
-                    continue
-                column = np.where(certain, 0.0, _column(x, positions, slice(None)))
-                marked = column != 0
-                one_sign = column.min() >= 0 or column.max() <= 0
-                if marked.any() and one_sign and not (marked & others).any():
-                    certain, found = certain | marked, True
-                    explained += positions if len(positions) == 1 else []
-                    notes.append(
-                        f"Separation: {name} != 0 predicts {end} perfectly, so it is omitted and "
-                        f"{counted(marked.sum(), 'row')} not used."
-                    )
-                    if any(not (rest & ~certain).any() for rest in ends.values()):
-                        cause = f"separation: {name} predicts {model.outcome} perfectly"
-                        remedy = "Its coefficient would be infinite. Leave it out, or merge its levels."
-                        raise EmptySampleError(cause, remedy, name.rpartition(".")[2])
-    return certain
-
-
-def _column(x: Floats, positions: list[int], rows: Rows) -> Floats:
-    """One column, or the indicator of a base level: the last of the columns less the others."""
-    return x[positions[-1], rows] - sum(x[position, rows] for position in positions[:-1])
-
-
-def _without(design: Design, model: Specification, sample: Sample, rows: Any) -> Sample:
-    """The sample less some rows, which the conventions treat as they do rows with missing values."""
-    marker, name = np.zeros(len(design.data)), f"{HIDDEN}uncertain"
-    marker[rows] = np.nan
-    smaller = select(design.with_data(design.data.assign({name: marker})), [*model.variables, name])
-    return replace(smaller, notes=sample.notes)
 
 
 def _omissions(encoding: Encoding, basis: Basis, explained: list[int]) -> list[str]:

@@ -1,25 +1,38 @@
 """Regression models on a survey design.
 
 Each maximises the weighted likelihood, and has the linearised or replicate variance of the design.
-``predictors`` is in Stata's notation, such as ``"i.educ##c.age income"``, or a list of such terms.
 Coefficients have t tests on the design's degrees of freedom, and the model has an adjusted Wald test.
 Collinear columns are dropped with a note. A fit with no finite maximum raises `ShareError`.
 """
 
+from sharestat.engine.base.errors import ShareError
 from sharestat.engine.data.column import Level
 from sharestat.engine.design.design import Design
-from sharestat.engine.design.estimator import estimator
+from sharestat.engine.likelihood.families import Distribution, FamilyName, LinkName
 from sharestat.engine.likelihood.newton import ITERATIONS
-from sharestat.engine.models.fit import Fit
-from sharestat.engine.models.negative_binomial import DispersedFit
+from sharestat.engine.models.generalised import GeneralisedFit, GlmFit, LeastSquares, LikelihoodFit
+from sharestat.engine.models.model import model
+from sharestat.engine.models.negative_binomial import negative_binomial
 from sharestat.engine.models.problem import Problem
-from sharestat.engine.models.specification import Specification
-from sharestat.engine.models.summary import summary
+from sharestat.engine.models.specification import ModelKind
+from sharestat.engine.models.summary import summary, with_column
 from sharestat.engine.result.result import Result
 from sharestat.engine.terms.grammar import Predictors
 
+REGRESS = ModelKind("regress", "Linear regression")
+LOGIT = ModelKind("logit", "Logistic regression", "binomial", "logit", binary=True)
+LOGISTIC = ModelKind("logistic", "Logistic regression", "binomial", "logit", binary=True)
+PROBIT = ModelKind("probit", "Probit regression", "binomial", "probit", binary=True)
+CLOGLOG = ModelKind("cloglog", "Complementary log-log regression", "binomial", "cloglog", binary=True)
+POISSON = ModelKind("poisson", "Poisson regression", "poisson", "log")
+NBREG = ModelKind("nbreg", "Negative binomial regression", "poisson", "log")
+GLM = ModelKind("glm", "Generalised linear model", link=None)
+OLOGIT = ModelKind("ologit", "Ordered {link} regression", "ordinal", "logit", absorbed=True)
+OPROBIT = ModelKind("oprobit", "Ordered {link} regression", "ordinal", "probit", absorbed=True)
+MLOGIT = ModelKind("mlogit", "Multinomial logistic regression", "multinomial", "logit")
 
-@estimator
+
+@model
 def regress(
     design: Design,
     outcome: str,
@@ -29,13 +42,18 @@ def regress(
     eform: bool = False,
     level: float = 95,
     deff: bool = False,
+    beta: bool = False,
 ) -> Result:
-    """Weighted least squares."""
-    model = Specification.of("regress", design.data, outcome, predictors, constant=constant)
-    return summary(Fit.of(Problem.of(design, model), ITERATIONS), level, eform, deff)
+    """Weighted least squares. ``beta`` adds standardised coefficients, ``b·sd(x)/sd(y)``."""
+    if beta and not constant:
+        raise ShareError("standardised coefficients need a constant", "Keep the constant.", "beta")
+    asked = REGRESS.specified(design.data, outcome, predictors, constant=constant)
+    fit = LeastSquares.of(Problem.of(design, asked))
+    result = summary(fit, level, eform, deff)
+    return with_column(result, "beta", "Beta", fit.standardised()) if beta else result
 
 
-@estimator
+@model
 def logit(
     design: Design,
     outcome: str,
@@ -49,11 +67,11 @@ def logit(
     iterations: int = ITERATIONS,
 ) -> Result:
     """Logistic regression; ``eform`` gives odds ratios. Every outcome but 0 counts as 1."""
-    model = Specification.of("logit", design.data, outcome, predictors, constant=constant, offset=offset)
-    return summary(Fit.of(Problem.of(design, model), iterations), level, eform, deff)
+    asked = LOGIT.specified(design.data, outcome, predictors, constant=constant, offset=offset)
+    return summary(GeneralisedFit.of(Problem.of(design, asked), iterations), level, eform, deff)
 
 
-@estimator
+@model
 def logistic(
     design: Design,
     outcome: str,
@@ -67,11 +85,11 @@ def logistic(
     iterations: int = ITERATIONS,
 ) -> Result:
     """`logit`, reported as odds ratios."""
-    model = Specification.of("logistic", design.data, outcome, predictors, constant=constant, offset=offset)
-    return summary(Fit.of(Problem.of(design, model), iterations), level, eform, deff)
+    asked = LOGISTIC.specified(design.data, outcome, predictors, constant=constant, offset=offset)
+    return summary(GeneralisedFit.of(Problem.of(design, asked), iterations), level, eform, deff)
 
 
-@estimator
+@model
 def probit(
     design: Design,
     outcome: str,
@@ -84,11 +102,11 @@ def probit(
     iterations: int = ITERATIONS,
 ) -> Result:
     """Probit regression. The variance uses the expected information, as R's svyglm does."""
-    model = Specification.of("probit", design.data, outcome, predictors, constant=constant, offset=offset)
-    return summary(Fit.of(Problem.of(design, model), iterations), level, False, deff)
+    asked = PROBIT.specified(design.data, outcome, predictors, constant=constant, offset=offset)
+    return summary(GeneralisedFit.of(Problem.of(design, asked), iterations), level, False, deff)
 
 
-@estimator
+@model
 def poisson(
     design: Design,
     outcome: str,
@@ -103,13 +121,13 @@ def poisson(
     iterations: int = ITERATIONS,
 ) -> Result:
     """Poisson regression; ``eform`` gives incidence-rate ratios, or risk ratios for a 0/1 outcome."""
-    model = Specification.of(
-        "poisson", design.data, outcome, predictors, constant=constant, offset=offset, exposure=exposure
+    asked = POISSON.specified(
+        design.data, outcome, predictors, constant=constant, offset=offset, exposure=exposure
     )
-    return summary(Fit.of(Problem.of(design, model), iterations), level, eform, deff)
+    return summary(GeneralisedFit.of(Problem.of(design, asked), iterations), level, eform, deff)
 
 
-@estimator
+@model
 def nbreg(
     design: Design,
     outcome: str,
@@ -124,13 +142,13 @@ def nbreg(
     iterations: int = ITERATIONS,
 ) -> Result:
     """Negative binomial regression, with variance ``μ + α·μ²``; log α is the estimate ``/lnalpha``."""
-    model = Specification.of(
-        "nbreg", design.data, outcome, predictors, constant=constant, offset=offset, exposure=exposure
+    asked = NBREG.specified(
+        design.data, outcome, predictors, constant=constant, offset=offset, exposure=exposure
     )
-    return summary(DispersedFit.of(Problem.of(design, model), iterations), level, eform, deff)
+    return summary(negative_binomial(Problem.of(design, asked), iterations), level, eform, deff)
 
 
-@estimator
+@model
 def cloglog(
     design: Design,
     outcome: str,
@@ -144,18 +162,18 @@ def cloglog(
     iterations: int = ITERATIONS,
 ) -> Result:
     """Complementary log-log regression; ``eform`` gives hazard ratios. Every outcome but 0 counts as 1."""
-    model = Specification.of("cloglog", design.data, outcome, predictors, constant=constant, offset=offset)
-    return summary(Fit.of(Problem.of(design, model), iterations), level, eform, deff)
+    asked = CLOGLOG.specified(design.data, outcome, predictors, constant=constant, offset=offset)
+    return summary(GeneralisedFit.of(Problem.of(design, asked), iterations), level, eform, deff)
 
 
-@estimator
+@model
 def glm(
     design: Design,
     outcome: str,
     predictors: Predictors = (),
     *,
-    family: str = "gaussian",
-    link: str | float | None = None,
+    family: FamilyName = "gaussian",
+    link: LinkName | float | None = None,
     trials: str | float = 1,
     dispersion: float = 1,
     constant: bool = True,
@@ -171,8 +189,7 @@ def glm(
     ``family`` is gaussian, binomial (with ``trials``), poisson, nbinomial (with a fixed ``dispersion``),
     gamma or igaussian. ``link`` is identity, log, logit, probit, cloglog, loglog, cauchit, or a power.
     """
-    model = Specification.of(
-        "glm",
+    asked = GLM.specified(
         design.data,
         outcome,
         predictors,
@@ -184,16 +201,16 @@ def glm(
         offset=offset,
         exposure=exposure,
     )
-    return summary(Fit.of(Problem.of(design, model), iterations), level, eform, deff)
+    return summary(GlmFit.of(Problem.of(design, asked), iterations), level, eform, deff)
 
 
-@estimator
+@model
 def ologit(
     design: Design,
     outcome: str,
     predictors: Predictors = (),
     *,
-    link: str = "logit",
+    link: Distribution = "logit",
     offset: str | None = None,
     eform: bool = False,
     level: float = 95,
@@ -204,11 +221,11 @@ def ologit(
 
     ``link`` may also be probit, cloglog, loglog or cauchit.
     """
-    model = Specification.of("ologit", design.data, outcome, predictors, link=link, offset=offset)
-    return summary(Fit.of(Problem.of(design, model), iterations), level, eform, deff)
+    asked = OLOGIT.specified(design.data, outcome, predictors, link=link, offset=offset)
+    return summary(LikelihoodFit.of(Problem.of(design, asked), iterations), level, eform, deff)
 
 
-@estimator
+@model
 def oprobit(
     design: Design,
     outcome: str,
@@ -220,11 +237,11 @@ def oprobit(
     iterations: int = ITERATIONS,
 ) -> Result:
     """Ordered probit: ``P(y ≤ j) = Φ(cut_j − x'β)``."""
-    model = Specification.of("oprobit", design.data, outcome, predictors, offset=offset)
-    return summary(Fit.of(Problem.of(design, model), iterations), level, False, deff)
+    asked = OPROBIT.specified(design.data, outcome, predictors, offset=offset)
+    return summary(LikelihoodFit.of(Problem.of(design, asked), iterations), level, False, deff)
 
 
-@estimator
+@model
 def mlogit(
     design: Design,
     outcome: str,
@@ -241,5 +258,5 @@ def mlogit(
 
     ``base`` is a level, a label, ``first`` or ``last``; by default, the outcome with the most weight.
     """
-    model = Specification.of("mlogit", design.data, outcome, predictors, base=base, constant=constant)
-    return summary(Fit.of(Problem.of(design, model), iterations), level, eform, deff)
+    asked = MLOGIT.specified(design.data, outcome, predictors, base=base, constant=constant)
+    return summary(LikelihoodFit.of(Problem.of(design, asked), iterations), level, eform, deff)

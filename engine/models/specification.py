@@ -3,36 +3,99 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal, TypeAlias
 
 from sharestat.engine.base.errors import ShareError, listing, unknown
-from sharestat.engine.data.column import Level
+from sharestat.engine.data.column import Level, level_text
 from sharestat.engine.data.dataset import Dataset
-from sharestat.engine.likelihood.families import DISTRIBUTIONS, FAMILIES, Family, Link, link_of
+from sharestat.engine.likelihood.families import (
+    DISTRIBUTIONS,
+    FAMILIES,
+    Family,
+    FamilyName,
+    Link,
+    LinkName,
+    link_of,
+)
+from sharestat.engine.result.result import Ratio
 from sharestat.engine.terms.grammar import Base, Predictors, Term, base_of, terms_of, variables_of
 
-_MODELS: dict[str, tuple[str, str, str | None]] = {
-    "regress": ("Linear regression", "gaussian", "identity"),
-    "logit": ("Logistic regression", "binomial", "logit"),
-    "logistic": ("Logistic regression", "binomial", "logit"),
-    "probit": ("Probit regression", "binomial", "probit"),
-    "poisson": ("Poisson regression", "poisson", "log"),
-    "cloglog": ("Complementary log-log regression", "binomial", "cloglog"),
-    "nbreg": ("Negative binomial regression", "poisson", "log"),
-    "glm": ("Generalised linear model", "gaussian", None),
-    "ologit": ("Ordered regression", "ordinal", "logit"),
-    "oprobit": ("Ordered regression", "ordinal", "probit"),
-    "mlogit": ("Multinomial logistic regression", "multinomial", "logit"),
+Outcome: TypeAlias = Literal[FamilyName, "ordinal", "multinomial"]
+_RATIOS: dict[tuple[Outcome, str], Ratio] = {
+    ("binomial", "logit"): "odds",
+    ("ordinal", "logit"): "odds",
+    ("multinomial", "logit"): "relative risk",
+    ("binomial", "log"): "risk",
+    ("binomial", "cloglog"): "hazard",
+    ("poisson", "log"): "rate",
+    ("nbinomial", "log"): "rate",
 }
+_HEADINGS: dict[Ratio, str] = {
+    "odds": "Odds ratio", "relative risk": "RRR", "risk": "Risk ratio", "rate": "IRR", "hazard": "Haz. ratio",
+    "time": "Time ratio", "other": "exp(b)",
+}  # fmt: skip
+
+
+@dataclass(frozen=True)
+class ModelKind:
+    """What every fit of one command has in common."""
+
+    command: str
+    name: str
+    """Such as ``Probit regression``. ``{link}`` in it stands for the link."""
+    family: Outcome = "gaussian"
+    """It decides which outcomes are accepted. With the link, it gives the default likelihood."""
+    link: LinkName | None = "identity"
+    """It turns the index into the default prediction; None for the family's own."""
+    binary: bool = False
+    """Whether any outcome but 0 counts as 1."""
+    absorbed: bool = False
+    """Whether something else, such as cut points or a baseline hazard, takes the place of the constant."""
+    ratio: Ratio | None = None
+    """What exp(b) is, if the family and the link do not tell."""
+    predicts: str = ""
+    """The default prediction in words, if it is not the outcome's mean or probability."""
+
+    def specified(
+        self,
+        data: Dataset,
+        outcome: str,
+        predictors: Predictors,
+        *,
+        family: FamilyName | None = None,
+        link: LinkName | float | None = None,
+        dispersion: float = 1,
+        base: Level | None = None,
+        **fields: Any,
+    ) -> Specification:
+        """One such model. ``fields`` are those of `Specification`."""
+        if family is not None and family not in FAMILIES:
+            raise unknown("family", family, FAMILIES)
+        own = family or self.family
+        link = (self.link or FAMILIES[family or "gaussian"]) if link is None else link
+        if own == "ordinal" and link not in DISTRIBUTIONS:
+            raise unknown("link", str(link), DISTRIBUTIONS)
+        if not dispersion > 0 or (dispersion != 1 and own != "nbinomial"):
+            remedy = "Only the negative binomial has one, and it is positive."
+            raise ShareError(f"the dispersion cannot be {dispersion:g} here", remedy, "family")
+        typed = "frequent" if base is None else level_text(base)
+        return Specification(
+            kind=self,
+            outcome=outcome,
+            terms=terms_of(predictors, data),
+            family=Family(own, dispersion),
+            link=link_of(link),
+            base=base_of(typed, data[outcome], outcome) if own == "multinomial" else None,
+            **fields,
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
 class Specification:
-    command: str
+    kind: ModelKind
     outcome: str
     terms: tuple[Term, ...]
     family: Family
-    """Besides those of `glm`, ``ordinal`` and ``multinomial``."""
     link: Link
     constant: bool = True
     offset: str | None = None
@@ -40,49 +103,31 @@ class Specification:
     trials: str | float = 1
     base: Base | None = None
     """The reference outcome of a multinomial model."""
+    needs: tuple[str, ...] = ()
+    """Other variables without which a row cannot be used, such as the id of its panel."""
 
-    @classmethod
-    def of(
-        cls,
-        command: str,
-        data: Dataset,
-        outcome: str,
-        predictors: Predictors,
-        *,
-        family: str | None = None,
-        link: str | float | None = None,
-        dispersion: float = 1,
-        base: Level | None = None,
-        **fields: Any,
-    ) -> Specification:
-        if family is not None and family not in FAMILIES:
-            raise unknown("family", family, FAMILIES)
-        family = family or _MODELS[command][1]
-        link = (_MODELS[command][2] or FAMILIES[family]) if link is None else link
-        if family == "ordinal" and link not in DISTRIBUTIONS:
-            raise unknown("link", str(link), DISTRIBUTIONS)
-        if not dispersion > 0 or (dispersion != 1 and family != "nbinomial"):
-            remedy = "Only the negative binomial has one, and it is positive."
-            raise ShareError(f"the dispersion cannot be {dispersion:g} here", remedy, "family")
-        typed = "frequent" if base is None else base if isinstance(base, str) else f"{base:.16g}"
-        model = cls(
-            command=command,
-            outcome=outcome,
-            terms=terms_of(predictors, data),
-            family=Family(family, dispersion),
-            link=link_of(link),
-            base=base_of(typed, data[outcome], outcome) if family == "multinomial" else None,
-            **fields,
-        )
-        if outcome in variables_of(model.terms):
+    def __post_init__(self) -> None:
+        outcome = self.outcome
+        if outcome in variables_of(self.terms):
             raise ShareError(f"{outcome} is both the outcome and a predictor", "Take it out of one.", outcome)
-        if model.offset and model.exposure:
+        if self.offset and self.exposure:
             raise ShareError("both an offset and an exposure are given", "Give one of them.", "exposure")
-        if not model.terms and not model.constant:
+        if not self.terms and not self.constant:
             raise ShareError("the model has neither predictors nor a constant", "Add a predictor.")
-        if model.trials != 1 and family != "binomial":
+        if self.trials != 1 and self.family.name != "binomial":
             raise ShareError("only a binomial outcome has trials", "Choose that family.", "family")
-        return model
+
+    @property
+    def command(self) -> str:
+        return self.kind.command
+
+    @property
+    def binary(self) -> bool:
+        return self.kind.binary
+
+    @property
+    def absorbed(self) -> bool:
+        return self.kind.absorbed
 
     @property
     def extras(self) -> list[str]:
@@ -91,35 +136,26 @@ class Specification:
 
     @property
     def variables(self) -> list[str]:
-        return list(dict.fromkeys([self.outcome, *variables_of(self.terms), *self.extras]))
+        return list(dict.fromkeys([self.outcome, *variables_of(self.terms), *self.extras, *self.needs]))
 
     @property
     def categorical(self) -> bool:
         return self.family.name in ("ordinal", "multinomial")
 
     @property
-    def binary(self) -> bool:
-        """Whether any outcome but 0 counts as 1."""
-        return self.command in ("logit", "logistic", "probit", "cloglog")
-
-    @property
     def title(self) -> str:
-        title = f"{_MODELS[self.command][0]} of {self.outcome}"
-        if self.family.name == "ordinal":
-            title = title.replace("Ordered", f"Ordered {self.link.name}")
-        words = [f"{self.family.name} family", f"{self.link.name} link"] * (self.command == "glm")
-        words += [f"{role} {name}" for role in ("offset", "exposure") if (name := getattr(self, role))]
+        title = f"{self.kind.name.format(link=self.link.name)} of {self.outcome}"
+        words = [] if self.kind.link else [f"{self.family.name} family", f"{self.link.name} link"]
+        words += [
+            f"{role} {name}" for role, name in (("offset", self.offset), ("exposure", self.exposure)) if name
+        ]
         return f"{title} ({listing(words)})" if words else title
 
     @property
-    def ratio_heading(self) -> str:
+    def ratio(self) -> Ratio:
         """What exponentiated coefficients are."""
-        headings = {
-            ("binomial", "logit"): "Odds ratio",
-            ("ordinal", "logit"): "Odds ratio",
-            ("multinomial", "logit"): "RRR",
-            ("binomial", "log"): "Risk ratio",
-            ("poisson", "log"): "IRR",
-            ("nbinomial", "log"): "IRR",
-        }
-        return headings.get((self.family.name, self.link.name), "exp(b)")
+        return self.kind.ratio or _RATIOS.get((self.family.name, self.link.name), "other")
+
+    @property
+    def ratio_heading(self) -> str:
+        return _HEADINGS[self.ratio]

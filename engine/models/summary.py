@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -9,16 +10,17 @@ import numpy as np
 
 from sharestat.engine.base.arrays import Floats, divide
 from sharestat.engine.base.errors import listing
-from sharestat.engine.base.intervals import f_probability
+from sharestat.engine.base.notes import Note
 from sharestat.engine.design.sample import Sample
 from sharestat.engine.design.variance.scores import Statistic
 from sharestat.engine.design.variance.variance import Variance
 from sharestat.engine.estimate.reporting import why_fixed
 from sharestat.engine.likelihood.likelihoods import Multinomial
-from sharestat.engine.likelihood.newton import maximise
 from sharestat.engine.models.fit import Fit
+from sharestat.engine.result.names import Regressor
 from sharestat.engine.result.result import Joint, Result, labels_of
-from sharestat.engine.result.wald import label_column, tested_layout, tested_rows, wald
+from sharestat.engine.result.wald import label_column, tested_layout, tested_rows
+from sharestat.engine.terms.encoding import Values
 
 HEADINGS = {
     "r2": "R²", "r2_a": "Adjusted R²", "r2_p": "Pseudo R²", "rmse": "Root MSE", "mss": "Model SS",
@@ -27,16 +29,21 @@ HEADINGS = {
 }  # fmt: skip
 
 
-def summary(fit: Fit, level: float, eform: bool, deff: bool) -> Result:
+def summary(
+    fit: Fit, level: float, eform: bool = False, deff: bool = False, headings: Mapping[str, str] | None = None
+) -> Result:
+    """``headings`` name those of the fit's figures that are its own."""
     problem, matrix = fit.problem, fit.to_coefficients
     model, sample, coefficients = problem.model, problem.sample, fit.coefficients
     estimate, covariance = fit.estimate, fit.covariance_of(matrix)
     if (fixed := covariance.diagonal() == 0).any() and fit.variance:
         estimate = np.where(fixed & (estimate**2 < fit.noise_of(matrix)), 0.0, estimate)
-    logged = np.array([eform and c.column is not None for c in coefficients])
+    logged = np.array([eform if c.column else c.logged for c in coefficients])
     labels = [c.column.label(problem.data) if c.column else c.term for c in coefficients]
     values: dict[str, Any] = label_column([c.term for c in coefficients], labels)
     values |= tested_rows(estimate, np.sqrt(np.maximum(covariance.diagonal(), 0)), fit.df, level, logged)
+    for name in ("t", "p"):  # that the logarithm of a variance is zero is no hypothesis of interest
+        values[name] = np.where([c.logged for c in coefficients], np.nan, values[name])
     values["n"] = np.full(len(estimate), sample.stats.get("n_subpop", sample.stats["n"]))
 
     def srs_variance() -> Floats:
@@ -46,7 +53,7 @@ def summary(fit: Fit, level: float, eform: bool, deff: bool) -> Result:
     if deff:
         values["deff"] = divide(covariance.diagonal(), srs_variance())
     stats = {name: value for name, value in sample.stats.items() if name != "df"}
-    stats |= ({"df": fit.df} if np.isfinite(fit.df) else {}) | _figures(fit)
+    stats |= ({"df": fit.df} if np.isfinite(fit.df) else {}) | fit.figures()
     multinomial = isinstance(problem.likelihood, Multinomial)
     layout = tested_layout(values, model.ratio_heading if eform else "Coef.", fit.df, level)
     chi2 = "LR chi2" if fit.variance is None and "ll_0" in stats else "Wald chi2"
@@ -59,8 +66,14 @@ def summary(fit: Fit, level: float, eform: bool, deff: bool) -> Result:
         stats=stats,
         notes=(*sample.notes, *problem.notes, *_notes(fit, stats, values["se"])),
         design=sample.design.describe(),
-        layout=replace(layout, headers={**layout.headers, **HEADINGS, "chi2": chi2}, terms_last=multinomial),
-        scale=["log" if own else "linear" for own in logged] if eform else "linear",
+        layout=replace(
+            layout,
+            headers={**layout.headers, **HEADINGS, "chi2": chi2, **(headings or {})},
+            terms_last=multinomial,
+        ),
+        scale=["log" if own else "linear" for own in logged] if logged.any() else "linear",
+        outcome=model.outcome,
+        ratio=model.ratio,
         joint=Joint(
             [c.name for c in coefficients],
             estimate,
@@ -71,6 +84,14 @@ def summary(fit: Fit, level: float, eform: bool, deff: bool) -> Result:
             used=lambda: sample.rows,
         ),
     )
+
+
+def with_column(result: Result, name: str, heading: str, column: Floats) -> Result:
+    """A model's table with one more column."""
+    layout = replace(
+        result.layout, show=(*result.layout.show, name), headers={**result.layout.headers, name: heading}
+    )
+    return replace(result, values={**result.values, name: column}, layout=layout)
 
 
 def srs_variance_of(sample: Sample, statistic: Statistic) -> Floats:
@@ -87,12 +108,22 @@ def _notes(fit: Fit, stats: dict[str, Any], se: Floats) -> list[str]:
     if isinstance(problem.likelihood, Multinomial):
         name, level = problem.model.outcome, problem.outcomes[problem.likelihood.base]
         notes.append(f"Base outcome: {name} = {problem.data[name].describe(level)}.")
-    notes += [f"Base level{'s' * (len(bases) > 1)}: {'; '.join(bases)}."] if bases else []
+    if bases:
+        notes.append(f"Base {'levels' if len(bases) > 1 else 'level'}: {'; '.join(bases)}.")
     if np.isnan(fit.covariance).all():
-        exact = problem.model.family.scaled and fit.exact
+        exact = np.isnan(fit.dispersion) and fit.observations > len(fit.theta)
         reason = "the model fits exactly" if exact else "there are too few sampling units"
-        return notes + [f"No standard errors, as {reason}."] * (
-            not any("Standard errors" in note for note in notes)
+        explained = fit.variance is not None and np.isnan(fit.variance.diagonal).all() and fit.variance.notes
+        return notes if explained else [*notes, f"No standard errors, as {reason}."]
+    if lonely := _in_one_psu(fit):
+        unit = "PSU" if problem.sample.design.conventions.survey else "cluster"
+        unit = unit if problem.sample.design.plan.stages[0].cluster else "row"
+        notes.append(
+            Note(
+                f"In one {unit} alone: {listing(lonely, 5)}. Standard errors leave out how that {unit} "
+                "would vary, so tests of such a level reject far too often. Merge it with another.",
+                "level in one PSU",
+            )
         )
     if alone := [c.name for c, error in zip(fit.coefficients, se, strict=True) if np.isnan(error)]:
         notes.append(f"No standard error, as it rests on single sampling units: {listing(alone, 5)}.")
@@ -106,61 +137,23 @@ def _notes(fit: Fit, stats: dict[str, Any], se: Floats) -> list[str]:
     return notes
 
 
-def _figures(fit: Fit) -> dict[str, Any]:
-    """The model's test and measures of fit."""
-    rules, model = fit.problem.sample.design.conventions, fit.problem.model
-    tested, stats = fit.tested, {}
-    if len(tested):  # the slopes on the orthonormal basis are zero exactly if the coefficients are
-        own = fit.covariance[np.ix_(tested, tested)]
-        stats = wald(fit.theta[tested], np.eye(len(tested)), own, fit.df, adjust=rules.survey)
-        if stats["df1"] < len(tested):
-            stats = wald(fit.theta[tested], np.eye(len(tested)), own * np.nan, fit.df, adjust=rules.survey)
-    if model.command == "regress":
-        return stats | _least_squares(fit)
-    if rules.survey:
-        return stats
-    if model.command == "glm":
-        return stats | _deviance(fit)
-    stats["ll"] = _log_likelihood(fit, fit.scores.value)
-    if model.constant:
-        stats["ll_0"] = _log_likelihood(fit, _null_values(fit))
-        stats["r2_p"] = 1 - stats["ll"] / stats["ll_0"] if len(tested) else 0.0
-        if rules.variance == "model" and len(tested):
-            chi2 = max(2 * (stats["ll"] - stats["ll_0"]), 0.0)
-            stats |= {"chi2": chi2, "p": f_probability(chi2 / len(tested), len(tested), np.inf)}
-    return stats
+def _in_one_psu(fit: Fit) -> list[str]:
+    """The terms that only the rows of one PSU set apart. The sandwich cannot see how that PSU varies."""
+    problem, design = fit.problem, fit.problem.sample.design
+    if fit.variance is None or (design.replicates and not design.plan.stages[0].ids):
+        return []
+    stage, rows = design.stages[0], np.arange(len(problem.data))[problem.rows]
+    few = rows[:: max(len(rows) // 2_000, 1)]  # these clear most terms, without a pass over the data
+    probe, every = (Values(problem.data, own, len(own)) for own in (few, rows))
 
+    def is_alone(cell: Regressor) -> bool:
+        column = probe.product(cell)
+        usual = np.median(column) if not cell.levels else 0
+        if len(units := stage.unit[few[column != usual]]) and np.ptp(units):
+            return False
+        own = rows[every.product(cell) != usual]
+        return (
+            0 < len(own) < len(rows) and not np.ptp(stage.unit[own]) and stage.rate[stage.stratum[own[0]]] < 1
+        )
 
-def _least_squares(fit: Fit) -> dict[str, float]:
-    problem, weights, n = fit.problem, fit.weights, fit.observations
-    y, constant, rules = problem.seen.y, problem.model.constant, problem.sample.design.conventions
-    weights = weights * (n / weights.sum())
-    residual = 0.0 if fit.exact else float(weights @ fit.scores.by_index[0] ** 2)
-    total = float(weights @ (y - constant * (weights @ y) / n) ** 2) if np.ptp(y) or not constant else 0.0
-    total = residual if constant and not len(fit.tested) else total
-    stats = {"r2": float(1 - divide(residual, total))}
-    if rules.survey:
-        return stats
-    spare = n - len(fit.theta)
-    stats |= {"r2_a": float(1 - (1 - stats["r2"]) * divide(n - constant, spare))}
-    return stats | {"rmse": float(np.sqrt(divide(residual, spare))), "mss": total - residual, "rss": residual}
-
-
-def _null_values(fit: Fit) -> Floats:
-    """Each row's log likelihood in the model of constants alone."""
-    problem = fit.problem
-    seen = problem.seen._replace(z=problem.seen.z[len(problem.seen.z) - (not problem.cuts) :])
-    return problem.likelihood.scores(maximise(problem.likelihood, seen, fit.weights).theta, seen).value
-
-
-def _log_likelihood(fit: Fit, values: Floats) -> float:
-    from scipy.special import gammaln
-
-    counts = fit.problem.model.family.name == "poisson"
-    return float(fit.weights @ (values - gammaln(fit.problem.seen.y + 1) if counts else values))
-
-
-def _deviance(fit: Fit) -> dict[str, float]:
-    problem = fit.problem
-    best = problem.model.family.kernel(problem.seen.y, problem.seen.y, 1 - problem.seen.y) * problem.trials
-    return {"deviance": float(2 * fit.weights @ (best - fit.scores.value)), "pearson": fit.pearson}
+    return [cell.name for cell in problem.encoding.cells if cell.parts and is_alone(cell)]

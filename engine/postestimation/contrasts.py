@@ -232,7 +232,7 @@ def _of_model(fit: Fit, effect: Effect) -> Iterator[_Row]:
                     for name, level in column.levels.items()
                 )
                 x[position] = prod(shares)
-        if not x.any() or (problem.cuts and x[-1]):
+        if not x.any() or (problem.model.absorbed and x[-1]):
             raise ShareError(f"the model has no term {test}", "Contrast a term of the model.", test)
         known = 1.0 if problem.basis.estimable(x[:, None])[0] else np.nan
         for number, equation in enumerate(problem.equations):

@@ -10,9 +10,11 @@ from sharestat.engine.base.arrays import Floats, Ints, divide
 from sharestat.engine.base.errors import ShareError
 from sharestat.engine.base.intervals import f_probability
 from sharestat.engine.data.groups import Groups
+from sharestat.engine.describe.statistics import quantiles
 from sharestat.engine.design.variance.variance import Variance
 from sharestat.engine.estimate.means import ratio_statistic
 from sharestat.engine.models.fit import Fit
+from sharestat.engine.models.generalised import GeneralisedFit, LeastSquares
 from sharestat.engine.postestimation.predictions import required_fit
 from sharestat.engine.result.recording import recorded
 from sharestat.engine.result.result import Layout, Result
@@ -29,12 +31,12 @@ def goodness_of_fit(result: Result, *, groups: int | None = None) -> Result:
     """
     fit = _single_fit(result, "a test of fit")
     problem, rules = fit.problem, fit.problem.sample.design.conventions
-    if not problem.model.binary:
+    if not (isinstance(fit, GeneralisedFit) and problem.model.binary):
         raise ShareError("this test of fit follows logit, logistic or probit", "Fit one of them first.")
     if groups is not None and not 3 <= groups <= 1_000:
         raise ShareError(f"{groups} groups cannot be used", "Give from 3 to 1,000.", "group")
     # Rounding keeps rows with the same predictors in one group.
-    p = problem.likelihood.mean(fit.theta, problem.seen, 0).value
+    p = problem.model.link.curve(problem.seen.predictor(fit.theta))[0]
     rounded = np.round(p, 12)
     if rules.survey:
         title, stats = (
@@ -82,7 +84,7 @@ def information_criteria(result: Result) -> Result:
 def variance_inflation(result: Result) -> Result:
     """``1/(1 − R²)`` of each predictor's weighted regression on the others."""
     fit = _single_fit(result, "VIF")
-    if fit.problem.model.command != "regress" or not fit.problem.model.constant or not len(fit.tested):
+    if not isinstance(fit, LeastSquares) or not fit.problem.model.constant or not len(fit.tested):
         raise ShareError("VIF follows regress with predictors and a constant", "Fit such a model first.")
     z, back = fit.problem.seen.z[:-1], fit.to_coefficients[:-1, :-1]
     covariance = np.atleast_2d(np.cov(z, aweights=fit.weights, bias=True))
@@ -107,9 +109,7 @@ def _single_fit(result: Result, what: str) -> Fit:
 
 def _quantiles(values: Floats, weights: Floats, count: int) -> Ints:
     """Each row's quantile group, as `xtile` forms them. Ties may leave fewer groups."""
-    order = np.argsort(values)
-    shares = np.cumsum(weights[order]) / weights.sum()
-    cuts = values[order][np.searchsorted(shares, np.arange(1, count) / count - 1e-12)]
+    cuts = quantiles(values, np.arange(1, count) / count, weights, "lower")
     return np.unique(np.searchsorted(cuts, values), return_inverse=True)[1]
 
 

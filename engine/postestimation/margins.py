@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -17,23 +18,24 @@ from sharestat.engine.data.groups import Groups
 from sharestat.engine.models.fit import Fit
 from sharestat.engine.postestimation.averages import Margin, Population, unconditional_covariance
 from sharestat.engine.postestimation.inference import derived, postestimation
-from sharestat.engine.postestimation.predictions import Prediction, predictions_of, required_fit
+from sharestat.engine.postestimation.pieces import Average
+from sharestat.engine.postestimation.predictions import STATISTICS, Prediction, predictions_of, required_fit
 from sharestat.engine.postestimation.scenarios import (
     At,
+    EffectKind,
     Scenario,
+    base_level,
     cells_of,
     factor_terms,
     predictors_named,
     require_few,
     scenarios_of,
-    values_under,
-    with_fixed,
 )
-from sharestat.engine.result.names import Regressor, level_name
+from sharestat.engine.result.names import CONSTANT, Regressor, level_name
 from sharestat.engine.result.result import Result, labels_of
 
 Names = str | Sequence[str]
-KINDS = {"dydx": "dy/dx", "eydx": "ey/dx", "dyex": "dy/ex", "eyex": "ey/ex"}
+KINDS: dict[EffectKind, str] = {"dydx": "dy/dx", "eydx": "ey/dx", "dyex": "dy/ex", "eyex": "ey/ex"}
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,7 @@ class Request:
     """The arguments of `margins`, checked against the model."""
 
     terms: Sequence[Any]
-    kind: str | None
+    kind: EffectKind | None
     variables: Sequence[str]
     scenarios: Sequence[Scenario]
     over: Sequence[str]
@@ -53,7 +55,7 @@ class Request:
         fit: Fit,
         terms: str,
         dydx: Names,
-        kind: str,
+        kind: EffectKind,
         at: At,
         atmeans: bool,
         asbalanced: bool,
@@ -62,14 +64,18 @@ class Request:
         outcome: Any,
         offset: bool,
     ) -> Request:
-        if kind not in KINDS or predict in ("stdp", "residuals"):
+        if (
+            kind not in KINDS
+            or predict in ("stdp", "residuals")
+            or (predict not in STATISTICS and predict in fit.own_predictions)
+        ):
             word = predict if kind in KINDS else kind
             raise ShareError(f"margins cannot average {word}", "Use the default prediction or xb.", word)
         variables = predictors_named(fit, dydx)
         if dydx and not variables:
             raise ShareError("the model has no such predictors", "Ask for margins without effects.", kind)
         for name in variables:
-            if name in fit.problem.encoding.levels and kind.endswith("ex"):
+            if name in fit.problem.encoding.levels and kind in ("dyex", "eyex"):
                 raise ShareError(f"the factor {name} has no elasticity", "Use dydx() or eydx().", name)
         outcomes = [outcome] if np.ndim(outcome) == 0 else outcome
         predictions = [own for one in outcomes for own in predictions_of(fit, predict, one, offset)]
@@ -91,7 +97,8 @@ class Request:
         """Whether scenarios are shown by number, as their values alone would not tell the rows apart."""
         first, taken = self.scenarios[0], set(self.over)
         alike = all(
-            (own.fixed.keys(), own.summaries) == (first.fixed.keys(), first.summaries)
+            (own.fixed.keys(), own.summaries, own.generated)
+            == (first.fixed.keys(), first.summaries, first.generated)
             for own in self.scenarios
         )
         repeated = len({tuple(own.fixed.values()) for own in self.scenarios}) < len(self.scenarios)
@@ -104,7 +111,7 @@ def margins(
     terms: str = "",
     *,
     dydx: Names = (),
-    kind: str = "dydx",
+    kind: EffectKind = "dydx",
     at: At = None,
     atmeans: bool = False,
     asbalanced: bool = False,
@@ -114,24 +121,35 @@ def margins(
     offset: bool = True,
     unconditional: bool = False,
     subpop: str | None = None,
+    esample: bool = True,
+    weighted: bool = True,
     level: float = 95,
 ) -> Result:
-    """The weighted average prediction with every row set to each level of ``terms``, or of ``at``.
+    """The weighted average prediction of the model in ``result``, with every row set to each level of the
+    factors in ``terms``, or to each value in ``at``.
 
     ``dydx`` names predictors (or ``"*"``) whose average effect is wanted instead; ``kind`` may turn it into
     ``eydx``, ``dyex`` or ``eyex``. ``at`` maps predictors to values, or to a summary such as ``"median"``.
-    ``over`` averages within groups, and ``subpop`` over the rows where that variable is not zero.
+    ``atmeans`` fixes the other predictors at their means, and ``asbalanced`` gives the levels of the other
+    factors equal shares. ``predict``, ``outcome`` and ``offset`` choose the prediction, as in `predict`.
+
+    ``over`` averages within groups, and ``subpop`` over the rows where that variable is not zero. Without
+    ``esample``, rows outside the estimation sample count too; without ``weighted``, all count alike.
     Standard errors are by the delta method with the predictors taken as fixed, as Stata's are;
-    ``unconditional`` adds their sampling variation.
+    ``unconditional`` adds their sampling variation. ``level`` is the confidence level in percent.
     """
     fit = required_fit(result, "margins")
     request = Request.of(fit, terms, dydx, kind, at, atmeans, asbalanced, over, predict, outcome, offset)
-    population = Population.of(fit, request.over, subpop)
-    described, each = zip(*_margins(fit, request, population), strict=True)
-    values, slopes = (np.concatenate(own) for own in zip(*map(population.average, each), strict=True))
-    notes = list(population.notes)
     if unconditional:
-        covariance = unconditional_covariance(fit, request.scenarios, population, each, values, slopes, notes)
+        _require_sampled(fit, request, esample and weighted)
+    described, each = zip(*_margins(fit, request), strict=True)
+    population = Population.of(
+        fit, request.scenarios, request.over, subpop, esample=esample, weighted=weighted
+    )
+    require_few(len(each) * population.groups.size)
+    (values, slopes), notes = population.margins(each), list(population.notes)
+    if unconditional:
+        covariance = unconditional_covariance(population, each, values, slopes, notes)
     else:
         covariance = fit.covariance_of(slopes)
     covariance = np.where(np.isnan(values) | np.isnan(values)[:, None], np.nan, covariance)
@@ -140,44 +158,51 @@ def margins(
     ).noting(*notes)
 
 
-def _margins(fit: Fit, request: Request, population: Population) -> Iterator[tuple[Any, Margin]]:
-    """Each margin, with its term, label and levels."""
+def _require_sampled(fit: Fit, request: Request, as_fitted: bool) -> None:
+    if fit.variance is None:
+        cause, remedy = "need a design", "Use one, or vce(robust)."
+    elif not as_fitted:
+        cause, remedy = "need the rows and weights of the fit", "Leave out noesample and noweights."
+    elif any(
+        own not in ("zero", "base", "asbalanced") for s in request.scenarios for own in s.summaries.values()
+    ):
+        cause, remedy = (
+            "are not available at means or percentiles",
+            "Fix the predictors at numbers with at().",
+        )
+    else:
+        return
+    raise ShareError(f"unconditional standard errors {cause}", remedy, "unconditional")
+
+
+def _margins(fit: Fit, request: Request) -> Iterator[tuple[Any, Margin]]:
+    """Each margin, with its term, label, levels and scenario."""
     problem = fit.problem
     effects: list[Any] = []
     for name in request.variables:
-        levels = problem.encoding.levels.get(name, (None, None))
-        base = levels[0] if problem.encoding.bases.get(name) is None else problem.encoding.bases[name]
-        effects += (
-            [(name, own, base) for own in levels if own != base]
-            if name in problem.encoding.levels
-            else [(name, None, None)]
-        )
+        base = base_level(fit, name) if name in problem.encoding.levels else None
+        levels = problem.encoding.levels.get(name, ())
+        effects += [(name, own, base) for own in levels if own != base] if levels else [(name, None, None)]
     cells = [(term, cell) for term in request.terms for cell in cells_of(fit, term)]
     if request.variables and not effects:
         raise ShareError(f"{request.variables[0]} has a single level", "It has no effect to estimate.")
     every: list[Any] = [effects or [None], request.predictions, list(enumerate(request.scenarios, 1)), cells]
-    require_few(int(np.prod([float(len(own)) for own in every])) * population.groups.size)
-    under = [
-        values_under(fit, own, population.observed, population.weights, population.group)
-        for own in request.scenarios
-    ]
+    require_few(prod(map(len, every)))
     numbered = request.numbered
     for effect, prediction, (number, scenario), (term, cell) in product(*every):
-        values = with_fixed(under[number - 1], cell)
         shown = {} if prediction.outcome is None else {fit.outcome: problem.outcomes[prediction.outcome]}
         shown |= {"_at": float(number)} if numbered else scenario.fixed
+        average = Average(prediction, request.kind, None, number - 1, tuple(cell.items()))
         if effect is None:
-            name = "#".join(part.variable for part in term) or "_cons"
-            yield (name, name, shown | cell, number), Margin(fit, prediction, None, [(1, values)], None)
+            name = "#".join(part.variable for part in term) or CONSTANT
+            yield (name, name, shown | cell, number), {average: 1}
             continue
         name, own, base = effect
-        settings = (
-            [(1, values)]
-            if own is None
-            else [(1, with_fixed(values, {name: own})), (-1, with_fixed(values, {name: base}))]
-        )
+        margin = {replace(average, slope=name): 1}
+        if own is not None:
+            ends = (replace(average, fixed=tuple((cell | {name: level}).items())) for level in (own, base))
+            margin = dict(zip(ends, (1, -1), strict=True))
         column = Regressor(((name, own),))
-        margin = Margin(fit, prediction, request.kind, settings, name if own is None else None)
         yield (column.name, column.label(problem.data), shown | cell, number), margin
 
 
@@ -216,10 +241,9 @@ def _table(
             for number, own in enumerate(request.scenarios, 1)
         ]
     else:
-        notes = [f"At {words}."] if (words := Scenario({}, request.scenarios[0].summaries).describe()) else []
-    notes += ["The effect of a factor's level is the change from its base."] * any(
-        name in fit.problem.encoding.levels for name in request.variables
-    )
+        notes = [f"At {words}."] if (words := replace(request.scenarios[0], fixed={}).describe()) else []
+    if any(name in fit.problem.encoding.levels for name in request.variables):
+        notes.append("The effect of a factor's level is the change from its base.")
     notes += [f"Standard errors take the predictors as {'sampled' if unconditional else 'fixed'}."]
     if missing := [name for name, value in zip(names, values, strict=True) if np.isnan(value)]:
         notes.append(f"Not estimable (an empty cell, collinearity or no prediction): {listing(missing, 5)}.")
@@ -239,7 +263,8 @@ def _name(fit: Fit, request: Request, term: str, shown: Mapping[str, Level], at:
     if len(request.predictions) > 1:
         outcomes = [fit.problem.outcomes[own.outcome or 0] for own in request.predictions]
         parts.append(f"{outcomes.index(shown[fit.outcome]) + 1}._predict")
-    parts += [f"{at}._at"] * (len(request.scenarios) > 1)
+    if len(request.scenarios) > 1:
+        parts.append(level_name("_at", at))
     hidden = {*fixed, "_at", *([fit.outcome] if request.predictions[0].outcome is not None else [])}
     parts += [level_name(name, key) for name, key in shown.items() if name not in hidden]
-    return ":".join(filter(None, [term if request.kind else "", "#".join(parts)])) or "_cons"
+    return ":".join(filter(None, [term if request.kind else "", "#".join(parts)])) or CONSTANT

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Literal
+
 import numpy as np
 
 from sharestat.engine.base.arrays import Floats, divide
@@ -9,7 +11,7 @@ from sharestat.engine.base.errors import ShareError, unknown
 from sharestat.engine.base.intervals import f_probability
 from sharestat.engine.design.variance.simple_random import SimpleRandom
 from sharestat.engine.models.fit import Fit
-from sharestat.engine.models.summary import _null_values
+from sharestat.engine.models.generalised import LikelihoodFit
 from sharestat.engine.postestimation.contrasts import _rows, _values
 from sharestat.engine.postestimation.predictions import required_fit
 from sharestat.engine.result.recording import recorded
@@ -31,10 +33,10 @@ def pseudo_r2(result: Result) -> Result:
     Cox and Snell's ``1 − exp(2(l₀ − l))``, that over ``1 − exp(2·l₀)``, and McFadden's ``1 − l/l₀``."""
     fit = _single_fit(result, "pseudo R²")
     problem = fit.problem
-    if problem.model.command not in ("mlogit", "ologit"):
+    if not (isinstance(fit, LikelihoodFit) and problem.model.categorical):
         raise ShareError("these pseudo R² follow mlogit or ologit", "Fit one of them first.")
     if problem.model.constant:
-        null = _null_values(fit) if len(fit.tested) else fit.scores.value
+        null = fit.null_values if len(fit.tested) else fit.scores.value
     else:
         null = problem.likelihood.scores(np.zeros_like(fit.theta), problem.seen).value
     own, base = (np.average(values, weights=fit.weights) for values in (fit.scores.value, null))
@@ -45,7 +47,9 @@ def pseudo_r2(result: Result) -> Result:
 
 
 @recorded
-def effect_tests(result: Result, terms: str, *, kind: str, overall: bool = False) -> Result:
+def effect_tests(
+    result: Result, terms: str, *, kind: Literal["chisquare", "adjchisquare", "adjf"], overall: bool = False
+) -> Result:
     """The tests of `contrast` as another ``kind``; ``overall`` adds that of all terms but the constants.
 
     ``chisquare`` is the Wald statistic on χ²(k). The others are Rao and Scott's second-order correction of

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import combinations, product
@@ -32,20 +32,26 @@ class Values:
     rows: Rows
     size: int
     numbers: Mapping[str, Any] = field(default_factory=dict)
-    shares: Mapping[str, Callable[[Level], Any]] = field(default_factory=dict)
+    shares: Mapping[str, Mapping[Level, float]] = field(default_factory=dict)
     """For a factor that is set, the value of each level's indicator."""
+    _taken: dict[tuple[str, bool], Any] = field(default_factory=dict)
+    """The variables in these rows, as numbers or as codes."""
 
     def of(self, name: str, level: Level | None) -> Any:
         """A continuous variable, or the indicator of a level."""
+        if level is None and name in self.numbers:
+            return self.numbers[name]
         if level is None:
-            return self.numbers[name] if name in self.numbers else self.data.numeric(name)[self.rows]
+            if (name, False) not in self._taken:
+                self._taken[name, False] = self.data.numeric(name)[self.rows]
+            return self._taken[name, False]
         if name in self.shares:
-            return self.shares[name](level)
-        if name not in self._codes:
+            return self.shares[name].get(level, 0.0)
+        if (name, True) not in self._taken:
             codes, levels = self.data[name].factor
             positions = {key: code for code, key in enumerate(self.data[name].keys(levels))}
-            self._codes[name] = codes[self.rows], positions
-        codes, positions = self._codes[name]
+            self._taken[name, True] = codes[self.rows], positions
+        codes, positions = self._taken[name, True]
         return codes == positions.get(level, -1)
 
     def product(self, column: Regressor, derivative: str | None = None) -> Any:
@@ -58,10 +64,6 @@ class Values:
             factors.append(float(power))
         first, *others = [*factors, *(self.of(*part) for part in parts)] or [1.0]
         return prod(others, start=first)
-
-    @cached_property
-    def _codes(self) -> dict[str, tuple[Ints, dict[Level, int]]]:
-        return {}
 
 
 @dataclass(frozen=True, eq=False)

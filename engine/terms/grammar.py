@@ -96,6 +96,17 @@ def key_of(parts: Iterable[Part]) -> tuple[Any, ...]:
     return tuple(sorted((part.variable, bool(part.factor), part.only) for part in parts))
 
 
+def crossed(left: Sequence[Term], right: Sequence[Term]) -> list[Term]:
+    """Each term of one list times each of the other. A factor times itself is that factor."""
+    if len(left) * len(right) > MOST_TERMS:
+        raise ShareError(f"the model has more than {MOST_TERMS:,} terms", "Cross fewer variables.")
+    return [
+        (*a, *(part for part in b if not (part.factor and key_of([part])[0] in key_of(a))))
+        for a in left
+        for b in right
+    ]
+
+
 def variables_of(terms: Iterable[Term]) -> list[str]:
     return list(dict.fromkeys(part.variable for term in terms for part in term))
 
@@ -179,14 +190,8 @@ def _expand(node: Any, data: Dataset) -> list[Term]:
         [tuple(replace(p, factor=p.factor is not False) for p in term) for term in _expand(child, data)]
         for child in node.children
     )
-    if len(left) * len(right) > MOST_TERMS:
-        raise ShareError(f"the model has more than {MOST_TERMS:,} terms", "Cross fewer variables.")
-    crossed = [
-        (*a, *(part for part in b if not (part.factor and key_of([part])[0] in key_of(a))))
-        for a in left
-        for b in right
-    ]
-    return crossed if node.data == "product" else [*left, *right, *crossed]
+    both = crossed(left, right)
+    return both if node.data == "product" else [*left, *right, *both]
 
 
 def _under(operator: str | None, term: Term, data: Dataset) -> list[Term]:

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import product
+from typing import Literal
 
 import numpy as np
 
@@ -13,11 +15,17 @@ from sharestat.engine.data.column import Column, Meta
 from sharestat.engine.data.dataset import Dataset, names_of
 from sharestat.engine.data.groups import Groups
 from sharestat.engine.design.design import Design
+from sharestat.engine.likelihood.families import Family, link_of
+from sharestat.engine.likelihood.likelihoods import Generalised, Sums
+from sharestat.engine.likelihood.newton import newton
+from sharestat.engine.result.names import Regressor
+from sharestat.engine.terms import grammar
+from sharestat.engine.terms.encoding import Values
 from sharestat.engine.weights.calibration.cells import Cells, cells_of
 from sharestat.engine.weights.calibration.equations import Findings, System, systems_of
 from sharestat.engine.weights.calibration.settings import Settings
-from sharestat.engine.weights.calibration.solver import gram, independent, inverse
-from sharestat.engine.weights.calibration.terms import Term, terms_of, variables_of
+from sharestat.engine.weights.calibration.solver import gram, independent
+from sharestat.engine.weights.calibration.terms import Term, variables_of
 from sharestat.engine.weights.weighting_step import (
     WeightingStep,
     groups_in,
@@ -26,6 +34,7 @@ from sharestat.engine.weights.weighting_step import (
     starting_weights,
 )
 
+Method = Literal["classes", "propensity"]
 METHODS = ("classes", "propensity")
 _LEAST_PROPENSITY = 1e-6
 
@@ -34,7 +43,7 @@ _LEAST_PROPENSITY = 1e-6
 class Nonresponse(WeightingStep):
     responded: str
     terms: tuple[Term, ...]
-    method: str
+    method: Method
     classes: int | None
     unweighted: bool
     grouping: Groups
@@ -87,7 +96,7 @@ def nonresponse(
     predictors: str | Sequence[str] = (),
     *,
     generate: str = "adjusted",
-    method: str | None = None,
+    method: Method | None = None,
     by: str | Sequence[str] = (),
     classes: int | None = None,
     unweighted: bool = False,
@@ -97,12 +106,16 @@ def nonresponse(
 
     The data are the gross sample, ``responded`` is 1 or 0, and ``design.where(...)`` gives the eligible.
     ``method="classes"`` divides by the weighted response rate in each combination of the predictors.
-    ``"propensity"`` divides by the fitted value of a weighted logistic regression on terms as in `calibrate`,
-    or by the response rate in ``classes`` quantile groups of it. It is the default with a numeric term.
+    ``"propensity"`` divides by the fitted value of a weighted logistic regression, or by the response rate in
+    ``classes`` quantile groups of it. It is the default with a numeric term.
+
+    ``predictors`` are in a model's notation, such as ``"i.sex##c.age"``, but a bare name is a factor.
+    ``by`` names groups that are adjusted apart, and ``unweighted`` estimates the rates without the weights.
+    ``generate`` names the new weight, and ``flag`` a new variable that is 1 where that is missing.
     """
     start, data, asked = starting_weights(design), design.data, rows_asked(design)
     data.require_new(generate)
-    terms, within = terms_of(predictors, data), groups_in(design, names_of(by))
+    (data, terms), within = _response_terms(data, predictors), groups_in(design, names_of(by))
     numeric = any(term.of for term in terms)
     method = method or ("propensity" if numeric or classes is not None else "classes")
     if method not in METHODS:
@@ -143,6 +156,21 @@ def nonresponse(
     )
 
 
+def _response_terms(data: Dataset, predictors: str | Sequence[str]) -> tuple[Dataset, list[Term]]:
+    """Each term as its whole factors, times one amount. A product or an indicator gets a column for that."""
+    every, amounts, terms = Values(data, slice(None), len(data)), {}, []
+    for term in grammar.terms_of(predictors, data, bare="factor"):
+        factors = tuple(part.variable for part in term if part.factor and not part.only)
+        others = [part for part in term if not part.factor or part.only]
+        names = [part.variable for part in others]
+        for levels in product(*(part.only or [None] for part in others)):
+            amount = Regressor(tuple(zip(names, levels, strict=True)))
+            terms.append(Term(factors, amount.name if others else None))
+            if others and amount.name not in data:
+                amounts[amount.name] = np.where(data.complete(names), every.product(amount), np.nan)
+    return data.assign(amounts), terms
+
+
 def _check(data: Dataset, responded: str, names: Sequence[str], rows: Bools) -> None:
     if not rows.any():
         raise ShareError("no eligible row has a weight", "Check the condition.")
@@ -160,30 +188,26 @@ def _check(data: Dataset, responded: str, names: Sequence[str], rows: Bools) -> 
 
 def _propensities(x: Matrix, sampled: Floats, answered: Floats) -> Floats:
     """Fitted values of a logistic regression. A level in which all respond has no finite coefficient, but
-    its fitted value tends to 1, so iteration ends when the fitted values stand still."""
+    its fitted value tends to 1, so separation is no failure here."""
     x = x[:, independent(gram(x, sampled))]
-    v, rates = np.zeros(len(sampled)), np.full(len(sampled), 0.5)
-
-    def deviance(linear: Floats) -> float:
-        return float(sampled @ np.logaddexp(0, linear) - answered @ linear)
-
-    for _ in range(200):
-        step = x @ (
-            inverse(gram(x, sampled * (rates * (1 - rates) + 1e-12))) @ ((answered - sampled * rates) @ x)
-        )
-        for _ in range(30):
-            if deviance(v + step) <= deviance(v) + 1e-10 * sampled.sum():
-                break
-            step /= 2
-        v += step
-        last, rates = rates, np.exp(-np.logaddexp(0, -v))
-        if np.abs(rates - last)[sampled > 0].max() < 1e-11:
-            return rates
-    raise ShareError(
-        "the response model did not converge",
-        "Use fewer predictors, or method(classes).",
-        kind="no convergence",
+    products = gram(x, sampled)
+    size = np.sqrt(products.diagonal())
+    to_x = np.linalg.inv(np.linalg.cholesky(products / size / size[:, None])).T / size[:, None]
+    to_x *= np.sqrt(sampled.sum())  # so that θ belongs to orthonormal columns
+    logit, shares = (
+        Generalised(Family("binomial"), link_of("logit"), True),
+        np.nan_to_num(divide(answered, sampled)),
     )
+
+    def sums(theta: Floats) -> Sums:
+        value, score, information, _ = logit.rows(x @ (to_x @ theta), shares)
+        return sampled @ value, (sampled * score) @ x @ to_x, to_x.T @ gram(x, sampled * information) @ to_x
+
+    found = newton(sums, [np.zeros(len(to_x))], weight=sampled.sum())
+    if found.failure not in (None, "separation"):
+        remedy = "Use fewer predictors, or method(classes)."
+        raise ShareError("the response model did not converge", remedy, kind="no convergence")
+    return logit.link.curve(x @ (to_x @ found.theta))[0]
 
 
 def _bands(rates: Floats, units: Floats, count: int) -> Ints:

@@ -92,7 +92,7 @@ joint_of_step <- function(checked, rows, names) {
   joint <- attr(checked, "joint")
   key <- function(frame) do.call(paste, lapply(frame[names(rows)], level_name))
   order <- match(key(rows), key(joint$rows))
-  if (anyNA(order)) stop("the rows of an earlier step differ")
+  if (anyNA(order)) fault("the rows of an earlier step differ")
   joint[c("names", "estimate", "V", "rows")] <- list(names, joint$estimate[order], joint$V[order, order, drop = FALSE], rows)
   joint
 }

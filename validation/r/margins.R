@@ -37,7 +37,7 @@ predictor <- function(fit, setting, prediction, kind, slope) {
   likelihood <- fit$likelihood
   to_z <- function(x) {
     z <- fit$basis$apply(x)
-    if (prediction$linear && likelihood$cuts) z <- z - outer(x[, ncol(x)], fit$basis$back[ncol(z), ])
+    if (fit$model$absorbed && (prediction$linear || !likelihood$cuts)) z <- z - outer(x[, ncol(x)], fit$basis$back[ncol(z), ])
     z[, fit$own, drop = FALSE]
   }
   matrices <- index_matrices(likelihood, to_z(x))
@@ -96,11 +96,10 @@ unconditional_covariance <- function(fit, margins) {
     replace(numeric(length(fit$w)), m$own, residuals) + drop(fit$influence %*% m$gradient)
   }, fit$w)
   evaluate <- function(w) {
-    theta <- maximum_of(fit, w, fit$theta)
+    theta <- fit$refit(w)
     vapply(margins, function(m) if (anyNA(theta)) NA_real_ else sum(w[m$own] * m$values(theta)) / sum(w[m$own]), 0)
   }
-  ordinary_regress <- fit$model$command == "regress" && !fit$sample$plan$rules$survey
-  design_covariance(fit$sample, fit$members, u, evaluate) * if (ordinary_regress) (fit$n - 1) / (fit$n - length(fit$theta)) else 1
+  design_covariance(fit$sample, fit$members, u, evaluate) * fit$factor
 }
 
 margin_effects <- function(fit, variables) {
@@ -123,16 +122,19 @@ margin_cells <- function(fit, terms) {
   }), recursive = FALSE)
 }
 
-check_margins <- function(joint, terms, kind, variables, scenarios, predictions, extra, over, subpop, unconditional, level) {
+check_margins <- function(joint, terms, kind, variables, scenarios, predictions, extra, over, subpop, unconditional, weighted,
+                          level) {
   fit <- joint$fit
+  if (!weighted) fit$w[] <- 1
   kind <- if (is.null(kind)) "" else kind
   extra <- extra[fit$data$row, , drop = FALSE]
-  chosen <- rowSums(is.na(extra[c(over, subpop)])) == 0
+  chosen <- rowSums(is.na(extra)) == 0
   if (!is.null(subpop)) chosen <- chosen & extra[[subpop]] != 0
   rows <- margins <- list()
   for (group in groups_of(extra, over, chosen)) for (scenario in scenarios) {
     own <- group$members
     setting <- fixing(summarised(fit, fit$data[own, , drop = FALSE], fit$w[own], scenario$summaries), scenario$fixed)
+    setting$data[names(scenario$copies)] <- extra[own, unlist(scenario$copies), drop = FALSE]
     for (effect in margin_effects(fit, variables)) for (prediction in predictions) for (cell in margin_cells(fit, terms)) {
       shown <- modifyList(scenario$shown, c(cell$values, as.list(group$levels)))
       if (!is.null(prediction$outcome)) shown[[fit$model$outcome]] <- prediction$outcome

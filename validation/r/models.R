@@ -14,36 +14,64 @@ model_outcome <- function(model, data) {
   if (model$categorical) match(y, sorted_levels(y)) else if (model$binary) 1 * (y != 0) else y / model_trials(model, data)
 }
 
-# `select` gives the sample with some rows taken for incomplete.
-fit_model <- function(select, model) {
+# The rows, weights, outcome and basis of any model. `select` gives the sample with some rows taken for
+# incomplete; `without` are such rows. `sweep(x, data, w)` changes the model matrix before the basis is found.
+prepare_model <- function(select, model, without = NULL, sweep = function(x, data, w) x) {
   weighted <- function(sample) which(sample$rows & weights_of(sample$design) != 0)
-  sample <- select(NULL)
+  sample <- select(without)
   data <- sample$data[weighted(sample), , drop = FALSE]
   encoding <- encoding_of(model$terms, data, model$constant)
   ends <- if (model$family == "binomial" && is.null(model$power)) c(0, 1)
     else if (model$family %in% c("binomial", "poisson", "nbinomial") && model$link == "log") 0
   certain <- if (length(ends)) perfectly_predicted(encoding, data, model_outcome(model, data), ends, model$constant)
-  if (any(certain)) sample <- select(data$row[certain])
+  if (any(certain)) sample <- select(c(without, data$row[certain]))
 
   members <- weighted(sample)
   data <- sample$data[members, , drop = FALSE]
   w <- weights_of(sample$design)[members]
-  y <- model_outcome(model, data)
-  outcomes <- if (model$categorical) sorted_levels(data[[model$outcome]])
-  base <- if (model$family == "multinomial") match(base_level(model$base, data[[model$outcome]], w), outcomes)
-  likelihood <- switch(model$family, ordinal = ordinal_likelihood(model, y, length(outcomes)),
-                       multinomial = multinomial_likelihood(y, length(outcomes), base),
-                       if (model$command == "nbreg") dispersed_likelihood(model, y) else glm_likelihood(model, y))
-  x <- encode(encoding$columns, data)
+  x <- sweep(encode(encoding$columns, data), data, w)
   basis <- basis_of(x, model$constant)
-  own <- seq_len(length(basis$kept) - (likelihood$cuts > 0))
-  fit <- list(model = model, sample = sample, members = members, data = data, w = w, y = y, encoding = encoding,
-              basis = basis, likelihood = likelihood, outcomes = outcomes, base = base, own = own,
-              z = basis$apply(x)[, own, drop = FALSE], offset = model_offset(model, data), trials = model_trials(model, data))
-  fit$matrices <- index_matrices(likelihood, fit$z)
-  fit$theta <- maximum_of(fit, w)
+  own <- seq_len(length(basis$kept) - model$absorbed)
+  list(model = model, sample = sample, members = members, data = data, w = w, y = model_outcome(model, data),
+       encoding = encoding, basis = basis, own = own, z = basis$apply(x)[, own, drop = FALSE],
+       offset = model_offset(model, data), trials = model_trials(model, data), n = observations(sample, members),
+       scaled_w = if (sample$plan$rules$weights == "aweight") w / mean(w) else w, factor = 1)
+}
+
+# A prepared model that some R package has fitted on the columns `fit$z`. `theta` ends in the `ancillary`
+# parameters, of which those in `logged` are shown exponentiated. Give the covariance `V` of theta; or else each
+# row's `influence` value and `refit(w)`, which go through the design. `stats` are the figures besides the
+# model's test, and `by` names the package's function behind each column.
+finish_model <- function(fit, theta, V = NULL, influence = NULL, refit = NULL, ancillary = NULL, logged = NULL,
+                         df = if (fit$sample$plan$rules$survey) df_of(fit$sample) else Inf, stats = list(), by = list()) {
+  link <- glm_link(fit$model$link, fit$model$power)
+  fit$likelihood <- list(equations = 1, cuts = 0, dispersions = length(ancillary),
+                         mean = function(index, outcome) link$linkinv(index[, 1]))
+  if (is.null(V)) V <- covariance_with_noise(fit$sample, fit$members, influence, refit) * fit$factor
+  fit[c("theta", "V", "df", "stats", "by")] <- list(unname(theta), unname(as.matrix(V)), df, stats, by)
+  fit$influence <- influence
+  fit$refit <- refit
+  fit$logged <- logged
+  with_coefficients(fit, ancillary)
+}
+
+fit_model <- function(select, model) {
+  fit <- prepare_model(select, model)
+  y <- fit$y
+  if (model$categorical) fit$outcomes <- sorted_levels(fit$data[[model$outcome]])
+  if (model$family == "multinomial") fit$base <- match(base_level(model$base, fit$data[[model$outcome]], fit$w), fit$outcomes)
+  fit$likelihood <- switch(model$family, ordinal = ordinal_likelihood(model, y, length(fit$outcomes)),
+                           multinomial = multinomial_likelihood(y, length(fit$outcomes), fit$base),
+                           if (model$command == "nbreg") dispersed_likelihood(model, y) else glm_likelihood(model, y))
+  fit$matrices <- index_matrices(fit$likelihood, fit$z)
+  fit$theta <- maximum_of(fit, fit$w)
   if (anyNA(fit$theta)) stop("the model does not converge in R")
-  with_variance(with_coefficients(fit))
+  fit$refit <- function(w) maximum_of(fit, w, fit$theta)
+  ancillary <- if (model$command == "nbreg") "/lnalpha" else sprintf("/cut%d", seq_len(fit$likelihood$cuts))
+  fit <- with_variance(with_coefficients(fit, ancillary))
+  fit$stats <- if (model$command == "regress") least_squares_stats(fit)
+    else if (fit$sample$plan$rules$survey) list() else likelihood_stats(fit)
+  fit
 }
 
 maximum_of <- function(fit, w, start = NULL) {
@@ -53,21 +81,15 @@ maximum_of <- function(fit, w, start = NULL) {
   solve_scores(fit$likelihood, fit$matrices, fit$offset, w, unname(start), fit$model$power, least)
 }
 
-with_coefficients <- function(fit) {
+with_coefficients <- function(fit, ancillary) {
   own <- fit$own
-  cuts <- fit$likelihood$cuts
   columns <- fit$encoding$columns[fit$basis$kept[own]]
-  fit$back <- kronecker(diag(fit$likelihood$equations), fit$basis$back)
-  if (cuts) {
-    fit$back <- diag(length(own) + cuts)
-    fit$back[own, own] <- fit$basis$back[own, own]
-    fit$back[length(own) + seq_len(cuts), own] <- rep(-fit$basis$back[length(own) + 1, own], each = cuts)
-  }
-  fit$terms <- c(rep(names(columns), fit$likelihood$equations), sprintf("/cut%d", seq_len(cuts)))
-  if (!is.null(fit$likelihood$dispersions)) {
-    fit$back <- rbind(cbind(fit$back, 0), c(0 * own, 1))
-    fit$terms <- c(fit$terms, "/lnalpha")
-  }
+  slopes <- seq_len(length(own) * fit$likelihood$equations)
+  fit$back <- diag(length(fit$theta))
+  fit$back[slopes, slopes] <- kronecker(diag(fit$likelihood$equations), fit$basis$back[own, own, drop = FALSE])
+  cuts <- fit$likelihood$cuts
+  if (cuts) fit$back[length(own) + seq_len(cuts), own] <- rep(-fit$basis$back[length(own) + 1, own], each = cuts)
+  fit$terms <- c(rep(names(columns), fit$likelihood$equations), ancillary)
   fit$tested <- which(rep(lengths(columns) > 0, fit$likelihood$equations))
   fit$equation <- if (!is.null(fit$base)) rep(fit$outcomes[-fit$base], each = length(own))
   fit$names <- if (is.null(fit$base)) fit$terms else paste0(level_name(fit$equation), ":", fit$terms)
@@ -81,8 +103,6 @@ with_variance <- function(fit) {
   family <- fit$likelihood$family
   index <- indices_of(fit$matrices, fit$theta, fit$offset)
   w <- fit$w * fit$trials
-  fit$n <- observations(sample, fit$members)
-  fit$scaled_w <- if (rules$weights == "aweight") fit$w / mean(fit$w) else fit$w
   spare <- fit$n - length(fit$theta)
   ordinary_regress <- !rules$survey && fit$model$command == "regress"
   fit$df <- if (rules$survey) df_of(sample) else if (!ordinary_regress) Inf else if (sample$plan$has_cluster) df_of(sample) else spare
@@ -100,16 +120,18 @@ with_variance <- function(fit) {
   scaled <- fit$model$family %in% c("gaussian", "gamma", "igaussian")
   usual <- rules$variance == "design" && !is_replicated(sample$design) && !counts_frequencies(sample) &&
     all(weights_of(sample$design) >= 0) && !no_variance(sample)
-  fit$V <- if (fit$df <= 0 || (scaled && (spare <= 0 || fit$exact))) {
+  V <- if (fit$df <= 0 || (scaled && (spare <= 0 || fit$exact))) {
     bread * NA
   } else if (rules$variance == "model") {
     bread * sum(fit$w) / sum(fit$scaled_w) * if (scaled) fit$pearson / spare else 1
   } else if (usual && !is.null(family)) {
     canonical <- paste(fit$model$family, fit$model$link) %in% c("gaussian identity", "binomial logit", "poisson log")
     turn <- if (canonical || rules$information == "expected") diag(ncol(bread)) else solve(information, expected)
+    fit$by <- list("survey::svyglm" = c("estimate", "se"))
     turn %*% by_svyglm(fit) %*% t(turn)
   } else if (usual && fit$likelihood$cuts > 1 && ncol(fit$z) && fit$model$link %in% c("logit", "probit")) {
     found <- by_svyolr(fit)
+    if (!is.null(found)) fit$by <- list("survey::svyolr" = c("estimate", "se"))
     if (is.null(found)) {
       fit$sample$design$notes <- c(sample$design$notes, sprintf(
         "svyolr of survey %s fails on rows of weight zero, so R put its own scores through svytotal.", packageVersion("survey")))
@@ -117,9 +139,10 @@ with_variance <- function(fit) {
     }
     found
   } else {
-    covariance_with_noise(sample, fit$members, fit$influence, function(w) maximum_of(fit, w, fit$theta))
+    covariance_with_noise(sample, fit$members, fit$influence, fit$refit)
   }
-  if (ordinary_regress && rules$variance == "design") fit$V <- fit$V * (fit$n - 1) / spare
+  if (ordinary_regress && rules$variance == "design") fit$factor <- (fit$n - 1) / spare
+  fit$V <- V * fit$factor
   if (rules$variance == "design") {
     fit$independent <- bread * mean(fit$w) * if (scaled) fit$pearson / sum(fit$scaled_w) else 1
     noise <- which(diag(fit$V) < 1e-14 * diag(fit$independent))
@@ -208,23 +231,27 @@ model_srs_variance <- function(fit, rules = list()) {
   apply(fit$influence %*% t(fit$back), 2, function(u) srs_variance(with_rules(fit$sample, rules), fit$members, u))
 }
 
-check_model <- function(fit, level, eform, deff) {
+check_model <- function(fit, level, eform, deff, beta) {
   survey <- fit$sample$plan$rules$survey
   covariance <- mapped_covariance(fit, fit$back)
   if (!is.null(fit$independent)) fit$estimate[which(diag(covariance) == 0 & fit$estimate^2 < noise_of(fit, fit$back))] <- 0
-  rows <- tested_rows(fit$estimate, diag(covariance), fit$df, level, eform & !startsWith(fit$terms, "/"))
+  rows <- tested_rows(fit$estimate, diag(covariance), fit$df, level,
+                      (eform & seq_along(fit$terms) <= length(fit$own) * fit$likelihood$equations) | fit$terms %in% fit$logged)
+  rows[fit$terms %in% fit$logged, c("t", "p")] <- NA
   rows <- cbind(term = fit$terms, rows, n = observations(fit$sample, which(fit$sample$rows)))
   if (!is.null(fit$base)) rows[[fit$model$outcome]] <- fit$equation
   if (deff) rows$deff <- diag(covariance) / model_srs_variance(fit)
+  if (beta) {
+    spread <- sqrt(diag(cov.wt(cbind(encode(fit$encoding$columns, fit$data)[, fit$basis$kept], fit$y), fit$w)$cov))
+    rows$beta <- replace(fit$estimate * head(spread, -1) / tail(spread, 1), fit$terms == "_cons", NA)
+  }
   stats <- modifyList(as.list(sample_stats(fit$sample)), list(df = fit$df))
   tested <- fit$tested
   if (length(tested)) {
     test <- function(V) wald_test(fit$theta[tested], diag(length(tested)), V[tested, tested, drop = FALSE], fit$df, survey)
     stats <- c(stats, if (test(fit$V)$df1 == length(tested)) test(fit$V) else test(fit$V * NA))
   }
-  if (fit$model$command == "regress") stats <- c(stats, least_squares_stats(fit))
-  else if (!survey) stats <- modifyList(stats, likelihood_stats(fit))
-  checked <- result(rows, stats, notes = fit$sample$design$notes)
+  checked <- result(rows, modifyList(stats, fit$stats), notes = fit$sample$design$notes, by = fit$by)
   checked$wald <- list(estimate = setNames(fit$estimate, fit$names)[tested], covariance = covariance[tested, tested], df = fit$df)
   doubting(checked, fit$sample$unchecked)
 }

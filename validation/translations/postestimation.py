@@ -12,7 +12,7 @@ from sharestat.engine.postestimation.names import Names, fit_of
 from sharestat.engine.postestimation.predictions import required_fit
 from sharestat.engine.result.recording import call_of
 from sharestat.engine.result.result import Result
-from sharestat.validation.registry import ITERATIVE, translate, translates
+from sharestat.validation.registry import ITERATIVE, UncheckedError, translate, translates
 from sharestat.validation.rscript import Code, RScript, call
 from sharestat.validation.translations.designs import sample_code
 from sharestat.validation.translations.expressions import expressions_code
@@ -105,8 +105,17 @@ def contrast(r: RScript, result: Result, terms: str, effects: bool, adjust: bool
 
 @translates_step(margins.margins)
 def predictive_margins(
-    r: RScript, result: Result, subpop: str | None, unconditional: bool, level: float, **asked: Any
+    r: RScript,
+    result: Result,
+    subpop: str | None,
+    unconditional: bool,
+    level: float,
+    esample: bool,
+    weighted: bool,
+    **asked: Any,
 ) -> Code:
+    if not esample:
+        raise UncheckedError("R's margins are of the estimation sample")
     fit = required_fit(result, "margins")
     request, outcomes = margins.Request.of(fit, **asked), fit.problem.outcomes
 
@@ -117,6 +126,7 @@ def predictive_margins(
         {
             "fixed": named(own.fixed),
             "summaries": named(own.summaries),
+            "copies": named({name: r.name(source) for name, source in own.copies.items()}),
             "shown": named({"_at": number} if request.numbered else own.fixed),
         }
         for number, own in enumerate(request.scenarios, 1)
@@ -139,10 +149,18 @@ def predictive_margins(
         variables=call("list", *({"name": name, "variable": r.name(name)} for name in request.variables)),
         scenarios=call("list", *scenarios),
         predictions=call("list", *predictions),
-        extra=r.frame(fit.problem.data, [*request.over, *names_of(subpop)]),
+        extra=r.frame(
+            fit.problem.data,
+            [
+                *request.over,
+                *names_of(subpop),
+                *(name for own in request.scenarios for name in own.copies.values()),
+            ],
+        ),
         over=r.names(request.over),
         subpop=subpop and r.name(subpop),
         unconditional=unconditional,
+        weighted=weighted,
         level=level,
     )
 

@@ -6,6 +6,7 @@ from sharestat.dsl.syntax.lists import variable_name
 from sharestat.dsl.syntax.source import Text
 from sharestat.engine.base.errors import ShareError
 from sharestat.engine.terms.grammar import Part, Term, parse_terms, terms_of
+from sharestat.engine.terms.time_operators import split
 
 
 def _parse(text: Text) -> Text:
@@ -18,7 +19,7 @@ def _parse(text: Text) -> Text:
 
 def _parse_model(text: Text) -> Text:
     first = text.words()[0]
-    if set(first.value) & set(".#()"):
+    if set(split(first.value)[1]) & set(".#()"):
         raise first.error("the outcome comes first, as a plain variable", "Write, for example, y i.sex age.")
     return _parse(text)
 
@@ -30,7 +31,7 @@ def _resolve_model(text: Text, session: Session) -> tuple[str, tuple[Term, ...]]
     if rest.strip().value.startswith("-"):
         first, rest = text, text[:0]
     try:
-        if not set(first.value) & set("*?~-"):
+        if not set(first.value) & set("*?~-."):
             return variable_name(first, session.data), terms_of(rest.value, session.data)
         (outcome,), *others = terms_of(first.value, session.data)
         assert isinstance(outcome, Part)

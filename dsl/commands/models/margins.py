@@ -1,14 +1,14 @@
-"""Predictions and margins of the last model."""
+"""Margins of the last model."""
 
 import re
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from sharestat.dsl.commands.estimates.appearance import DISPLAY_OPTIONS, displayed, without_display
 from sharestat.dsl.commands.estimates.estimation import LEVEL
 from sharestat.dsl.commands.models.postestimation import LOGIT, POST, TOPIC, posted
+from sharestat.dsl.commands.models.prediction_options import STATISTICS, prediction_keywords
 from sharestat.dsl.declarations.argument_kinds import STRING, VARLIST, Kind, choice, optional
 from sharestat.dsl.declarations.command import Command
 from sharestat.dsl.declarations.command_parser import parse_options
@@ -16,10 +16,9 @@ from sharestat.dsl.declarations.declare import Option, command
 from sharestat.dsl.expressions.evaluate import Scope
 from sharestat.dsl.expressions.tree import parse_expression
 from sharestat.dsl.runtime.session import Session
-from sharestat.dsl.syntax.lists import numlist, valid_name
+from sharestat.dsl.syntax.lists import numlist
 from sharestat.dsl.syntax.source import Text
-from sharestat.engine.base.errors import ShareError, counted
-from sharestat.engine.data.column import Column, Meta, level_text
+from sharestat.engine.base.errors import ShareError
 from sharestat.engine.data.dataset import HIDDEN
 from sharestat.engine.postestimation import contrasts, predictions
 from sharestat.engine.postestimation import margins as averages
@@ -27,77 +26,9 @@ from sharestat.engine.postestimation.inference import design_of
 from sharestat.engine.postestimation.scenarios import SUMMARIES
 from sharestat.engine.result.result import Result
 
-_STATISTICS = [
-    Option("Pr", "The probability; the default for binary, ordered and multinomial models."),
-    Option("Mu", "The expected outcome; the default for glm."),
-    Option("n", "The expected count; the default for poisson."),
-    Option("ir", "The rate, which is the expected count without the exposure."),
-    Option("xb", "The linear prediction; the default for regress."),
-    Option("stdp", "The standard error of the linear prediction."),
-    Option("Residuals", "The outcome less its prediction; after logit and probit, Pearson's, row by row."),
-    Option("Outcome|EQuation", "One category: a code, a label, or #1 for the first.", STRING),
-    Option("NOOFFset", "Leave out the offset or exposure."),
-]
 _AT = re.compile(r'\s*(?:\((\w+)\)|([\w.*?]+)\s*(?:=\s*(\((?:[^()]|\([^()]*\))*\)|"[^"]*"|[^\s()]+))?)')
 _OPERATOR = re.compile(r"\b(?:r|a|ar|g|h|j)(?:b\d+|b\([^()]*\))?\.")
 _CONDITION = f"{HIDDEN}margins"
-
-
-def _prediction(options: dict[str, Any]) -> dict[str, Any]:
-    """The engine's keywords for the options that choose a prediction."""
-    chosen = [name for name in options if name not in ("outcome", "nooffset")]
-    if len(chosen) > 1:
-        raise ShareError(f"{chosen[0]} and {chosen[1]} are different predictions", "Choose one.", chosen[1])
-    return {
-        "statistic": chosen[0] if chosen else None,
-        "outcome": options.get("outcome"),
-        "offset": "nooffset" not in options,
-    }
-
-
-def _new_names(text: Text) -> list[str]:
-    words = text.words()
-    words = words[len(words) > 1 and words[0].value in ("double", "float") :]
-    if len(words) == 1 and words[0].value.endswith("*"):
-        return [valid_name(words[0][:-1]) + "*"]
-    return [valid_name(word) for word in words]
-
-
-@command(
-    "predict",
-    TOPIC,
-    "New variables with the last model's predictions.",
-    LOGIT + "predict risk",
-    arguments=Kind("newvars", _new_names),
-    clauses="if in",
-    options=_STATISTICS,
-)
-def predict(session: Session, cmd: Command, **options: Any) -> None:
-    """Predictions are made for all rows with the predictors, in the sample or not. After ologit, oprobit and
-    mlogit, give a name for each outcome, a stub such as p*, or one name and outcome(). A level that the model
-    has not seen gives a missing value."""
-    last, names = session.last_estimates(), cmd.arguments
-    fit, asked = predictions.required_fit(last, "predict"), _prediction(options)
-    found = pd.DataFrame(predictions.predict(last, session.data, **asked))
-    if names[0].endswith("*"):
-        names = [f"{names[0][:-1]}{number + 1}" for number in range(found.shape[1])]
-    if len(names) == 1 < found.shape[1]:
-        session.note(f"The prediction is for the first outcome, {level_text(found.columns[0])}.")
-    elif len(set(names)) != len(names) or len(names) != found.shape[1]:
-        raise ShareError(f"this prediction needs {counted(found.shape[1], 'new name')}", "Give that many.")
-    rows, columns = session.rows(cmd, session.groups(cmd)), {}
-    what = predictions.predictions_of(fit, **asked)[0].describe(fit)
-    what = {"stdp": "standard error of the prediction", "residuals": "residuals"}.get(
-        asked["statistic"], what
-    )
-    for name, key in zip(names, found.columns, strict=False):
-        session.data.require_new(name)
-        outcome = level_text(key) if found.shape[1] > 1 else asked["outcome"]
-        label = what[0].upper() + what[1:] + (f", outcome {outcome}" if outcome else "")
-        columns[name] = Column(np.where(rows, found[key], np.nan), Meta(label=label))
-    session.data = session.data.assign(columns)
-    missing = int(columns[names[0]].missing.sum())
-    session.say(f"({what}" + (f"; {counted(missing, 'missing value')})" if missing else ")"))
 
 
 def _at(text: Text) -> dict[str, Any]:
@@ -124,7 +55,9 @@ def _at(text: Text) -> dict[str, Any]:
 
 
 def _predict(text: Text) -> dict[str, Any]:
-    return _prediction({o.keyword: v for o, v in parse_options(text, _STATISTICS, "predict()").items()})
+    return prediction_keywords(
+        {o.keyword: v for o, v in parse_options(text, STATISTICS, "predict()").items()}
+    )
 
 
 def _subpop(text: Text) -> list[Any]:

@@ -1,28 +1,27 @@
 """Regression models."""
 
-from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
-from sharestat.dsl.commands.estimates.appearance import DISPLAY_OPTIONS, displayed, without_display
-from sharestat.dsl.commands.estimates.estimation import COMMON_OPTIONS, DEFF, ESTIMATION, estimate
-from sharestat.dsl.commands.models.factor_arguments import MODEL
+from sharestat.dsl.commands.models.fitting import (
+    EXPOSURE,
+    ITERATE,
+    NO_CONSTANT,
+    ODDS,
+    OFFSET,
+    fit_model,
+    model_shape,
+)
 from sharestat.dsl.declarations.argument_kinds import (
-    INTEGER,
-    NUMBER,
     STRING,
-    VARIABLE,
     Kind,
     choice,
     number,
-    optional,
 )
 from sharestat.dsl.declarations.command import Command
 from sharestat.dsl.declarations.declare import Option, command
 from sharestat.dsl.runtime.session import Session
 from sharestat.dsl.syntax.lists import variable_name
 from sharestat.dsl.syntax.source import Text
-from sharestat.engine.base.errors import ShareError
 from sharestat.engine.models import regression as estimators
 from sharestat.engine.result.result import Result
 
@@ -59,63 +58,16 @@ def _link(text: Text) -> str | float:
     return number(rest[0]) if rest else name
 
 
-_CONSTANT = Option("NOCONStant|NOCons", "Fit no constant.")
-_OFFSET = Option("OFFset", "A variable whose coefficient is fixed at 1.", VARIABLE)
-_EXPOSURE = Option("Exposure", "A variable whose logarithm is the offset.", VARIABLE)
-_ITERATE = Option("ITERate", "The most iterations to allow; 100 by default.", INTEGER)
-_CONVERGENCE = [
-    Option(
-        "TOLerance|LTOLerance|NRTOLerance",
-        "Accepted from Stata scripts; every fit runs to full precision.",
-        NUMBER,
-        repeats=True,
-    ),
-    Option("DIFficult", "Accepted from Stata scripts; a step always goes uphill."),
-]
-_ODDS = Option("or", "Report odds ratios.")
-
-
-def _model(*options: Option) -> dict[str, Any]:
-    every = [*options, *_CONVERGENCE * (_ITERATE in options), DEFF, *COMMON_OPTIONS, *DISPLAY_OPTIONS]
-    return {"arguments": optional(MODEL), "options": every, **ESTIMATION}
-
-
-def _fit(session: Session, cmd: Command, model: Callable[..., Result], options: dict[str, Any]) -> Result:
-    options = without_display(options)
-    for option in _CONVERGENCE:
-        options.pop(option.keyword, None)
-    options |= options.pop("family", {})
-    for typed, (name, value) in {
-        "noconstant": ("constant", False),
-        "coef": ("eform", False),
-        **dict.fromkeys(("or_", "irr", "rrr"), ("eform", True)),
-    }.items():
-        options |= {name: value} if options.pop(typed, False) else {}
-    for typed, name in (("iterate", "iterations"), ("baseoutcome", "base")):
-        options |= {name: options.pop(typed)} if typed in options else {}
-    if cmd.arguments is None:
-        return displayed(_replayed(session, cmd, options), cmd)
-    return displayed(estimate(session, cmd, model, *cmd.arguments, **options), cmd)
-
-
-def _replayed(session: Session, cmd: Command, options: dict[str, Any]) -> Result:
-    """The last model again, which is what a model's name alone means."""
-    name, last = cmd.declaration.name, session.estimates
-    binary = (estimators.logit, estimators.logistic)
-    family = binary if name in ("logit", "logistic") else (getattr(estimators, name),)
-    fresh = cmd.condition or cmd.range or cmd.weight or cmd.by or options.keys() - {"level", "eform", "deff"}
-    if fresh or last is None or last.call is None or last.call.function not in family:
-        raise ShareError(f"{name} needs an outcome", f"Write: {name} outcome terms", name)
-    eform = {"eform": name == "logistic"} if "eform" in last.call.arguments else {}
-    return replace(last.call.repeat(**eform | options), within=last.within)
-
-
 @command(
     "REGress",
     "Models",
     "Linear regression.",
     "regress age i.sex##i.poorhealth",
-    **_model(_CONSTANT, Option("eform", "Report exponentiated coefficients.")),
+    **model_shape(
+        NO_CONSTANT,
+        Option("eform", "Report exponentiated coefficients."),
+        Option("Beta", "Add standardised coefficients."),
+    ),
 )
 def regress(session: Session, cmd: Command, **options: Any) -> Result:
     """Terms are in factor-variable notation: i.educ, ib2.educ, i.sex#i.educ, i.sex##c.age, c.age#c.age.
@@ -123,7 +75,7 @@ def regress(session: Session, cmd: Command, **options: Any) -> Result:
     Collinear terms are dropped with a note. With a design, t tests use its degrees of freedom and the
     model's F is an adjusted Wald test. Without one, the results are those of ordinary least squares.
     """
-    return _fit(session, cmd, estimators.regress, options)
+    return fit_model(session, cmd, estimators.regress, options)
 
 
 @command(
@@ -131,12 +83,12 @@ def regress(session: Session, cmd: Command, **options: Any) -> Result:
     "Models",
     "Logistic regression.",
     "logit poorhealth i.sex c.age##c.age, or",
-    **_model(_ODDS, _CONSTANT, _OFFSET, _ITERATE),
+    **model_shape(ODDS, NO_CONSTANT, OFFSET, ITERATE),
 )
 def logit(session: Session, cmd: Command, **options: Any) -> Result:
     """Every outcome but 0 counts as 1. A term that predicts the outcome perfectly is left out with its rows,
     and a note says so; any other separation is an error that names the terms."""
-    return _fit(session, cmd, estimators.logit, options)
+    return fit_model(session, cmd, estimators.logit, options, [estimators.logistic])
 
 
 @command(
@@ -144,10 +96,10 @@ def logit(session: Session, cmd: Command, **options: Any) -> Result:
     "Models",
     "Logistic regression, reported as odds ratios.",
     "logistic poorhealth i.sex age",
-    **_model(Option("coef", "Report coefficients."), _ODDS, _CONSTANT, _OFFSET, _ITERATE),
+    **model_shape(Option("coef", "Report coefficients."), ODDS, NO_CONSTANT, OFFSET, ITERATE),
 )
 def logistic(session: Session, cmd: Command, **options: Any) -> Result:
-    return _fit(session, cmd, estimators.logistic, options)
+    return fit_model(session, cmd, estimators.logistic, options, [estimators.logit])
 
 
 @command(
@@ -155,14 +107,14 @@ def logistic(session: Session, cmd: Command, **options: Any) -> Result:
     "Models",
     "Probit regression.",
     "probit poorhealth i.sex age",
-    **_model(_CONSTANT, _OFFSET, _ITERATE),
+    **model_shape(NO_CONSTANT, OFFSET, ITERATE),
 )
 def probit(session: Session, cmd: Command, **options: Any) -> Result:
     """After csplan the variance uses the expected information, as R does.
 
     Otherwise it uses the observed, as Stata does.
     """
-    return _fit(session, cmd, estimators.probit, options)
+    return fit_model(session, cmd, estimators.probit, options)
 
 
 @command(
@@ -170,11 +122,11 @@ def probit(session: Session, cmd: Command, **options: Any) -> Result:
     "Models",
     "Poisson regression.",
     "poisson poorhealth i.sex age, irr",
-    **_model(Option("IRr", "Report incidence-rate ratios."), _CONSTANT, _OFFSET, _EXPOSURE, _ITERATE),
+    **model_shape(Option("IRr", "Report incidence-rate ratios."), NO_CONSTANT, OFFSET, EXPOSURE, ITERATE),
 )
 def poisson(session: Session, cmd: Command, **options: Any) -> Result:
     """With a design and an outcome of 0 or 1, irr gives adjusted risk ratios."""
-    return _fit(session, cmd, estimators.poisson, options)
+    return fit_model(session, cmd, estimators.poisson, options)
 
 
 @command(
@@ -182,11 +134,11 @@ def poisson(session: Session, cmd: Command, **options: Any) -> Result:
     "Models",
     "Negative binomial regression.",
     "generate visits = floor(exp(rnormal()))\nnbreg visits i.sex age, irr",
-    **_model(Option("IRr", "Report incidence-rate ratios."), _CONSTANT, _OFFSET, _EXPOSURE, _ITERATE),
+    **model_shape(Option("IRr", "Report incidence-rate ratios."), NO_CONSTANT, OFFSET, EXPOSURE, ITERATE),
 )
 def nbreg(session: Session, cmd: Command, **options: Any) -> Result:
     """The variance is mu + alpha*mu^2, and the last estimate is the logarithm of alpha."""
-    return _fit(session, cmd, estimators.nbreg, options)
+    return fit_model(session, cmd, estimators.nbreg, options)
 
 
 @command(
@@ -194,10 +146,10 @@ def nbreg(session: Session, cmd: Command, **options: Any) -> Result:
     "Models",
     "Complementary log-log regression.",
     "cloglog poorhealth i.sex age, eform",
-    **_model(Option("EForm", "Report hazard ratios."), _CONSTANT, _OFFSET, _ITERATE),
+    **model_shape(Option("EForm", "Report hazard ratios."), NO_CONSTANT, OFFSET, ITERATE),
 )
 def cloglog(session: Session, cmd: Command, **options: Any) -> Result:
-    return _fit(session, cmd, estimators.cloglog, options)
+    return fit_model(session, cmd, estimators.cloglog, options)
 
 
 @command(
@@ -205,7 +157,7 @@ def cloglog(session: Session, cmd: Command, **options: Any) -> Result:
     "Models",
     "Generalised linear models.",
     "glm age i.sex, family(gamma) link(log) eform",
-    **_model(
+    **model_shape(
         Option(
             "Family",
             "gaussian, binomial [trials], poisson, nbinomial [k], gamma or igaussian.",
@@ -215,16 +167,17 @@ def cloglog(session: Session, cmd: Command, **options: Any) -> Result:
             "Link", "identity, log, logit, probit, cloglog, loglog, cauchit or power #.", Kind("link", _link)
         ),
         Option("EForm", "Report exponentiated coefficients."),
-        _CONSTANT,
-        _OFFSET,
-        _EXPOSURE,
-        _ITERATE,
+        NO_CONSTANT,
+        OFFSET,
+        EXPOSURE,
+        ITERATE,
     ),
 )
 def glm(session: Session, cmd: Command, **options: Any) -> Result:
     """The link defaults to the family's canonical one, and to log for nbinomial. A binomial outcome may be a
     fraction. After csplan the variance uses the expected information; otherwise the observed."""
-    return _fit(session, cmd, estimators.glm, options)
+    family = options.pop("family", {})
+    return fit_model(session, cmd, estimators.glm, options | family)
 
 
 @command(
@@ -232,20 +185,20 @@ def glm(session: Session, cmd: Command, **options: Any) -> Result:
     "Models",
     "Ordered logistic regression.",
     "egen agegroup = cut(age), at(0 60 70 120)\nologit agegroup i.sex, or",
-    **_model(
-        _ODDS,
+    **model_shape(
+        ODDS,
         Option(
             "link",
             "Another link: probit, cloglog, loglog or cauchit.",
             choice("logit", "probit", "cloglog", "loglog", "cauchit"),
         ),
-        _OFFSET,
-        _ITERATE,
+        OFFSET,
+        ITERATE,
     ),
 )
 def ologit(session: Session, cmd: Command, **options: Any) -> Result:
     """The model is logit P(y <= j) = cut_j - xb, so a positive coefficient favours higher outcomes."""
-    return _fit(session, cmd, estimators.ologit, options)
+    return fit_model(session, cmd, estimators.ologit, options)
 
 
 @command(
@@ -253,10 +206,10 @@ def ologit(session: Session, cmd: Command, **options: Any) -> Result:
     "Models",
     "Ordered probit regression.",
     "egen agegroup = cut(age), at(0 60 70 120)\noprobit agegroup i.sex",
-    **_model(_OFFSET, _ITERATE),
+    **model_shape(OFFSET, ITERATE),
 )
 def oprobit(session: Session, cmd: Command, **options: Any) -> Result:
-    return _fit(session, cmd, estimators.oprobit, options)
+    return fit_model(session, cmd, estimators.oprobit, options)
 
 
 @command(
@@ -264,13 +217,13 @@ def oprobit(session: Session, cmd: Command, **options: Any) -> Result:
     "Models",
     "Multinomial logistic regression.",
     "egen agegroup = cut(age), at(0 60 70 120)\nmlogit agegroup i.sex, baseoutcome(60) rrr",
-    **_model(
+    **model_shape(
         Option("Baseoutcome", "The reference outcome: a code, a label, first or last.", STRING),
         Option("RRr", "Report relative-risk ratios."),
-        _CONSTANT,
-        _ITERATE,
+        NO_CONSTANT,
+        ITERATE,
     ),
 )
 def mlogit(session: Session, cmd: Command, **options: Any) -> Result:
     """The base outcome defaults to the one with the most weight. A coefficient is named outcome:term."""
-    return _fit(session, cmd, estimators.mlogit, options)
+    return fit_model(session, cmd, estimators.mlogit, options)

@@ -81,9 +81,9 @@ def test_parameter_draws_centre_and_spread_as_r_s_fits(method, levels, fit):
     donors = fits.Standardised.of(raw)
     columns = zip("aby", [*donors.x[1:], y.astype(float)], strict=True)
     code = "".join(f"{name} <- {script.column(values)}; " for name, values in columns)
-    code += f"f <- {fit}; list(b = c(f$zeta, t(coef(f))), se = sqrt(diag(vcov(f))))"
+    code += f"f <- {fit}; list(b = c(t(coef(f)), f$zeta), se = sqrt(diag(vcov(f))))"
     theirs = RSession(script).run(code)
-    se = np.roll(theirs["se"], 3) if method == "ologit" else theirs["se"]
+    se = theirs["se"]
 
     drawn, real = [], fits.posterior
     with pytest.MonkeyPatch.context() as patch:

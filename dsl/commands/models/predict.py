@@ -1,0 +1,75 @@
+"""Predictions of the last model."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sharestat.dsl.commands.data.storing import new_numbers
+from sharestat.dsl.commands.models.postestimation import LOGIT, TOPIC
+from sharestat.dsl.commands.models.prediction_options import STATISTICS, prediction_keywords
+from sharestat.dsl.declarations.argument_kinds import Kind
+from sharestat.dsl.declarations.command import Command
+from sharestat.dsl.declarations.declare import command
+from sharestat.dsl.runtime.session import Session
+from sharestat.dsl.syntax.lists import valid_name
+from sharestat.dsl.syntax.source import Text
+from sharestat.engine.base.errors import ShareError, counted
+from sharestat.engine.data.column import Meta, level_text
+from sharestat.engine.postestimation import predictions
+from sharestat.engine.result.result import Result
+
+_IN_WORDS = {"stdp": "standard error of the prediction", "residuals": "residuals", "xb": "linear prediction"}
+
+
+def _new_names(text: Text) -> tuple[str, list[str]]:
+    """The storage type, if one is given, and the names or their stub."""
+    words = text.words()
+    storage = words.pop(0).value if len(words) > 1 and words[0].value in ("double", "float") else ""
+    if len(words) == 1 and words[0].value.endswith("*"):
+        return storage, [valid_name(words[0][:-1]) + "*"]
+    return storage, [valid_name(word) for word in words]
+
+
+def _described(last: Result, asked: dict[str, Any]) -> str:
+    statistic = asked["statistic"]
+    if statistic in _IN_WORDS or predictions.own_prediction(last, statistic):
+        return _IN_WORDS.get(statistic, statistic or "prediction")
+    fit = predictions.required_fit(last, "predict")
+    return predictions.predictions_of(fit, **asked)[0].describe(fit)
+
+
+@command(
+    "predict",
+    TOPIC,
+    "New variables with the last model's predictions.",
+    LOGIT + "predict risk",
+    arguments=Kind("newvars", _new_names),
+    clauses="if in",
+    options=STATISTICS,
+)
+def predict(session: Session, cmd: Command, **options: Any) -> None:
+    """Predictions are made for all rows with the predictors, in the sample or not. After ologit, oprobit and
+    mlogit, give a name for each outcome, a stub such as p*, or one name and outcome(). A level that the model
+    has not seen gives a missing value."""
+    last, (storage, names), asked = session.last_estimates(), cmd.arguments, prediction_keywords(options)
+    found = pd.DataFrame(predictions.predict(last, session.data, **asked))
+    keys, what = [level_text(key) for key in found.columns], _described(last, asked)
+    by_outcome = not predictions.own_prediction(last, asked["statistic"])
+    if names[0].endswith("*"):
+        names = [f"{names[0][:-1]}{number + 1}" for number in range(len(keys))]
+    too_few = by_outcome and 1 < len(names) < len(keys)
+    if len(set(names)) != len(names) or len(names) > len(keys) or too_few:
+        raise ShareError(f"this prediction needs {counted(len(keys), 'new name')}", "Give that many.")
+    if by_outcome and len(names) < len(keys):
+        session.note(f"The prediction is for the first outcome, {keys[0]}.")
+    rows, columns = session.rows(cmd, session.groups(cmd)), {}
+    for name, key, values in zip(names, keys, found.to_numpy().T, strict=False):
+        session.data.require_new(name)
+        label, part = what[0].upper() + what[1:], key if len(keys) > 1 else asked["outcome"]
+        if part:
+            label += f", outcome {part}" if by_outcome else f", {part}"
+        columns[name] = new_numbers(session, np.where(rows, values, np.nan), storage, Meta(label=label))
+    session.data = session.data.assign(columns)
+    missing = int(columns[names[0]].missing.sum())
+    session.say(f"({what}" + (f"; {counted(missing, 'missing value')})" if missing else ")"))

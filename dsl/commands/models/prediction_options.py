@@ -1,0 +1,38 @@
+"""The statistics that `predict` and `margins` can be asked for. A model refuses those that it lacks."""
+
+from typing import Any
+
+from sharestat.dsl.declarations.argument_kinds import STRING
+from sharestat.dsl.declarations.declare import Option
+from sharestat.engine.base.errors import ShareError
+
+STATISTICS = [
+    Option("Pr", "The probability; the default for binary, ordered and multinomial models."),
+    Option("Mu", "The expected outcome; the default for glm."),
+    Option("n", "The expected count; the default for poisson."),
+    Option("ir", "The rate, which is the expected count without the exposure."),
+    Option("xb", "The linear prediction; the default for regress."),
+    Option("stdp", "The standard error of the linear prediction."),
+    Option("Residuals", "The outcome less its prediction; after logit and probit, Pearson's, row by row."),
+    Option("Outcome|EQuation", "One category: a code, a label, or #1 for the first.", STRING),
+    Option("NOOFFset", "Leave out the offset or exposure."),
+    Option("Leverage|Hat", "After ordinary least squares, the leverage."),
+    Option("stdf", "After ordinary least squares, the standard error of a forecast."),
+    Option("stdr", "After ordinary least squares, the standard error of the residual."),
+    Option("RSTAndard", "After ordinary least squares, the standardised residual."),
+    Option("RSTUdent", "After ordinary least squares, the studentised residual."),
+    Option("Cooksd", "After ordinary least squares, Cook's distance."),
+    Option("DFIts", "After ordinary least squares, the scaled change in the fit without the row."),
+]
+
+
+def prediction_keywords(options: dict[str, Any]) -> dict[str, Any]:
+    """The engine's keywords for the options that choose a prediction."""
+    chosen = [name for name in options if name not in ("outcome", "nooffset")]
+    if len(chosen) > 1:
+        raise ShareError(f"{chosen[0]} and {chosen[1]} are different predictions", "Choose one.", chosen[1])
+    return {
+        "statistic": chosen[0] if chosen else None,
+        "outcome": options.get("outcome"),
+        "offset": "nooffset" not in options,
+    }
