@@ -93,6 +93,8 @@ def sorted_codes(numbers: Array) -> tuple[Ints, Array]:
 
 def stable_order(codes: Ints, size: int) -> Ints:
     """The rows in the order of their codes, which are at most ``size``. Ties stay as they were."""
+    if (codes[1:] >= codes[:-1]).all():
+        return np.arange(len(codes))
     bits = len(codes).bit_length()
     if size < 2**16 or int(size).bit_length() + bits > 63:
         return np.argsort(codes.astype(np.min_scalar_type(size)), kind="stable")

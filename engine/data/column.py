@@ -82,6 +82,10 @@ class Column:
         """The values as bytes and a table, if they are held so. Working on that saves making doubles."""
         return self._raw if isinstance(self._raw, Narrow) else None
 
+    def in_any_order(self) -> Column:
+        """The same values, for a purpose to which their order is nothing."""
+        return self
+
     @cached_property
     def _values(self) -> Array:
         if isinstance(self._raw, np.ndarray):

@@ -158,11 +158,12 @@ class Dataset:
         dtypes = {names.get(name, name): dtype for name, dtype in self.dtypes.items() if name in self.columns}
         return replace(self, columns=columns, sorted_by=order, dtypes=dtypes)
 
-    def take(self, rows: Ints | Bools) -> Dataset:
-        """The rows in a mask, or at given positions in that order."""
+    def take(self, rows: Ints | Bools, *, reordering: bool = False) -> Dataset:
+        """The rows in a mask, or at given positions in that order; with ``reordering``, each row once."""
         is_mask = rows.dtype == bool
         positions = np.flatnonzero(rows) if is_mask else rows
-        columns, order = selected(self.columns, positions), self.sorted_by if is_mask else ()
+        columns = selected(self.columns, positions, reordering=reordering)
+        order = self.sorted_by if is_mask else ()
         index = None if self.index is None else self.index[positions]
         return replace(self, columns=columns, rows=len(positions), sorted_by=order, index=index)
 

@@ -22,6 +22,9 @@ _SMALLEST_PART = 16
 class Deferred(Column):
     """``make`` gives the ``length`` values, as a `Column` with any `Meta`. It must not fail."""
 
+    _unsorted: Column | None = None
+    """Until a sorted column is made, the column that it is the sorted form of."""
+
     def __init__(
         self, make: Callable[[], Column], length: int, meta: Meta, *, is_string: bool = False
     ) -> None:
@@ -34,11 +37,14 @@ class Deferred(Column):
     def __reduce__(self) -> tuple[Any, ...]:
         return Column, (self._raw, self.meta)
 
+    def in_any_order(self) -> Column:
+        return self if self._unsorted is None else self._unsorted
+
     @cached_property
     def _raw(self) -> Any:
         if make := self._make:
             self.__dict__.update({name: v for name, v in vars(make()).items() if name in ("_raw", "_codes")})
-            self._make = None
+            self._make = self._unsorted = None
         return self.__dict__["_raw"]
 
 
@@ -49,8 +55,11 @@ def narrow_column(numbers: Array, meta: Meta | None = None) -> Column:
     return Column(read_only(numbers.view()), meta)
 
 
-def selected(columns: Mapping[str, Column], rows: Ints) -> dict[str, Column]:
-    """The same rows of each column. A selection from a selection that was never made becomes one."""
+def selected(columns: Mapping[str, Column], rows: Ints, *, reordering: bool = False) -> dict[str, Column]:
+    """The same rows of each column. A selection from a selection that was never made becomes one.
+
+    ``reordering`` promises that ``rows`` has every row once.
+    """
     rows, combined, chosen = rows.copy(), dict[int, Ints](), dict[str, Column]()
     for name, column in columns.items():
         source, positions = column, rows
@@ -60,7 +69,9 @@ def selected(columns: Mapping[str, Column], rows: Ints) -> dict[str, Column]:
                 combined[id(earlier)] = earlier[rows]
             positions = combined[id(earlier)]
         take = partial(Column.take, source, positions)
-        chosen[name] = Deferred(take, len(rows), column.meta, is_string=column.is_string)
+        chosen[name] = later = Deferred(take, len(rows), column.meta, is_string=column.is_string)
+        if reordering:
+            later._unsorted = column.in_any_order()
         if len(rows) * _SMALLEST_PART < len(source):
             chosen[name] = take().with_meta(**vars(column.meta))
     return chosen

@@ -13,6 +13,8 @@ from sharestat.engine.data.codes import sorted_codes
 
 SIGNED_BYTES = np.arange(256, dtype=np.uint8).view(np.int8).astype(np.float64)
 """The table under which bytes stand for themselves, from -128 to 127."""
+_BLOCK = 2**15
+"""So many rows at a time stay in the processor's cache."""
 _RECENT: deque[Floats] = deque(maxlen=24)
 """Keeps the doubles that were made last from being freed, since they tend to be needed again."""
 
@@ -26,7 +28,7 @@ class Narrow:
     dtype = np.dtype(np.float64)
 
     def __init__(self, codes: Array, table: Floats) -> None:
-        self.codes, self.table = codes, table
+        self.codes, self.table = np.ascontiguousarray(codes), table
         self._shared: dict[str, Ints] = {}
         self._doubles: ref[Floats] | None = None
 
@@ -43,12 +45,19 @@ class Narrow:
     def counts(self) -> Ints:
         """The number of rows at each place of the table."""
         if "counts" not in self._shared:
-            self._shared["counts"] = np.bincount(self.codes, minlength=len(self.table))
+            self._shared["counts"] = _counts(self.codes)[: len(self.table)]
         return self._shared["counts"]
 
     def per_row(self, per_value: Array) -> Array:
         """For each row, the figure at its place of the table."""
-        return per_value.take(self.codes, mode="clip")
+        if per_value.itemsize == 1:
+            table = per_value.tobytes().ljust(256, b"\0")
+            return np.frombuffer(bytearray(self.codes).translate(table), dtype=per_value.dtype)
+        figures = np.empty(len(self), dtype=per_value.dtype)
+        for start in range(0, len(self), _BLOCK):
+            block = slice(start, start + _BLOCK)
+            per_value.take(self.codes[block], mode="clip", out=figures[block])
+        return figures
 
     def doubles(self) -> Floats:
         """The values, read-only."""
@@ -67,17 +76,27 @@ class Narrow:
         return changed
 
     def with_rows(self, rows: Ints, values: Floats) -> Narrow | None:
-        """With other values in some rows; None if the table has no room for them."""
+        """With other values in some distinct rows; None if the table has no room for them."""
         places, wanted = sorted_codes(np.ascontiguousarray(values, dtype=np.float64).view(np.int64))
         used = np.flatnonzero(self.counts)
         known = dict(zip(self.table[used].view(np.int64).tolist(), used.tolist(), strict=True))
         new = [bits for bits in wanted[:257].tolist() if bits not in known]
-        free = np.setdiff1d(np.arange(256), used)
+        free = np.delete(np.arange(256), used)
         if len(wanted) > 256 or len(new) > len(free):
             return None
         known |= dict(zip(new, free.tolist(), strict=False))
         table = np.append(self.table, np.full(256 - len(self.table), np.nan))
         table[free[: len(new)]] = np.array(new, dtype=np.int64).view(np.float64)
-        codes = self.codes.copy()
-        codes[rows] = np.array([known[bits] for bits in wanted.tolist()], dtype=np.uint8)[places]
-        return Narrow(codes, table)
+        changed = Narrow(self.codes.copy(), table)
+        changed.codes[rows] = np.array([known[bits] for bits in wanted.tolist()], dtype=np.uint8)[places]
+        if 2 * len(rows) < len(self):
+            counts = np.append(self.counts, np.zeros(256 - len(self.table), dtype=np.intp))
+            changed._shared["counts"] = counts - _counts(self.codes[rows]) + _counts(changed.codes[rows])
+        return changed
+
+
+def _counts(codes: Array) -> Ints:
+    counts = np.zeros(256, dtype=np.intp)
+    for start in range(0, len(codes), _BLOCK):
+        counts += np.bincount(codes[start : start + _BLOCK], minlength=256)
+    return counts

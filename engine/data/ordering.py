@@ -25,5 +25,5 @@ def is_sorted(data: Dataset, names: Sequence[str]) -> bool:
 def sort_rows(data: Dataset, names: Sequence[str]) -> Dataset:
     if data.sorted_by[: len(names)] == tuple(names):
         return data
-    ordered = data if is_sorted(data, names) else data.take(sort_order(data, names))
+    ordered = data if is_sorted(data, names) else data.take(sort_order(data, names), reordering=True)
     return replace(ordered, sorted_by=tuple(names))

@@ -8,14 +8,21 @@ import numpy as np
 
 from sharestat.engine.base.arrays import Array, Bools, Ints
 from sharestat.engine.data.column import Column, Level, Meta
-from sharestat.engine.data.missing import ranked
+from sharestat.engine.data.missing import tags
 from sharestat.engine.data.narrow import Narrow
 from sharestat.engine.data.storage import storage_type as storage_type
 
 
 def differs(left: Array, right: Array) -> Bools:
     """Where two vectors differ; each kind of missing value equals only itself."""
-    return left != right if left.dtype == object else ranked(left) != ranked(right)
+    return left != right if left.dtype == object else _differs(left, right)
+
+
+def _differs(left: Array, right: Array) -> Bools:
+    different = left != right
+    both = np.flatnonzero(np.isnan(left) & np.isnan(right))
+    different[both] = tags(left[both]) != tags(right[both])
+    return different
 
 
 def blank(rows: int, *, text: bool) -> Array:

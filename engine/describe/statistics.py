@@ -60,7 +60,7 @@ class Statistics:
         used = ~np.isnan(values) & (groups.codes < groups.size)
         if weights:
             used &= weights.usable
-        rows = slice(None) if used.all() else used
+        rows = slice(None) if used.all() else np.flatnonzero(used)
         self.x, self.codes, self.size = values[rows], groups.codes[rows], groups.size
         self.w = weights.values[rows] if weights else None
         self.kind = weights.kind if weights else None
@@ -76,7 +76,8 @@ class Statistics:
             return plain(getattr(self, statistic))
 
     def _total(self, values: Floats) -> Floats:
-        return sums_by(self.codes, values if self.w is None else values * self.w, self.size)
+        terms = values if self.w is None else values * self.w
+        return terms.sum(keepdims=True) if self.size == 1 else sums_by(self.codes, terms, self.size)
 
     def _moment(self, power: int) -> Floats:
         product = self._deviations
@@ -86,11 +87,11 @@ class Statistics:
 
     @cached_property
     def _deviations(self) -> Floats:
-        return self.x - self.mean[self.codes]
+        return self.x - (self.mean[0] if self.size == 1 else self.mean[self.codes])
 
     @cached_property
     def rows(self) -> Ints:
-        return sums_by(self.codes, None, self.size)
+        return np.array([len(self.x)]) if self.size == 1 else sums_by(self.codes, None, self.size)
 
     @cached_property
     def sum_w(self) -> Floats:

@@ -162,8 +162,9 @@ def summarize(
     everyone, whole, each = Groups.of(rows.data, [], rows.mask), rows.mask.all(), []
     for name in names:
         column = rows.data[name]
-        if column.narrow is not None and not rows.weights and not rows.imputation:
-            each.append(_of_counts(column.narrow if whole else column.narrow[rows.mask], wanted))
+        narrow = None if column.is_string else (column.in_any_order() if whole else column).narrow
+        if narrow is not None and not rows.weights and not rows.imputation:
+            each.append(_of_counts(narrow if whole else narrow[rows.mask], wanted))
         else:
             values = np.full(len(column), np.nan) if column.is_string else column.values
             each.append(rows.statistics(values, wanted, everyone))

@@ -7,7 +7,7 @@ import numpy as np
 
 from sharestat.engine.base.arrays import Ints
 from sharestat.engine.base.errors import ShareError
-from sharestat.engine.data.codes import counting
+from sharestat.engine.data.codes import counting, stable_order
 from sharestat.engine.data.dataset import Dataset
 from sharestat.engine.data.groups import Groups, nest
 
@@ -58,8 +58,7 @@ def directed_codes(data: Dataset, keys: Sequence[tuple[str, bool]], *, missing_f
 
 def group_order(groups: Groups) -> Ints:
     """The rows in the order of their groups, ties as they were, without those in no group."""
-    order = np.argsort(groups.codes.astype(np.min_scalar_type(groups.size)), kind="stable")
-    return order[: groups.counts.sum()]
+    return stable_order(groups.codes, groups.size)[: groups.counts.sum()]
 
 
 def positions(groups: Groups) -> Ints:

@@ -11,6 +11,7 @@ from sharestat.engine.data.codes import counting
 from sharestat.engine.data.column import Column, Level
 from sharestat.engine.data.dataset import Dataset
 from sharestat.engine.data.groups import Groups, first_rows, nest
+from sharestat.engine.data.storage import holds
 from sharestat.engine.data.values import blank
 from sharestat.engine.describe.statistics import Statistics
 from sharestat.engine.describe.weighting import Weights
@@ -114,7 +115,8 @@ def count_present(data: Dataset, names: Sequence[str]) -> Floats:
     """How many of the variables are not missing in each row."""
     absent = np.zeros(len(data), dtype=np.min_scalar_type(len(names)))
     for name in names:
-        absent += data[name].missing
+        narrow = data[name].narrow
+        absent += data[name].missing if narrow is None else narrow.per_row(np.isnan(narrow.table))
     return len(names) - absent.astype(np.float64)
 
 
@@ -126,10 +128,7 @@ def row_statistic(data: Dataset, names: Sequence[str], statistic: str) -> Floats
         for values in columns:
             result = (np.fmin if statistic == "min" else np.fmax)(result, values)
         return result
-    total = np.zeros(len(data))
-    for name in names:
-        narrow = data[name].narrow
-        total += _or_zero(data.numeric(name)) if narrow is None else narrow.per_row(_or_zero(narrow.table))
+    total = _row_total(data, names)
     if statistic == "sum":
         return total
     n = count_present(data, names)
@@ -138,6 +137,18 @@ def row_statistic(data: Dataset, names: Sequence[str], statistic: str) -> Floats
         return mean
     squares = sum(np.where(np.isnan(values), 0, values - mean) ** 2 for values in columns)
     return np.sqrt(divide(squares, np.maximum(n - 1, 0)))
+
+
+def _row_total(data: Dataset, names: Sequence[str]) -> Floats:
+    """Small whole numbers are added up as such, which is exact and several times as fast."""
+    total, whole = np.zeros(len(data)), np.zeros(len(data), dtype=np.int32)
+    for name in names:
+        narrow = data[name].narrow
+        if narrow is not None and holds("byte", table := _or_zero(narrow.table) * (narrow.counts > 0)):
+            whole += narrow.per_row(table.astype(np.int8))
+        else:
+            total += _or_zero(data.numeric(name))
+    return total + whole
 
 
 def _or_zero(values: Floats) -> Floats:

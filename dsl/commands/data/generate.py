@@ -5,7 +5,7 @@ from dataclasses import replace as changed
 import numpy as np
 
 from sharestat.dsl.commands.data.common import NewVariable, add_variable, chosen, evaluated
-from sharestat.dsl.commands.data.sequential import looks_at_itself, replace_in_order
+from sharestat.dsl.commands.data.sequential import is_own_subscript, looks_at_itself, replace_in_order
 from sharestat.dsl.commands.data.storing import has_types, new_numbers, replacing
 from sharestat.dsl.declarations.argument_kinds import EXPRESSION, VARIABLE, Kind
 from sharestat.dsl.declarations.command import Command
@@ -86,6 +86,15 @@ def generate(session: Session, cmd: Command, *, before: str = "", after: str = "
         session.data = moved(session.data, [target.name], before=before, after=after)
 
 
+def _require_same_type(name: str, column: Column, expression: Expression, values: Array) -> None:
+    if (values.dtype == object) != column.is_string:
+        holds, given = ("text", "a number") if column.is_string else ("numbers", "text")
+        cause = f"type mismatch: {name} holds {holds}, and this is {given}"
+        raise expression.text.error(
+            cause, "Convert it with real() or string(), or make a new variable.", kind="type mismatch"
+        )
+
+
 @command(
     "replace",
     "Data",
@@ -102,21 +111,17 @@ def replace(session: Session, cmd: Command, *, nopromote: bool = False) -> None:
     place, expression = cmd.arguments
     name, groups = variable_name(place, session.data), session.groups(cmd)
     column = session.data[name]
-    sample = Scope(session, groups, np.arange(0)).column(expression)
-    if (sample.dtype == object) != column.is_string:
-        holds, given = ("text", "a number") if column.is_string else ("numbers", "text")
-        cause = f"type mismatch: {name} holds {holds}, and this is {given}"
-        raise expression.text.error(
-            cause, "Convert it with real() or string(), or make a new variable.", kind="type mismatch"
-        )
     if looks_at_itself(session, name, expression) or looks_at_itself(session, name, cmd.condition):
         single = has_types(session) and column.meta.storage == "float" == storage_type(column)
-        values = replace_in_order(session, cmd, name, expression, groups, single=single)
-        rows = np.flatnonzero(differs(column.values, values))
-        values = values[rows]
+        if not is_own_subscript(session, name, expression):
+            _require_same_type(
+                name, column, expression, Scope(session, groups, np.arange(0)).column(expression)
+            )
+        rows, values = replace_in_order(session, cmd, name, expression, groups, single=single)
     else:
         rows = np.flatnonzero(session.rows(cmd, groups))
         values = Scope(session, groups, None if len(rows) == len(column) else rows).column(expression)
+        _require_same_type(name, column, expression, values)
     if nopromote and has_types(session) and not column.is_string:
         storage = storage_type(column)
         values = new_numbers(session, values, storage).values

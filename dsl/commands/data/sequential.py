@@ -38,7 +38,7 @@ _ON_NUMBERS: dict[str, Callable[..., Any]] = {
 """Shortcuts for operands that are all numbers, none of them missing."""
 
 
-def _is_own(session: Session, name: str, node: Expression) -> bool:
+def is_own_subscript(session: Session, name: str, node: Expression) -> bool:
     return (
         node.form == "subscript"
         and len(node.operands) == 1
@@ -49,7 +49,7 @@ def _is_own(session: Session, name: str, node: Expression) -> bool:
 
 def looks_at_itself(session: Session, name: str, expression: Expression | None) -> bool:
     """Whether an expression subscripts the variable ``name``."""
-    return expression is not None and any(_is_own(session, name, node) for node in expression.walk())
+    return expression is not None and any(is_own_subscript(session, name, node) for node in expression.walk())
 
 
 class _Changing(Scope):
@@ -93,11 +93,14 @@ class _Changing(Scope):
 
     def follow_copies(self, node: Expression) -> None:
         """Each row copies one cell. Doubling the pointers finds where each chain starts."""
-        origin = np.arange(len(self.cells))
-        origin[self.total + self.candidates] = self.sources[node]
-        while not np.array_equal(further := origin[origin], origin):
-            origin = further
-        self.cells = self.cells[origin]
+        targets, origins = self.total + self.candidates, self.sources[node].copy()
+        candidate = np.full(len(self.cells), -1, dtype=np.int32)
+        candidate[targets] = np.arange(len(targets))
+        chained = np.flatnonzero(candidate[origins] >= 0)
+        while len(chained):
+            origins[chained] = origins[candidate[origins[chained]]]
+            chained = chained[candidate[origins[chained]] >= 0]
+        self.cells[targets] = self.cells[origins]
 
     def depths(self) -> Ints:
         """For each candidate, the length of the longest chain of changes that leads to it."""
@@ -166,8 +169,8 @@ def _as_float(number: float) -> float:
 
 def replace_in_order(
     session: Session, cmd: Command, name: str, expression: Expression, groups: Groups, *, single: bool = False
-) -> Array:
-    """The variable's values after each selected row in turn has taken the expression's value.
+) -> tuple[Ints, Array]:
+    """The rows that may change, and their values after each in turn has taken the expression's value.
 
     With ``single``, each is rounded to a float before later rows read it.
     """
@@ -179,7 +182,7 @@ def replace_in_order(
             raise expression.text.error(cause, "Put the condition in another variable first.")
     rows = np.flatnonzero(session.rows(replace(cmd, condition=None) if condition else cmd, groups))
     if not len(rows):
-        return session.data[name].values
+        return rows, session.data[name].values[:0]
     scope = _Changing(session, groups, rows, name, single)
     for node in filter(None, (condition, expression)):
         scope.prepare(node)
@@ -189,4 +192,4 @@ def replace_in_order(
         scope.in_waves(expression, condition, depths)
     else:
         scope.row_by_row(expression, condition)
-    return scope.cells[scope.total : -1].copy()
+    return rows, scope.cells[scope.total + rows]
