@@ -11,11 +11,18 @@ from typing import Any
 from sharestat.dsl.declarations.argument_kinds import Kind
 from sharestat.dsl.declarations.command import Command, Weight
 from sharestat.dsl.declarations.declare import Declaration, Option, command_names, find
-from sharestat.dsl.declarations.unavailable import REST_OF_FILE, known, refuse_shell
+from sharestat.dsl.declarations.slips import option_remedy, with_comma_remedy
+from sharestat.dsl.declarations.unavailable import (
+    REST_OF_FILE,
+    UNTERMINATED_COMMAND,
+    known,
+    may_be_stata,
+    refuse_shell,
+)
 from sharestat.dsl.syntax.blocks import Statement
 from sharestat.dsl.syntax.lists import abbreviates
 from sharestat.dsl.syntax.parsing import parse
-from sharestat.dsl.syntax.statements import OPEN_COMMENT
+from sharestat.dsl.syntax.statements import OPEN_COMMENT, UNTERMINATED
 from sharestat.engine.base.errors import ShareError, nearest
 from sharestat.engine.expressions.parser import parse_expression
 from sharestat.engine.syntax.parsing import span
@@ -31,6 +38,9 @@ _MOST_PREFIXES = 20
 
 
 _LEFT_OUT = 100
+_UNKNOWN_COMMAND = 199
+BLOCK = Declaration("{", "Programming", "", "", lambda _session, _cmd: None, block="needed")
+"""Braces with no command before them. The interpreter runs their statements."""
 Programs = Callable[[str], Declaration | None]
 """Gives the declaration of a script's own program, if it has one of that name."""
 
@@ -46,6 +56,8 @@ def parse_command(
     try:
         if depth > _MOST_PREFIXES:
             raise text.error(f"there are more than {_MOST_PREFIXES} prefixes", "Remove the repeated ones.")
+        if not text and body is not None:
+            return Command(BLOCK, text, body=body)
         declaration, rest = _name(text, programs)
         if declaration.form.endswith("prefix"):
             cmd = _prefix(
@@ -68,8 +80,8 @@ def parse_command(
         return cmd if body is None else replace(cmd, body=body)
     except ShareError as error:
         failure = text.locate(error)
-        # What cannot be parsed here may be good Stata, unless something is plainly left out.
-        failure.capturable = failure.code == _LEFT_OUT
+        # What cannot be parsed here may be good Stata, unless it is plainly a slip.
+        failure.capturable = failure.code == _LEFT_OUT or failure.typo
         raise failure from None
 
 
@@ -79,7 +91,10 @@ def _plain(declaration: Declaration, text: Text, rest: Text) -> Command:
     parts = rest.split("||") if declaration.form == "stages" else [rest]
     if declaration.arguments is None:  # later stages are all options, and need no comma
         parts[1:] = [Text.join([part[:0].standing_for(","), part]) for part in parts[1:]]
-    first, *later = (parse_standard(declaration, text, part) for part in parts)
+    try:
+        first, *later = (parse_standard(declaration, text, part) for part in parts)
+    except ScriptError as error:
+        raise with_comma_remedy(error, declaration, rest) from None
     return replace(first, stages=tuple(later)) if later else first
 
 
@@ -91,10 +106,8 @@ def _prefix(
     else:
         parts = rest.split(":", 1)
     if len(parts) < 2 or not parts[1]:
-        if (declaration.block and body is not None) or (declaration.form, len(parts)) == (
-            "optional prefix",
-            1,
-        ):
+        alone = (declaration.form, len(parts)) == ("optional prefix", 1)
+        if alone or (declaration.block and (body is not None or not rest)):
             return parse_standard(declaration, text, parts[0])
         raise text[len(text) :].error(f"{declaration.name} needs a command", f"Write: {declaration.usage}")
     try:
@@ -122,6 +135,8 @@ def _name(text: Text, programs: Programs) -> tuple[Declaration, Text]:
     refuse_shell(text)
     if text.value == OPEN_COMMENT:
         return REST_OF_FILE, text[len(text) :]
+    if text.value == UNTERMINATED:
+        return UNTERMINATED_COMMAND, text[len(text) :]
     matches: list[re.Match[str]] = []
     position = 0
     while len(matches) < 3 and (match := _HEAD.match(text.value, position)):
@@ -134,8 +149,12 @@ def _name(text: Text, programs: Programs) -> tuple[Declaration, Text]:
         return program, text[matches[0].end() :].strip()
     candidates = [found for found in (find(words), known(words)) if found]
     if not candidates:
-        raise _unknown_command(text).unsupported()
-    meaning, count = max(candidates, key=lambda found: found[1])
+        error = _unknown_command(text).unsupported()
+        first = words[0] if words else ""
+        if not (first and (may_be_stata(first) or any(name.startswith(first) for name in command_names()))):
+            error.kind, error.typo, error.code = "invalid", True, _UNKNOWN_COMMAND
+        raise error
+    meaning, count = max(candidates, key=lambda found: found[1])  # the declared one, if both fit as well
     name = text[: matches[count - 1].end()]
     if isinstance(meaning, str):
         raise name.error(f"{name} is not supported", meaning).unsupported()
@@ -156,7 +175,8 @@ def _unknown_command(text: Text) -> ScriptError:
     if guess := nearest(typed, family or names):
         remedy = f"Did you mean {guess}?"
     else:
-        remedy = f"Choose from {', '.join(family)}." if family else "`help` lists the commands."
+        usual = f"`help` lists the commands, and `search {typed}` looks through their help."
+        remedy = f"Choose from {', '.join(family)}." if family else usual
     return text.find(typed).error(f"unknown command {typed}", remedy)
 
 
@@ -217,11 +237,10 @@ def _argument(declaration: Declaration, kind: Kind | None, text: Text, role: str
 
 
 def _refuse_unknown(words: list[Text], allowed: Sequence[Option], owner: str) -> None:
-    names, errors = [option.name for option in allowed], []
+    errors = []
     for word in words:
         if not any(option.matches(word.value) for option in allowed):
-            guess = nearest(word.value, names)
-            remedy = f"Did you mean {guess}?" if guess else f"Its options are: {', '.join(names) or 'none'}."
+            remedy = option_remedy(word.value, allowed)
             errors.append(word.error(f"{owner} has no option {word}", remedy).unsupported())
     if errors:
         errors[0].others = errors[1:]

@@ -149,20 +149,37 @@ def spellings() -> dict[str, str]:
 @lru_cache(maxsize=4096)
 def find(words: tuple[str, ...]) -> tuple[Declaration, int] | None:
     """The command that a statement's first words name, and how many of the words that takes."""
-    found = longest_match(words, spellings())
+    found = longest_match(words, _index())
     return found and (_load(found[0]), found[1])
 
 
-def longest_match(words: tuple[str, ...], candidates: Iterable[str]) -> tuple[str, int] | None:
-    """The spelling that fits the most of the first words, and how many that is."""
-    best: tuple[str, int] | None = None
+Index = dict[str, list[tuple[str, list[str]]]]
+"""For each first word that is allowed, the spellings that start so, and their further words."""
+
+
+def indexed(candidates: Iterable[str]) -> Index:
+    index: Index = {}
     for spelling in candidates:
-        for name in spelling.split("|"):
-            parts = name.split()
-            fits = len(parts) <= len(words) and all(map(abbreviates, words, parts))
-            if fits and (best is None or len(parts) > best[1]):
-                best = spelling, len(parts)
-    return best
+        for first, *further in map(str.split, spelling.split("|")):
+            for length in range(1, len(first) + 1):
+                if abbreviates(word := first[:length].lower(), first):
+                    index.setdefault(word, []).append((spelling, further))
+    return index
+
+
+@cache
+def _index() -> Index:
+    return indexed(spellings())
+
+
+def longest_match(words: tuple[str, ...], index: Index) -> tuple[str, int] | None:
+    """The spelling that fits the most of the first words, and how many that is."""
+    fitting = [
+        (spelling, 1 + len(further))
+        for spelling, further in (index.get(words[0], ()) if words else ())
+        if len(further) < len(words) and all(map(abbreviates, words[1:], further))
+    ]
+    return max(fitting, key=lambda found: found[1], default=None)
 
 
 def declarations() -> list[Declaration]:

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import re
 import tomllib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any, Literal, Protocol
 
 from sharestat.dsl.declarations.argument_kinds import TEXT, optional
 from sharestat.dsl.declarations.command import Command
-from sharestat.dsl.declarations.declare import Declaration, longest_match
+from sharestat.dsl.declarations.declare import Declaration, Index, indexed, longest_match
 from sharestat.dsl.declarations.unwritten import Unwritten
 from sharestat.engine.expressions.environment import Environment
 from sharestat.engine.syntax.source import Text
@@ -38,7 +38,7 @@ class Skipped:
 @lru_cache(maxsize=4096)
 def known(words: tuple[str, ...]) -> tuple[Declaration | str, int] | None:
     """A stand-in for a command that is skipped, or the remedy for one that is refused; and its words."""
-    if not (found := longest_match(words, _entries())):
+    if not (found := longest_match(words, _index())):
         return None
     spelling, count = found
     entry = _entries()[spelling]
@@ -67,6 +67,8 @@ def skip_note(cmd: Command) -> str:
         raise place.error(f"{name} cannot generate variables here", "Remove the option.").unsupported()
     if cmd.declaration is REST_OF_FILE:
         return "This comment never ends, so as in Stata the rest of the file is skipped."
+    if cmd.declaration is UNTERMINATED_COMMAND:
+        return "The last command has no closing ; and so, as in Stata, it is not run."
     return f"`{name}` is skipped: {cmd.declaration.summary}."
 
 
@@ -97,6 +99,24 @@ class _Running(Environment, Protocol):
 REST_OF_FILE = Declaration(
     "the rest of the file", SKIPPED_TOPIC, "this comment never ends", "", _skip, optional(TEXT), form="raw"
 )
+
+
+UNTERMINATED_COMMAND = replace(REST_OF_FILE, spelling="the last command", summary="it has no closing ;")
+
+
+def may_be_stata(word: str) -> bool:
+    """Whether a word is, or abbreviates, one of Stata's commands or a well-known add-on."""
+    return any(name.lower().startswith(word) for name in _entries())
+
+
+def remedies() -> dict[str, str]:
+    """Each command that sharestat lacks, and what is said about it."""
+    return {name.lower(): entry.message for name, entry in _entries().items()}
+
+
+@cache
+def _index() -> Index:
+    return indexed(_entries())
 
 
 @cache

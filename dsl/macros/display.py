@@ -17,8 +17,11 @@ from sharestat.engine.syntax.source import Text
 _STYLE = re.compile(r"(?:as|in)\s+[a-z]+\b|_asis\b|,,")
 _FORMAT = re.compile(r"%-?(?:t[a-zA-Z]|d)[^\s(\"]*|%[-~]?[\d.,]*(?:[efg]c?|s)?")
 _DIRECTIVE = re.compile(r"(_[a-z]+)\b(?:\s*\(((?:[^()]|\([^()]*\))*)\))?")
-_DIRECTIVES = ("_Newline", "_Continue", "_COLumn", "_Skip", "_Dup", "_char", "_tab")
-_OPERAND = re.compile(r"[-+!~\s]*(?:(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|\w+|\.[a-z]?(?!\w))?")
+_DIRECTIVES = ("_Newline", "_Continue", "_COLumn", "_Skip", "_Dup", "_char", "_tab", "_Request")
+_LABEL_NAME = re.compile(r":[^\W\d]\w*")
+_OPERAND = re.compile(
+    r"[-+!~\s]*(?:(?:\w+\.)+[^\W\d]\w*|(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|\w+|\.[a-z]?(?!\w))?"
+)
 _OPERATOR = re.compile(r"\s*(?:[=!~<>] *=|[-+*/^&|<>])")
 _MARKUP = re.compile(r"\{(\w+)(?: ([^{}:]*))?(?::([^{}]*))?\}")
 _STYLES = {
@@ -47,7 +50,10 @@ def parse_display(text: Text) -> list[Item]:
                 raise text.words()[0].error("this is not a display format", "Write, for example, %9.2f.")
             items.append(("format", match[0]))
         elif directive and name:
-            items.append((name, directive[2] and parse_expression(text[slice(*directive.span(2))])))
+            if name == "_request":  # it waits for a key, or for text that only a person can give
+                items.append(("_request", None))
+            else:
+                items.append((name, directive[2] and parse_expression(text[slice(*directive.span(2))])))
             end = directive.end()
         else:
             end = expression_end(text)
@@ -66,6 +72,8 @@ def displayed(environment: Environment, items: list[Item], *, markup: bool = Tru
             value = _plain(value, _column(text)) if markup and isinstance(value, str) else value
             piece = format_value(value, form) if form else value if isinstance(value, str) else general(value)
             text, form, times = text + piece * min(times, max(_WIDEST // max(len(piece), 1), 1)), "", 1
+        elif name == "_request":
+            environment.note("_request() is skipped: a script asks for no input.")
         elif name == "format":
             form = item
         elif name == "_dup":
@@ -98,6 +106,7 @@ def expression_end(text: Text) -> int:
         position = operand.end()
         if text.value.startswith(('"', '`"'), position) and not operand[0].strip("-+!~ "):
             position = text.closing(position)
+            position += len(label[0]) if (label := _LABEL_NAME.match(text.value, position)) else 0
         else:
             if re.fullmatch(r"[-+!~\s]*[^\W\d]\w*", operand[0]) and operand[0].strip("-+!~ ") in FUNCTIONS:
                 position = (

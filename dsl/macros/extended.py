@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import re
+import textwrap
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -18,6 +19,9 @@ from sharestat.engine.data.column import Column
 from sharestat.engine.data.missing import name_tag
 from sharestat.engine.data.values import storage_type
 from sharestat.engine.expressions.algebra import named_matrix
+from sharestat.engine.expressions.environment import lookup
+from sharestat.engine.expressions.matrix import Matrix
+from sharestat.engine.expressions.of_data import label_sets
 from sharestat.engine.expressions.strings import real, whole_word
 from sharestat.engine.syntax.source import COMPOUND_STRING, Text
 
@@ -45,7 +49,7 @@ def parse_extended(text: Text) -> Extended:
             if compute is _display:
                 parse_display(arguments[0])
             return Extended(compute, arguments)
-    remedy = "The manual's page on the language lists those that exist, with their arguments."
+    remedy = "`help macros` lists those that exist, with their arguments."
     raise text.find(None).error(f"unknown extended macro function: {text}", remedy).unsupported()
 
 
@@ -176,9 +180,7 @@ def _value_label(environment: MacroEnvironment, name: Text, code: Text, length: 
     if name.value.startswith("("):
         labels = _column(environment, name[1:-1].strip()).meta.value_labels
     else:
-        metas = ((data[own].meta.label_name or own, data[own].meta) for own in data.names)
-        in_use = (meta.value_labels for own, meta in metas if own == name.value)
-        labels = next(in_use, data.label_sets.get(name.value, {}))
+        labels = label_sets(data).get(name.value, {})
     if code.value == "maxlength":
         return str(max(map(len, labels.values()), default=0))
     key = real(code.value) if name_tag(code.value) is None else code.value
@@ -203,9 +205,42 @@ def _sorted_by(environment: MacroEnvironment) -> str:
     return " ".join(environment.data.sorted_by)
 
 
-@_function(r"char (\w+\[\w+\])")
+@_function(r"char (\w+\[\w*\])")
 def _characteristic(environment: MacroEnvironment, name: Text) -> str:
-    return environment.data.characteristics.get(name.value, "")
+    """With empty brackets, the names of those that there are."""
+    known, lead = environment.data.characteristics, name.value[:-1]
+    if name.value.endswith("[]"):
+        return " ".join(key[len(lead) : -1] for key in known if key.startswith(lead))
+    return known.get(name.value, "")
+
+
+@_function(r"([res])\((scalars|macros|matrices)\)")
+def _stored_names(environment: MacroEnvironment, kind: Text, sort: Text) -> str:
+    wanted = {"scalars": float, "macros": str, "matrices": Matrix}[sort.value]
+    names = environment.stored(kind.value)
+    return " ".join(name for name in names if isinstance(lookup(environment, kind.value, name), wanted))
+
+
+@_function(r'all (globals|scalars|matrices)(?: "([^"]*)")?')
+def _defined_names(environment: MacroEnvironment, sort: Text, pattern: Text) -> str:
+    known = {
+        "globals": environment.macros.globals,
+        "scalars": environment.scalars,
+        "matrices": environment.matrices,
+    }
+    return " ".join(name for name in known[sort.value] if fnmatchcase(name, pattern.value or "*"))
+
+
+@_function(rf"piece (\d{{1,9}}) (\d{{1,9}}) of {_STRING}\s*(?:,\s*nob\w*)?")
+def _piece(_environment: MacroEnvironment, number: Text, width: Text, text: Text) -> str:
+    lines = textwrap.wrap(text.unquoted(), max(int(width.value), 1), break_long_words=False)
+    return "".join(lines[int(number.value) - 1 : int(number.value)])
+
+
+@_function(r"permname (\w+)")
+def _free_name(environment: MacroEnvironment, name: Text) -> str:
+    tries = (f"{name}{number or ''}" for number in range(len(environment.data.columns) + 1))
+    return next(own for own in tries if own not in environment.data)
 
 
 @_function(r"(row|col)(n|na|nam|name|names|f|full|fullnames|e|eq|sof) (\w+|[re]\(\w+\))\s*(?:,\s*q\w*)?")

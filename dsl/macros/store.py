@@ -17,6 +17,9 @@ class Frame:
     endings: list[Callable[[], None]] = field(default_factory=list)
     """What to undo at the end: temporary names and files, and ``preserve``."""
     preserved: Any = None
+    by: tuple[str, ...] = ()
+    only: Any = None
+    """For a program under ``by:``, the rows of its group."""
 
     def set_positional(self, words: Sequence[str]) -> None:
         """Make these the macros 1, 2 and so on."""

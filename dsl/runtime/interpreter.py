@@ -1,32 +1,44 @@
 """Running scripts: text → statements → macro expansion → typed commands → engine calls → results."""
 
-import re
+from __future__ import annotations
+
 import sys
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass, replace
+from contextlib import contextmanager, nullcontext, suppress
+from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
+from typing import Literal
+
+import numpy as np
 
 from sharestat.dsl.declarations.argument_kinds import TEXT, optional
 from sharestat.dsl.declarations.command import Command
-from sharestat.dsl.declarations.command_parser import parse_command
+from sharestat.dsl.declarations.command_parser import BLOCK, parse_command
 from sharestat.dsl.declarations.declare import Declaration
+from sharestat.dsl.declarations.slips import with_comma_remedy
 from sharestat.dsl.macros.expand import Expander
 from sharestat.dsl.macros.store import Frame, quoted, words_of
+from sharestat.dsl.runtime.script_files import ado_file
+from sharestat.dsl.runtime.script_files import read_script as read_script
 from sharestat.dsl.runtime.session import Session, located
 from sharestat.dsl.runtime.stored_results import returned_by
 from sharestat.dsl.syntax.blocks import Statement, blocks
 from sharestat.dsl.syntax.dialects import RUNNERS, Dialect, dialect_of
+from sharestat.dsl.syntax.lists import Varlist
 from sharestat.engine.base.errors import ShareError
+from sharestat.engine.data.dataset import HIDDEN
+from sharestat.engine.data.ordering import is_sorted, sort_rows
+from sharestat.engine.data.stacked import mark_of
 from sharestat.engine.expressions.variables import ABBREVIATIONS
-from sharestat.engine.io.decoding import decode, read_bytes
 from sharestat.engine.result.result import Result
-from sharestat.engine.syntax.source import Source, Text
+from sharestat.engine.syntax.source import ScriptError, Source, Text
+from sharestat.engine.transform.lags import with_shifted
 
 DEEPEST_RUN = 200
 """How many blocks, programs and scripts may be running inside one another."""
 _PYTHON_FRAMES = 50 * DEEPEST_RUN
-_ENCODING_LINE = re.compile(rb"\s*(?:\*+|//)\s*Encoding:\s*([-\w]+)", re.IGNORECASE)
+_READING_TOPICS = ("Describing data", "Estimates", "Tables")
 
 
 class Exit(BaseException):
@@ -34,7 +46,21 @@ class Exit(BaseException):
 
 
 @dataclass
+class Program:
+    body: tuple[Statement, ...]
+    dialect: Dialect
+    returns: bool = False
+    """Whether what it stores with ``return`` becomes ``r()``."""
+    byable: str = ""
+    keeps_order: bool = False
+    helpers: dict[str, Program] = field(default_factory=dict)
+    """The programs of its .ado file."""
+
+
+@dataclass
 class Flow:
+    programs: list[Program] = field(default_factory=list)
+    """Those that are running."""
     depth: int = 0
     loops: int = 0
     """How many loops are running in the current script or program."""
@@ -42,36 +68,6 @@ class Flow:
     """Whether the last ``if`` was false, so that its ``else`` runs."""
     header: Text | None = None
     """The statement that is starting, with its macros, which ``while`` expands again in each round."""
-
-
-@dataclass(frozen=True)
-class Program:
-    body: tuple[Statement, ...]
-    returns: bool
-    """Whether what it stores with ``return`` becomes ``r()``."""
-    dialect: Dialect
-
-
-def read_script(path: Path, encoding: str | None = None) -> Source:
-    """A script's text, with plain line ends.
-
-    A byte-order mark decides its encoding, then ``encoding``, then a first line ``* Encoding: NAME.``
-    """
-    raw = read_bytes(path)
-    if not encoding and (line := _ENCODING_LINE.match(raw)):
-        with suppress(ShareError):  # an editor may have saved it in another, and left the line
-            if line[1].lower() in (b"utf-8", b"utf8") or not _is_utf8(raw):
-                return Source(str(path), decode(raw, line[1].decode(), str(path))[0].rstrip("\x1a"))
-    text, guessed = decode(raw, encoding, str(path))
-    note = (
-        f"{path} is not in UTF-8, and was read as Latin-1 (Windows-1252). If letters look wrong, or text "
-        "fails to match, give its encoding with --encoding or in a first line such as: * Encoding: cp1250."
-    )
-    return Source(str(path), text.rstrip("\x1a"), (note,) if guessed else ())
-
-
-def _is_utf8(raw: bytes) -> bool:
-    return raw.decode("utf-8", "ignore").encode() == raw
 
 
 def run_file(
@@ -163,6 +159,9 @@ def _run_statement(session: Session, statement: Statement, outermost: bool) -> N
             if statement.body is None and (not text or text.value.startswith(("*", "//"))):
                 return
             cmd = parsed(session, text, statement.body)
+        if cmd.declaration is BLOCK:
+            run_block(session, cmd.body or (), outermost=outermost)
+            return
         # Inside loops and programs, only the commands that work on data are echoed and listed.
         with session.step(
             text if statement.body is None else statement.text or text,
@@ -175,23 +174,68 @@ def _run_statement(session: Session, statement: Statement, outermost: bool) -> N
 
 def parsed(session: Session, text: Text, body: tuple[Statement, ...] | None = None) -> Command:
     """A command, which may be one of the session's programs."""
-    return parse_command(
-        text, body=body, programs=lambda name: program_call(name) if name in session.programs else None
-    )
+    return parse_command(text, body=body, programs=partial(_program_named, session))
 
 
-def program_call(name: str) -> Declaration:
-    """The declaration under which a script's own program runs."""
+def _program_named(session: Session, name: str) -> Declaration | None:
+    """The declaration under which a script's own program runs. An .ado file is read at its first use."""
+    running = session.state(Flow).programs
+    program = (running[-1].helpers.get(name) if running else None) or session.programs.get(name)
+    if program is None and (path := ado_file(session, name)):
+        program = session.programs[name] = _load_ado(session, name, path)
+    if program is None:
+        return None
+    by: Literal["each", "within"] | None = {"recall": "each", "onecall": "within"}.get(program.byable)  # type: ignore[assignment]
+    return Declaration(name, "Programs", "", "", partial(_call, program), optional(TEXT), by=by, form="raw")
 
-    def call(session: Session, cmd: Command) -> None:
-        called: Program = session.programs[name]
-        arguments = cmd.arguments.value if cmd.arguments else ""
-        with speaking(session, called.dialect), own_frame(session, arguments) as frame, suppress(Exit):
-            run_block(session, called.body)
-        if called.returns:
-            session.returned = frame.returns
 
-    return Declaration(name, "Programs", "", "", call, optional(TEXT), form="raw")
+def _load_ado(session: Session, name: str, path: Path) -> Program:
+    """The file's other programs are seen only by its own, as in Stata."""
+    others, session.programs, quiet = session.programs, {}, session.quiet
+    session.quiet = True
+    try:
+        run_file(session, session.reading(path))
+    finally:
+        defined, session.programs, session.quiet = session.programs, others, quiet
+    if name not in defined:
+        raise ShareError(f"{path} does not define the program {name}", f"It needs: program {name}", name)
+    for program in defined.values():
+        program.helpers = defined
+    return defined[name]
+
+
+def _call(program: Program, session: Session, cmd: Command) -> None:
+    running, arguments = session.state(Flow).programs, cmd.arguments.value if cmd.arguments else ""
+    order = _rows_put_back(session) if program.keeps_order else nullcontext()
+    running.append(program)
+    try:
+        with (
+            order,
+            speaking(session, program.dialect),
+            own_frame(session, arguments) as frame,
+            suppress(Exit),
+        ):
+            frame.by, frame.only = cmd.by, cmd.only
+            frame.locals |= {"_byvars": " ".join(cmd.by)} if cmd.by else {}
+            run_block(session, program.body)
+    finally:
+        running.pop()
+    if program.returns:
+        session.returned = frame.returns
+
+
+@contextmanager
+def _rows_put_back(session: Session) -> Iterator[None]:
+    """``sortpreserve``: afterwards, the rows are in their earlier order."""
+    name, sorted_by = f"{HIDDEN}order {len(session.macros.frames)}", session.data.sorted_by
+    session.data = session.data.assign({name: np.arange(len(session.data), dtype=float)})
+    try:
+        yield
+    finally:
+        if name in (data := session.data):
+            data = sort_rows(data, [name]).drop([name])
+            still = all(own in data for own in sorted_by) and is_sorted(data, sorted_by)
+            session.data = replace(data, sorted_by=sorted_by if still else ())
 
 
 def execute(session: Session, cmd: Command) -> None:
@@ -208,13 +252,35 @@ def results_of(session: Session, cmd: Command) -> list[Result]:
 
 
 def _results_of(session: Session, cmd: Command) -> list[Result]:
-    declaration = cmd.declaration
     if cmd.inner:  # hand on what earlier prefixes set
         inner = replace(cmd.inner, by=cmd.by, only=cmd.only, unweighted=cmd.unweighted, svy=cmd.svy)
         cmd = replace(cmd, inner=inner)
     else:
         check_prefixes(cmd)
-    cmd = cmd.resolved(session)
+    with _shifted_variables(session, cmd):
+        return _handled(session, cmd)
+
+
+@contextmanager
+def _shifted_variables(session: Session, cmd: Command) -> Iterator[None]:
+    """While a command that only reads the data runs, ``L.x`` in its list of variables is a column."""
+    reads = isinstance(cmd.arguments, Varlist) and cmd.declaration.topic in _READING_TOPICS
+    if names := cmd.arguments.shifted(session.data) if reads else []:
+        stacked = mark_of(session.data)
+        session.data = with_shifted(session.data, names, [stacked.variable] if stacked else [])
+    try:
+        yield
+    finally:
+        if names:
+            session.data = session.data.drop(name for name in names if name in session.data)
+
+
+def _handled(session: Session, cmd: Command) -> list[Result]:
+    declaration = cmd.declaration
+    try:
+        cmd = cmd.resolved(session)
+    except ScriptError as error:
+        raise with_comma_remedy(error, declaration, cmd.text) from None
     if session.level != 95 and not cmd.inner:
         usual = {o: session.level for o in declaration.options if o.setting == "level"}
         cmd = replace(cmd, options=usual | dict(cmd.options))
@@ -237,17 +303,3 @@ def check_prefixes(cmd: Command) -> None:
     if (cmd.unweighted or cmd.svy is not None) and not declaration.estimation:
         remedy = f"Run it without {'unweighted:' if cmd.unweighted else 'svy:'}."
         raise place.error(f"{declaration.name} is not an estimation command", remedy).unsupported()
-
-
-def script_path(session: Session, name: str) -> Path:
-    """The file that ``do`` means: a name without an extension may be a .do or a .share file."""
-    path = session.path(name)
-    candidates = [path] if path.suffix else [Path(f"{path}.do"), Path(f"{path}.share"), path]
-    if not (found := [candidate for candidate in candidates if candidate.is_file()]):
-        raise ShareError(
-            f"file {candidates[0]} not found",
-            "Paths start from the working folder.",
-            name,
-            kind="file not found",
-        )
-    return found[0]

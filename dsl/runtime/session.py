@@ -15,8 +15,9 @@ import numpy as np
 
 from sharestat.dsl.declarations.command import Command
 from sharestat.dsl.macros.store import Macros
+from sharestat.dsl.runtime.estimation_sample import estimation_sample, follows_estimates, numbered
 from sharestat.dsl.runtime.posted_estimates import Posted
-from sharestat.dsl.runtime.stored_results import estimation_sample, system_values
+from sharestat.dsl.runtime.stored_results import system_values
 from sharestat.dsl.syntax.dialects import Dialect
 from sharestat.engine.base.arrays import Bools, Floats
 from sharestat.engine.base.errors import ShareError
@@ -146,7 +147,9 @@ class Session:
 
     @estimates.setter
     def estimates(self, result: Result | None) -> None:
-        self._estimates, self.estimated, self.estimation_data = result, {}, self.data
+        if result is not None and not (self._estimates and follows_estimates(result)):
+            self.data = self.estimation_data = numbered(self.data, self.state(StoredEstimates).data.values())
+        self._estimates, self.estimated = result, {}
 
     def stored(self, kind: str) -> dict[str, Any]:
         """All of ``r()``, ``e()``, ``s()``, ``c()`` or ``return()``. What is costly is a function."""
@@ -158,6 +161,7 @@ class Session:
                 "N": len(self.data), "k": len(self.data.names), "rc": self.return_code, "level": self.level,
                 "seed": str(self.seed), "pwd": lambda: str(self.directory.resolve()), "type": self.new_type,
                 "varabbrev": "on" if self.abbreviations else "off", "noisily": not self.quiet,
+                "by": bool(self.macros.frame.by), "replay": self.macros.locals.get("0", "")[:1] in ("", ","),
             }  # fmt: skip
         return {"r": self.returned, "s": self.parsed_results, "return": self.macros.frame.returns}[kind]
 
@@ -167,7 +171,10 @@ class Session:
 
     def estimation_sample(self) -> Floats:
         """``e(sample)``: 1 in the rows that the last estimates used."""
-        return estimation_sample(self.estimates, self.estimation_data, self.data)
+        marks = estimation_sample(self.estimates, self.estimation_data, self.data) if self.estimates else None
+        if marks is None:
+            self.note("e(sample) is 0 in every row, as no estimates were made on these data.", always=True)
+        return np.zeros(len(self.data)) if marks is None else marks
 
     # Data
 

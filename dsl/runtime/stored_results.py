@@ -1,18 +1,17 @@
-"""What earlier commands left behind: ``r()``, ``e(sample)`` and ``c()``."""
+"""What earlier commands left behind: ``r()`` and ``c()``."""
 
 from __future__ import annotations
 
 import sys
 from datetime import datetime
 from functools import cache
+from platform import node
+from tempfile import gettempdir
 from typing import Any
 
 import numpy as np
 
 from sharestat.dsl.runtime.posted_estimates import Posted
-from sharestat.engine.base.arrays import Floats
-from sharestat.engine.base.errors import ShareError
-from sharestat.engine.data.dataset import Dataset
 from sharestat.engine.expressions.environment import lookup as lookup
 from sharestat.engine.expressions.formats import MONTHS
 from sharestat.engine.result.result import Result
@@ -32,25 +31,6 @@ def returned_by(result: Result) -> dict[str, Any]:
     return returned | {"level": result.layout.level}
 
 
-def estimation_sample(estimates: Result | None, earlier: Dataset, data: Dataset) -> Floats:
-    """``e(sample)``: 1 in the rows that the last estimates used."""
-    if estimates is None:
-        return np.zeros(len(data))
-    joint = estimates.joint
-    problem = getattr(joint and joint.model, "problem", None)
-    used = (lambda: problem.sample.rows) if problem else getattr(joint, "used", None)
-    then, now = earlier.columns, data.columns
-    if used is None or not any(column is now.get(name) for name, column in then.items()):
-        cause = "e(sample) is not supported for these estimates, or once rows have been sorted or dropped"
-        raise ShareError(
-            cause,
-            "Mark the rows first, as in: generate used = !missing(y, x)",
-            "e(sample)",
-            kind="unsupported",
-        )
-    return used() * 1.0
-
-
 def system_values() -> dict[str, Any]:
     """The part of ``c()`` that no script changes."""
     now = datetime.now()
@@ -64,6 +44,11 @@ def system_values() -> dict[str, Any]:
         "Mons": " ".join(month[:3] for month in MONTHS), "linesize": 80, "more": "off",
         "epsdouble": 2.0**-52, "epsfloat": 2.0**-23, "maxdouble": 2.0**1023 - 2.0**970,
         "mindouble": 2.0**970 - 2.0**1023, "maxlong": 2147483620, "maxint": 32740, "maxbyte": 100,
+        "maxfloat": 2.0**127 - 2.0**103, "smallestdouble": 2.0**-1022, "namelenchar": 32, "maxvar": 120_000,
+        "matsize": 11_000, "max_matdim": 11_000, "maxiter": 300, "processors": 1, "MP": 0, "SE": 1,
+        "flavor": "IC", "mode": "batch", "console": "console", "dp": "period", "trace": "off",
+        "userversion": 18, "Weekdays": "Sunday Monday Tuesday Wednesday Thursday Friday Saturday",
+        "Wdays": "Sun Mon Tue Wed Thu Fri Sat", "tmpdir": gettempdir, "hostname": node,
     }  # fmt: skip
 
 

@@ -9,11 +9,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from sharestat.dsl.declarations.command import Command
-from sharestat.dsl.declarations.command_parser import parse_command
+from sharestat.dsl.declarations.command_parser import BLOCK, parse_command
 from sharestat.dsl.declarations.unavailable import SKIPPED_TOPIC
 from sharestat.dsl.syntax.blocks import Statement, blocks
 from sharestat.dsl.syntax.lists import Varlist, abbreviates
-from sharestat.dsl.syntax.statements import OPEN_COMMENT
+from sharestat.dsl.syntax.statements import OPEN_COMMENT, UNTERMINATED
 from sharestat.engine.syntax.source import ScriptError, Source, Text
 
 _MACRO = re.compile(r"`(?!\")[^`']*'|\$\{[^{}]*\}|\$\w+")
@@ -40,6 +40,9 @@ def translate_do_file(source: Source) -> str:
             if not any(other.start <= edit.start < other.end for other in edits):
                 edits.append(edit)
     content = source.content
+    if statements and (last := statements[-1][0].text).value == UNTERMINATED:
+        start, end = last.offsets[0], len(content)
+        edits += [_Edit(start, start, "/* never run, for lack of a semicolon: "), _Edit(end, end, " */\n")]
     for edit in sorted(edits, reverse=True):
         content = content[: edit.start] + edit.text + content[edit.end :]
     if statements and (last := statements[-1][0].text).value == OPEN_COMMENT:
@@ -82,6 +85,8 @@ def _spelling_edits(statement: Statement, commands: list[Command]) -> Iterator[_
     text = statement.text
     written = text.source.content[text.offsets[0] : text.offsets[-1]]
     for cmd in commands:
+        if cmd.declaration is BLOCK:
+            continue
         if cmd.declaration.topic == SKIPPED_TOPIC:
             whole_line = text.source.line(text.line).strip() == written
             if len(commands) == 1 and whole_line and _HOUSEKEEPING.fullmatch(cmd.declaration.name):
@@ -124,7 +129,11 @@ def _design_edits(statements: list[_Parsed]) -> list[_Edit] | None:
                 return None
             declared = False
         elif declared and prefix and prefix.inner:
-            if prefix.arguments not in (None, "linearized") or prefix.keywords.keys() & {"vce", "mse", "fay"}:
+            if prefix.arguments not in (None, ("linearized", [])) or prefix.keywords.keys() & {
+                "vce",
+                "mse",
+                "fay",
+            }:
                 return None
             if not prefix.options:
                 edits.append(_Edit(prefix.text.offsets[0], prefix.inner.text.offsets[0], ""))

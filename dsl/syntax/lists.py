@@ -15,6 +15,7 @@ from sharestat.engine.data.missing import name_tag, tagged
 from sharestat.engine.expressions.variables import variable_name as variable_name
 from sharestat.engine.syntax.parsing import span
 from sharestat.engine.syntax.source import Text
+from sharestat.engine.terms.time_operators import split
 
 LONGEST_NUMLIST = 1_000_000
 
@@ -35,6 +36,11 @@ class Varlist:
         )
         return cls(text, tuple(items))
 
+    def shifted(self, data: Dataset) -> list[str]:
+        """The names that have a time-series operator, such as ``L.x``, and are no columns of the data."""
+        items = (item for item in self.items if isinstance(item, Text) and "." in item.value)
+        return [name for item in items for name in _shifted(item, data) if name not in data]
+
     def expand(self, data: Dataset) -> list[str]:
         """The variables' names, each once."""
         names: list[str] = []
@@ -53,6 +59,12 @@ class Varlist:
 def _matching(pattern: Text, data: Dataset) -> list[str]:
     if pattern.value in ("_all", "*"):
         return data.names
+    if "." in pattern.value:
+        names = _shifted(pattern, data)
+        if not all(name in data for name in names):
+            remedy = f"Make a variable of it first: generate new = {names[0]}"
+            raise pattern.error("time-series operators are not allowed here", remedy).unsupported()
+        return names
     if not set(pattern.value) & set("*?~"):
         return [variable_name(pattern, data)]
     from fnmatch import fnmatchcase
@@ -71,13 +83,19 @@ def _matching(pattern: Text, data: Dataset) -> list[str]:
     return names
 
 
+def _shifted(pattern: Text, data: Dataset) -> list[str]:
+    shift, variables = split(pattern.value)
+    return [shift.name(name) for name in _matching(pattern[len(pattern) - len(variables) :], data)]
+
+
 def valid_name(text: Text) -> str:
-    """A name fit for a new variable, label or macro."""
-    if not re.fullmatch(r"[^\W\d]\w*", text.value) or text.value in ("_n", "_N", "_all", "_cons", "if", "in"):
+    """A name fit for a new variable, label or macro. It may be in quotes."""
+    name = text.unquoted()
+    if not re.fullmatch(r"[^\W\d]\w*", name) or name in ("_n", "_N", "_all", "_cons", "if", "in"):
         raise text.error(
             f"{text or 'nothing'} is not a valid name", "Use a letter, then letters, digits or _."
         )
-    return text.value
+    return name
 
 
 def new_names(text: Text) -> list[str]:

@@ -4,17 +4,21 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 
+from sharestat.dsl.syntax.dialects import dialect_of
 from sharestat.engine.syntax.source import COMPOUND_STRING, ScriptError, Source, Text
 
 UNFINISHED = 612
 """The return code for a script that ends inside a comment, command or block."""
 OPEN_COMMENT = "/*"
 """The statement that stands for a comment that runs to the end of a do-file, as Stata lets it."""
+UNTERMINATED = "\0"
+"""The statement that stands for a do-file's last command if that lacks its ``;``. Stata never runs it."""
 _TYPOGRAPHY = str.maketrans("“”„‘’´\u200b\ufeff", '"""`\'\'  ')
 _MARK = re.compile(
     rf'{COMPOUND_STRING}|"[^"\n]*"|/\*|(?<!\S)//[^\n]*|\n|;'
     r'|(?P<pasted>[“„][^"“”\n]*[”“"]|[‘`]\w+[’´]|[\u200b\ufeff])'
 )
+_LINE_COMMENT = re.compile(r"(?<![^\s*])//")
 _COMMENT_MARK = re.compile(r"/\*|\*/")
 _DELIMIT = re.compile(r"[^\S\n]*#d(?:e(?:l(?:i(?:m(?:it?)?)?)?)?)?(?![a-z])[ \t]*(;|cr\b)?[^\n]*")
 _STAR_LINE = re.compile(r"[^\S\n]*\*(?:[^\n]*?(?<!\S)///[^\n]*\n)*[^\n]*")
@@ -59,16 +63,23 @@ def statements(source: Source) -> Iterator[Text]:
         else:
             pieces.append(found.standing_for(" ") if found.value == "\n" else found)
     if pieces and (statement := Text.join(pieces).strip()):
-        if delimiter == ";" and statement.value not in ("}", "end", "exit"):
-            raise statement.error(
-                "this command has no closing ;", "Add one, or `#delimit cr` above it."
-            ).coded(UNFINISHED)
-        yield statement
+        yield statement if delimiter == "\n" else _unterminated(statement)
+
+
+def _unterminated(statement: Text) -> Text:
+    """What becomes of a last command that lacks its semicolon."""
+    if statement.value in ("}", "end", "exit"):
+        return statement
+    if dialect_of(statement.source.name) == "stata":
+        return statement.standing_for(UNTERMINATED)
+    remedy = "Add one, or `#delimit cr` above it."
+    raise statement.error("this command has no closing ;", remedy).coded(UNFINISHED)
 
 
 def _after_star_comment(text: Text, start: int, end: int) -> int:
-    """Where a ``*`` comment ends. As in Stata, a block comment that opens inside it runs on."""
-    opening = text.value.rfind("/*", start, end)
+    """Where a ``*`` comment ends. As in Stata, a block comment that opens before any ``//`` runs on."""
+    slashes = _LINE_COMMENT.search(text.value, start, end)
+    opening = text.value.rfind("/*", start, slashes.start() if slashes else end)
     if opening < 0 or "*/" in text.value[opening + 2 : end] or text.value.find("*/", end) < 0:
         return end
     closing = _after_block_comment(text, opening)
@@ -81,7 +92,7 @@ def _runs_to_the_end(text: Text, start: int) -> bool:
     try:
         _after_block_comment(text, start)
     except ScriptError:
-        return text.source.name.lower().endswith(".do")
+        return dialect_of(text.source.name) == "stata"
     return False
 
 

@@ -14,12 +14,14 @@ from io import StringIO
 from pathlib import Path
 
 from sharestat.dsl.commands.programming.entry import typed_row
+from sharestat.dsl.declarations.argument_kinds import TEXT, optional
 from sharestat.dsl.declarations.command import Command, Rewritten
 from sharestat.dsl.declarations.command_parser import parse_command
 from sharestat.dsl.declarations.declare import Declaration
 from sharestat.dsl.declarations.unavailable import SKIPPED_TOPIC, skip_note
 from sharestat.dsl.macros.store import Frame
-from sharestat.dsl.runtime.interpreter import Exit, check_prefixes, program_call, read_script, script_path
+from sharestat.dsl.runtime.interpreter import Exit, check_prefixes, read_script
+from sharestat.dsl.runtime.script_files import AdoPath, ado_file, script_path
 from sharestat.dsl.runtime.session import Session, located
 from sharestat.dsl.syntax.blocks import Statement, blocks
 from sharestat.dsl.tools.foreseen_files import Foresight
@@ -134,7 +136,20 @@ class _Checker:
                 self.report(one)
 
     def _program(self, name: str) -> Declaration | None:
-        return program_call(name) if name in self.programs else None
+        """A stand-in for a program of the script's own. An .ado file is checked at its first use."""
+        if name not in self.programs and (path := self._find_ado(name)):
+            self.programs.add(name)
+            with self._uncertain(), self._own_frame():
+                self.script(read_script(path))
+        if name not in self.programs:
+            return None
+        return Declaration(name, "Programs", "", "", print, optional(TEXT), by="within", form="raw")
+
+    def _find_ado(self, name: str) -> Path | None:
+        """The file on the adopath or, as that may be on another machine, beside the script."""
+        beside, path = self._scripts[-1].parent, self.session.state(AdoPath)
+        path.after += [] if beside in path.after else [beside]
+        return ado_file(self.session, name)
 
     def _commands(self, text: Text, body: tuple[Statement, ...] | None) -> Iterator[Command]:
         """A statement's prefixes and conditions, and then its command."""
@@ -150,6 +165,8 @@ class _Checker:
             )
         if not cmd.failure:
             check_prefixes(cmd)
+        elif cmd.failure.typo and _UNKNOWN not in text.value:
+            self.note(cmd.text, f"`capture` will hide a slip, as it does in Stata: {cmd.failure.cause}.")
         if cmd.declaration.topic == SKIPPED_TOPIC:
             self.note(cmd.text, skip_note(cmd))
         for note in self.files.notes(cmd):
@@ -181,6 +198,8 @@ class _Checker:
                 self._rows(cmd, certain)
             elif name == "exit" and not self._doubt:
                 raise Exit
+            elif name in ("adopath", "sysdir set") and certain:
+                cmd.declaration.handler(self.session, cmd)
             elif name == "cd" and certain and cmd.arguments:
                 self.session.directory = self.session.path(cmd.arguments)
             elif cmd.body is not None:

@@ -69,6 +69,27 @@ def _age(birth: Value, day: Value) -> Value:
     return np.where(day >= birth, months // 12, nan)
 
 
+def _birthday(birth: Value, year: Value) -> Value:
+    return _day_of_month(_period(12, year, _month_of_day(birth) % 12 + 1)) + _day(birth) - 1
+
+
+def _age_with_fraction(birth: Value, day: Value) -> Value:
+    """The fraction is of the days from the last birthday to the next."""
+    years = _age(birth, day)
+    last, following = (_birthday(birth, _year(birth) + years + ahead) for ahead in (0, 1))
+    return years + (np.floor(day) - last) / (following - last)
+
+
+def _date_difference(first: float, second: float, unit: str) -> float:
+    """Whole days, months or years; negative if the second date is the earlier."""
+    if second < first:
+        return 0 - _date_difference(second, first, unit)
+    months = float(_month_of_day(second) - _month_of_day(first) - (_day(second) < _day(first)))
+    days = float(np.floor(second) - np.floor(first))
+    lengths = {"d": days, "day": days, "m": months, "month": months, "y": months // 12, "year": months // 12}
+    return lengths.get(unit.lower(), nan)
+
+
 def _fields(text: str, mask: str, last_year: float) -> dict[str, float] | None:
     """The parts of a written date, by the letters of a mask such as ``DMY`` or ``MD19Y hms``."""
     codes = re.findall(r"(\d\d)?([YMDWQHhms#])", mask)
@@ -117,6 +138,8 @@ def date_literal(function: str, text: str) -> float:
     code = function[-1].upper()
     if code in _PER_YEAR:
         return _periodic(code, text, "Y" + code)
+    if code == "Y":
+        return float(text) if text.strip().isdigit() else nan
     if code == "D":
         return _date(text, "DMY")
     times = (_clock(text, mask) for mask in ("DMYhms", "DMYhm", "hms", "hm"))
@@ -132,6 +155,8 @@ _ONE_NUMBER: dict[str, Callable[[Value], Value]] = {
     "dofm": _day_of_month, "dofq": lambda q: _day_of_month(np.floor(q) * 3),
     "dofh": lambda h: _day_of_month(np.floor(h) * 6), "dofy": lambda y: _mdy(1, 1, y),
     "dofw": lambda w: _day_of_month(w // 52 * 12) + np.floor(w) % 52 * 7,
+    "dofd": np.floor, "firstdayofmonth": lambda d: _day_of_month(_month_of_day(d)),
+    "lastdayofmonth": lambda d: _day_of_month(_month_of_day(d) + 1) - 1,
     "dofc": lambda t: t // DAY, "cofd": lambda d: d * DAY,
     "hh": lambda t: t % DAY // 3_600_000, "mm": lambda t: t % 3_600_000 // 60_000,
     "ss": lambda t: t % 60_000 / 1000,
@@ -154,6 +179,9 @@ DATES = named(
         "dhms": numeric("nnnn", lambda day, *time: day * DAY + _hms(*time)),
         "mdyhms": numeric("nnnnnn", lambda *parts: _mdy(*parts[:3]) * DAY + _hms(*parts[3:])),
         "age": numeric("nn", _age),
+        "age_frac": numeric("nn", _age_with_fraction),
+        "birthday": numeric("nn", _birthday),
+        "datediff": of_scalars("nns", _date_difference),
         "date daily": of_scalars("ss[n", _date),
         "clock": of_scalars("ss[n", _clock),
     }

@@ -10,13 +10,16 @@ from typing import Any
 import numpy as np
 
 from sharestat.engine.base.arrays import Bools, Ints
-from sharestat.engine.base.errors import ShareError, counted
+from sharestat.engine.base.errors import ShareError, counted, nearest
+from sharestat.engine.data.codes import stable_order
+from sharestat.engine.data.column import level_text
 from sharestat.engine.data.dataset import Dataset
 from sharestat.engine.data.groups import Groups
 from sharestat.engine.data.missing import LARGEST, ranked
 from sharestat.engine.expressions.algebra import matrix_element, matrix_value
 from sharestat.engine.expressions.environment import Environment, lookup
 from sharestat.engine.expressions.functions import FUNCTIONS, call
+from sharestat.engine.expressions.gone_codes import comparison_notes
 from sharestat.engine.expressions.matrices import Matrix
 from sharestat.engine.expressions.tree import Expression
 from sharestat.engine.expressions.values import Value, each_distinct, is_text, per_row, truth
@@ -54,14 +57,12 @@ class Scope:
         self._by_levels = self.size > _MANY_ROWS
         self._swept: list[tuple[Expression, Bools]] = []
 
-    @property
-    def session(self) -> Any:
-        return self.environment
-
     def column(self, expression: Expression) -> Any:
         """One value per row. A note counts the missing values that a comparison took for large numbers."""
         self._swept = []
         values = per_row(self.value(expression), self.size)
+        for note in comparison_notes(self.data, expression):
+            self.environment.note(note)
         for node, rows in self._swept:
             if count := int((rows if is_text(values) else rows & truth(values) & ~np.isnan(values)).sum()):
                 self.environment.note(
@@ -166,7 +167,7 @@ class Scope:
         if self.groups is None:
             return np.arange(n), np.zeros(n, dtype=np.intp), np.full(n, n)
         codes, counts = self.groups.codes, self.groups.counts
-        return np.argsort(codes, kind="stable"), (np.cumsum(counts) - counts)[codes], counts[codes]
+        return stable_order(codes, len(counts)), (np.cumsum(counts) - counts)[codes], counts[codes]
 
     @cached_property
     def position(self) -> Ints:
@@ -220,8 +221,28 @@ class Scope:
         values[valid] = column.values[order[self.at_rows(start)[valid] + index[valid].astype(np.intp) - 1]]
         return values
 
+    def _refuse_label_for_code(self, node: Expression, label: Value) -> None:
+        """Explain ``sex == "Female"``, where sex holds numbers that have value labels."""
+        for operand in node.operands if isinstance(label, str) else ():
+            meta = (
+                self.data[operand.value].meta
+                if operand.form == "name" and operand.value in self.data
+                else None
+            )
+            if meta and meta.value_labels:
+                codes = {text: level_text(code) for code, text in meta.value_labels.items()}
+                name, text = operand.value, nearest(label, codes) or next(iter(codes))
+                remedy = (
+                    f'Compare with the code: {name} == {codes[text]} means "{text}". '
+                    f'Or write {name} == "{text}":{meta.label_name or name}.'
+                )
+                cause = f"type mismatch: {name} holds numbers, and its words are only their labels"
+                raise node.text.error(cause, remedy, kind="type mismatch")
+
     def binary(self, node: Expression, symbol: str, left: Value, right: Value) -> Value:
         if is_text(left) or is_text(right):
+            if symbol in RELATIONS and is_text(left) != is_text(right):
+                self._refuse_label_for_code(node, left if is_text(left) else right)
             return _on_text(node, symbol, left, right)
         if symbol in LOGIC:
             return LOGIC[symbol](truth(left), truth(right)) * 1.0
@@ -230,6 +251,8 @@ class Scope:
                 result = ARITHMETIC[symbol](left, right)
                 result = result + 0 * left + 0 * right if symbol == "^" else result
                 return np.where(np.abs(result) < LARGEST, result, np.nan)[()]
+        if symbol[0] != ">" and not np.ndim(right) and right == right:  # NaN compares as a large number does
+            return np.asarray(RELATIONS[symbol](left, right), dtype=float)[()]
         absent = np.isnan(left), np.isnan(right)
         if absent[0].any() and absent[1].any():
             left, right = ranked(left), ranked(right)

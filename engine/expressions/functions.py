@@ -9,6 +9,8 @@ from sharestat.engine.expressions.dates import DATES
 from sharestat.engine.expressions.distributions import DISTRIBUTIONS
 from sharestat.engine.expressions.maths import MATHS
 from sharestat.engine.expressions.matrices import MATRICES, MATRIX_VALUED, Matrix
+from sharestat.engine.expressions.of_data import OF_DATA
+from sharestat.engine.expressions.regular import REGULAR
 from sharestat.engine.expressions.signatures import Evaluator, Function
 from sharestat.engine.expressions.strings import STRINGS
 from sharestat.engine.expressions.tree import Expression
@@ -34,11 +36,16 @@ def _file_exists(scope: Evaluator, name: Value) -> Value:
 FUNCTIONS = {
     **MATHS,
     **STRINGS,
+    **REGULAR,
     **DATES,
     **DISTRIBUTIONS,
     **MATRICES,
+    **OF_DATA,
     "scalar": Function("u", _scalar, "scope"),
     "return": Function("u", _returned, "scope"),
+    "_caller": Function("", lambda: 18.0),
+    "_by": Function("", lambda scope: scope.environment.stored("c").get("by", 0), "scope"),
+    "replay": Function("", lambda scope: scope.environment.stored("c").get("replay", 0), "scope"),
     "matrix": Function("m", lambda matrix: matrix),
     "fileexists": Function("s", _file_exists, "scope"),
 }
@@ -52,7 +59,9 @@ def check_call(node: Expression) -> None:
             f"unknown function {name}", f"It belongs to egen: egen new = {name}(...)"
         ).unsupported()
     if name not in FUNCTIONS:
-        error = unknown("function", name, FUNCTIONS, "The manual's page on the language lists the functions.")
+        error = unknown(
+            "function", name, FUNCTIONS.keys() - OF_DATA.keys(), "`help functions` lists the functions."
+        )
         raise node.text.locate(error).unsupported()
     fewest, most = FUNCTIONS[name].fewest, FUNCTIONS[name].most
     if not fewest <= given <= most:

@@ -1,31 +1,23 @@
-"""String functions and regular expressions. Positions and lengths count characters."""
+"""String functions. Positions and lengths count characters."""
 
 from __future__ import annotations
 
 import re
 import unicodedata
-import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
 from fnmatch import fnmatchcase
-from functools import lru_cache
 from math import isnan, nan
 from typing import Any
 
 import numpy as np
 
-from sharestat.engine.base.errors import ShareError
 from sharestat.engine.data.missing import LARGEST, name_tag, tagged
+from sharestat.engine.expressions import text_kernels
 from sharestat.engine.expressions.formats import format_value, is_format
 from sharestat.engine.expressions.signatures import Evaluator, Function, named, of_scalars
-from sharestat.engine.expressions.values import Value, each_distinct, per_row
+from sharestat.engine.expressions.values import Value, each_distinct
 
 _REAL = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eEdD][-+]?[0-9]+)?")
-_CLASSES = {
-    "[:alpha:]": "a-zA-Z", "[:digit:]": "0-9", "[:alnum:]": "a-zA-Z0-9", "[:upper:]": "A-Z",
-    "[:lower:]": "a-z", "[:space:]": r"\s", "[:blank:]": r" \t", "[:punct:]": r"!-/:-@\[-`{-~",
-    r"\p{L}": r"[^\W\d_]", r"\p{N}": r"\d",
-}  # fmt: skip
 
 
 def real(text: str) -> float:
@@ -46,7 +38,9 @@ def _string(scope: Evaluator, value: Value, form: Value = None) -> Value:
     def one(number: float, form: str) -> str:
         return format_value(number, form).strip() if is_format(form) else ""
 
-    return each_distinct(one, value, "%9.0g" if form is None else form)
+    form = "%9.0g" if form is None else form
+    whole = text_kernels.whole_numbers(value, form)
+    return each_distinct(one, value, form) if whole is None else whole
 
 
 def _substr(text: str, start: float, length: float) -> str:
@@ -54,6 +48,11 @@ def _substr(text: str, start: float, length: float) -> str:
         return ""
     rest = text[int(start) - (start > 0) :]
     return rest if isnan(length) else rest[: int(min(length, len(rest)))]
+
+
+def _substrings(*arguments: Value) -> Value:
+    parts = text_kernels.substrings(*arguments)
+    return each_distinct(_substr, *arguments) if parts is None else parts
 
 
 def _count(count: float) -> int:
@@ -99,60 +98,6 @@ def _normalized(text: str, form: Any) -> str:
     return unicodedata.normalize(form.upper(), text) if form in ("nfc", "nfd", "nfkc", "nfkd") else ""
 
 
-@lru_cache(maxsize=256)
-def _pattern(text: str, ignore_case: float = 0) -> re.Pattern[str]:
-    translated = text
-    for name, members in _CLASSES.items():
-        translated = translated.replace(name, members)
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            return re.compile(translated, re.IGNORECASE if ignore_case else 0)
-    except (re.error, OverflowError, RecursionError) as error:
-        remedy = "Put a backslash before a character that stands for itself."
-        raise ShareError(f"bad regular expression {text}: {error}", remedy, text) from None
-
-
-@dataclass
-class _LastMatch:
-    """The arguments of the last ``regexm``, which ``regexs`` takes its groups from."""
-
-    arguments: tuple[Value, ...] = ("", "")
-
-
-def _regexm(scope: Evaluator, *arguments: Value) -> Value:
-    def on_all_rows(value: Value) -> Value:
-        if not np.ndim(value) or scope.rows is None:
-            return value
-        whole = per_row("" if value.dtype == object else 0.0, len(scope.data))
-        whole[scope.rows] = value
-        return whole
-
-    scope.environment.state(_LastMatch).arguments = tuple(map(on_all_rows, arguments))
-    return each_distinct(lambda text, *pattern: float(bool(_pattern(*pattern).search(text))), *arguments)
-
-
-def _regexs(scope: Evaluator, group: Value) -> Value:
-    def captured(number: float, text: str, *pattern: Any) -> str:
-        match = _pattern(*pattern).search(text)
-        return (match[int(number)] or "") if match and 0 <= number <= match.re.groups else ""
-
-    arguments = scope.environment.state(_LastMatch).arguments
-    if any(np.ndim(value) and len(value) != len(scope.data) for value in arguments):
-        raise ShareError("regexs() has no match to take from", 'Add: if regexm(text, "pattern")', "regexs")
-    return each_distinct(captured, group, *(scope.at_rows(v) if np.ndim(v) else v for v in arguments))
-
-
-def _replacing(count: int, *, groups: bool = True) -> Function:
-    def compute(text: str, pattern: str, new: str, ignore_case: float = 0) -> str:
-        def replacement(match: re.Match[str]) -> str:
-            captures = dict(enumerate((match[0], *match.groups(""))))
-            return re.sub(r"\$(\d)", lambda n: captures.get(int(n[1]), ""), new) if groups else new
-
-        return _pattern(pattern, ignore_case).sub(replacement, text, count=count)
-
-    return of_scalars("sss[n" if groups else "sss", compute)
-
-
 STRINGS = named(
     {
         "strlen length ustrlen udstrlen": of_scalars("s", len),
@@ -170,7 +115,7 @@ STRINGS = named(
         "ustrltrim": of_scalars("s", str.lstrip),
         "ustrrtrim": of_scalars("s", str.rstrip),
         "reverse strreverse ustrreverse": of_scalars("s", lambda text: text[::-1]),
-        "substr usubstr udsubstr": of_scalars("snn", _substr),
+        "substr usubstr udsubstr": Function("snn", _substrings),
         "ustrleft": of_scalars("sn", lambda text, n: text[: _count(n)]),
         "ustrright": of_scalars("sn", lambda text, n: text[max(len(text) - _count(n), 0) :]),
         "strpos ustrpos index": of_scalars("ss", lambda text, part: text.find(part) + 1),
@@ -179,6 +124,7 @@ STRINGS = named(
         "subinstr usubinstr": of_scalars("sssn", _subinstr),
         "subinword": of_scalars("sssn", _subinword),
         "word": of_scalars("sn", _word),
+        "strcat": of_scalars("ss", lambda first, second: first + second),
         "wordcount": of_scalars("s", lambda text: len(text.split())),
         "strmatch match": of_scalars("ss", lambda text, like: fnmatchcase(text, like.replace("[", "[[]"))),
         "abbrev": of_scalars("sn", _abbrev),
@@ -188,10 +134,5 @@ STRINGS = named(
         "ustrnormalize": of_scalars("ss", _normalized),
         "real": of_scalars("s", real),
         "string strofreal": Function("n[s", _string, "scope"),
-        "regexm regexmatch ustrregexm": Function("ss[n", _regexm, "scope"),
-        "regexs regexcapture ustrregexs": Function("n", _regexs, "scope"),
-        "regexr": _replacing(1, groups=False),
-        "ustrregexrf regexreplace": _replacing(1),
-        "ustrregexra regexreplaceall": _replacing(0),
     }
 )

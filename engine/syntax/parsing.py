@@ -20,13 +20,31 @@ from sharestat.engine.base.whole_files import whole_file
 from sharestat.engine.syntax.source import ScriptError, Text
 
 DEEPEST_NESTING = 100
+_COMPLETE = ("expression", "statement", "options")
+"""The rules that take all that Stata does, so that text which fails them would fail there too."""
 _IN_WORDS = {
-    "$END": "the end",
-    "NAME": "a name",
-    "PATTERN": "a variable",
-    "NUMBER": "a number",
-    "WORD": "a word",
+    "NAME": "a name", "PATTERN": "a variable", "NUMBER": "a number", "STRING": "text in quotes",
+    "WORD": "a word", "PLUS": "an operator", "$END": "the end",
+}  # fmt: skip
+"""What users are told of the grammars' tokens. Others go unmentioned, unless they are a few fixed signs."""
+_SLIPS = {
+    r"[“”„‘’]": 'Use plain quotes: "text" and `macro\'.',
+    r"'": 'Put text in double quotes: "text". A local macro starts with a backtick: `name\'.',
 }
+_SLIPS_IN_EXPRESSIONS = {
+    r"(?i)and\b|(?<=&)&": "Join conditions with a single &.",
+    r"(?i)or\b|(?<=\|)\|": "Join alternatives with a single |.",
+    r"(?i)(?<=\bnot )\S+": "Negate a condition with !, as in !missing(x).",
+    r"(?i)in\b|%in%": "To test for one of several values, write inlist(x, 1, 2, 3).",
+    r"(?i)is\b": "To compare, write ==. To test for a missing value, write missing(x).",
+    r"=>|=<": "Write >= or <=.",
+    r"(?<=<)>|(?<=\^)=": "For 'not equal', write !=.",
+    r"=": "To compare, write ==.",
+    r"(?<=\*)\*": "For a power, write ^.",
+    r"%": "For a remainder, write mod(x, y).",
+    r"(?<=\d),(?=\d)": "Write a number with a decimal point, and no commas.",
+}
+"""Remedies, by the text at the fault."""
 
 
 def parse(grammar: Path, start: str, text: Text, what: str) -> Any:
@@ -36,7 +54,9 @@ def parse(grammar: Path, start: str, text: Text, what: str) -> Any:
     try:
         return parser.parse(text.value)
     except UnexpectedInput as error:
-        raise _explain(parser, error, text, what) from None
+        failure = _explain(parser, error, text, what)
+        failure.typo = start in _COMPLETE
+        raise failure from None
 
 
 def span(text: Text, node: Tree[Any] | Token) -> Text:
@@ -90,13 +110,22 @@ def _explain(parser: Lark, error: UnexpectedInput, text: Text, what: str) -> Scr
         place = text[error.pos_in_stream :][:1]
     if place.value == '"':
         return place.error("this string has no closing quote", 'End it with ".')
-    if place and place.value in "“”„‘’":
-        return place.error(f"unexpected {place.value} in {what}", 'Use plain quotes: "text" and `macro\'.')
-    if place.value == "=" and "RELATION" in expected:
-        return place.error(f"unexpected = in {what}", "To compare, write ==.")
     cause = f"unexpected {place.value} in {what}" if place else f"{what} ends too early"
+    slips = _SLIPS | (_SLIPS_IN_EXPRESSIONS if any(t.name == "RELATION" for t in parser.terminals) else {})
+    for pattern, remedy in slips.items() if place else ():
+        if re.compile(pattern).match(text.value, error.pos_in_stream or 0):
+            return place.error(cause, remedy)
     if not place and (closing := {"RPAR", "RSQB"} & expected):
         return place.error(cause, f"Close the bracket with {')' if 'RPAR' in closing else ']'}.")
-    literals = {t.name: t.pattern.value for t in parser.terminals if t.pattern.type == "str"}
-    words = sorted({_IN_WORDS.get(name) or literals.get(name) or name.lower() for name in expected})
-    return place.error(cause, f"Expected one of: {'  '.join(words)}" if words else "")
+    if place.value in (")", "]") and text.value.count(place.value) > text.value.count(
+        "(["[place.value == "]"]
+    ):
+        return place.error(cause, "This bracket closes nothing: remove it, or add the opening one.")
+    words = [word for name, word in _IN_WORDS.items() if name in expected]
+    words = [word for word in words if word != "an operator" or "NUMBER" not in expected]
+    signs = sorted(
+        t.pattern.value for t in parser.terminals if t.pattern.type == "str" and t.name in expected
+    )
+    *others, last = [*words, *(f"`{sign}`" for sign in signs if len(signs) <= 3)] or [""]
+    wanted = f"{', '.join(others)} or {last}" if others else last
+    return place.error(cause, f"Expected {wanted}." if wanted else "Check what stands before it.")

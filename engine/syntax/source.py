@@ -180,6 +180,8 @@ class ScriptError(ShareError):
         self.code: int | None = None
         """Stata's return code, where the kind alone does not tell it."""
         self.capturable = True
+        self.typo = False
+        """Whether Stata too would find this a syntax error, which ``capture`` therefore hides."""
         self.lacking = False
         """Whether this names a command, option or function that sharestat does not have."""
         self.others: list[ScriptError] = []

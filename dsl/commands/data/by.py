@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from sharestat.dsl.commands.data.common import note_by_id
 from sharestat.dsl.declarations.argument_kinds import Kind
 from sharestat.dsl.declarations.command import Command
 from sharestat.dsl.declarations.declare import Option, command
@@ -19,7 +20,7 @@ from sharestat.engine.syntax.source import Text
 
 def _by_variables(text: Text) -> list[Varlist]:
     opening = text.value.find("(")
-    if opening < 0 or not text.value.endswith(")"):
+    if opening <= 0 or not text.value.endswith(")"):
         return [Varlist.parse(text)]
     return [Varlist.parse(text[:opening].strip()), Varlist.parse(text[opening + 1 : -1].strip())]
 
@@ -48,6 +49,7 @@ def by(session: Session, cmd: Command, *, sort: bool = False) -> list[Result]:
         raise ShareError(
             f"estimates pool the imputations, so they cannot be by {stacked[0]}", remedy, stacked[0]
         )
+    note_by_id(session, names)
     if sort:
         session.data = sort_rows(session.data, keys)
     elif not is_sorted(session.data, keys) and not is_sorted(session.data, stacked + keys):
@@ -66,9 +68,10 @@ def by(session: Session, cmd: Command, *, sort: bool = False) -> list[Result]:
     "Sort the rows, then repeat a command in groups.",
     "bysort hhid (age): generate oldest = _n == _N",
     arguments=BY,
+    options=[Option("Sort", "As always.", idle=True)],
     form="prefix",
 )
-def bysort(session: Session, cmd: Command) -> list[Result]:
+def bysort(session: Session, cmd: Command, **_always: bool) -> list[Result]:
     return by(session, cmd, sort=True)
 
 

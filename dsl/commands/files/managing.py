@@ -35,11 +35,14 @@ def mkdir(session: Session, cmd: Command) -> None:
     "Copy a file.",
     "save people, replace\ncopy people.dta backup.dta, replace",
     arguments=FILES,
-    options=[REPLACE, Option("Binary", "Copy byte for byte, as is always done.")],
+    options=[
+        REPLACE,
+        Option("Binary", "Copy byte for byte, as is always done."),
+        Option("PUBlic", "Accepted for Stata's sake; the copy has the usual permissions.", idle=True),
+    ],
 )
-def copy(session: Session, cmd: Command, *, replace: bool = False, binary: bool = False) -> None:
+def copy(session: Session, cmd: Command, *, replace: bool = False, **_always: bool) -> None:
     """Write the file, then its new name or a folder. Web addresses are refused."""
-    del binary
     if len(cmd.arguments) != 2:
         raise ShareError("copy needs two names", "Write: copy from to. Put quotes around names with spaces.")
     source, target = map(local, cmd.arguments)

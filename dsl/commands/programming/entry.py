@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from sharestat.dsl.commands.data.storing import new_numbers, replacing
 from sharestat.dsl.declarations.argument_kinds import FILE, INTEGER, NAME, Kind, optional
 from sharestat.dsl.declarations.command import Command
 from sharestat.dsl.declarations.declare import Option, command
@@ -15,6 +16,7 @@ from sharestat.dsl.macros.expand import Expander
 from sharestat.dsl.runtime.session import Session
 from sharestat.dsl.syntax.lists import new_names, valid_name
 from sharestat.engine.base.errors import ShareError, counted, unknown
+from sharestat.engine.data.column import Column
 from sharestat.engine.data.dataset import Dataset
 from sharestat.engine.data.missing import name_tag
 from sharestat.engine.expressions.evaluate import scalar
@@ -29,9 +31,9 @@ _TYPED = re.compile(
 Row = list[float | str]
 
 
-def _typed_names(text: Text) -> dict[str, bool]:
-    """New variables, and whether each holds text."""
-    names: dict[str, bool] = {}
+def _typed_names(text: Text) -> dict[str, str]:
+    """New variables, and the storage type that each is given, if any."""
+    names: dict[str, str] = {}
     position = 0
     while position < len(text):
         if not (match := _TYPED.match(text.value, position)):
@@ -39,33 +41,44 @@ def _typed_names(text: Text) -> dict[str, bool]:
         for name in new_names(text[slice(*match.span(3 if match[3] else 2))]):
             if name in names:
                 raise text.find(name).error(f"{name} is given twice", "Give it once.")
-            names[name] = (match[1] or "").startswith("str")
+            names[name] = match[1] or ""
         position = match.end()
     return names
 
 
-def _columns(names: dict[str, bool], rows: list[Row], size: int) -> dict[str, Any]:
+def _texts(names: dict[str, str]) -> list[bool]:
+    return [storage.startswith("str") for storage in names.values()]
+
+
+def _stored(session: Session, names: dict[str, str], columns: dict[str, Any]) -> dict[str, Column]:
+    """New variables in their types. Text is kept whole, whatever width was given."""
+    return {
+        name: Column(values) if values.dtype == object else new_numbers(session, values, names[name])
+        for name, values in columns.items()
+    }
+
+
+def _columns(names: dict[str, str], rows: list[Row], size: int) -> dict[str, Any]:
     return {
         name: np.array(
             [row[i] for row in rows] + ["" if text else nan] * (size - len(rows)), object if text else float
         )
-        for i, (name, text) in enumerate(names.items())
+        for i, (name, text) in enumerate(zip(names, _texts(names), strict=True))
     }
 
 
-def typed_row(line: Text, names: dict[str, bool]) -> Row:
+def typed_row(line: Text, names: dict[str, str]) -> Row:
     words = line.words()
     if len(words) != len(names):
         cause = f"this row has {counted(len(words), 'value')} for {counted(len(names), 'variable')}"
         raise line.error(
             cause, 'Write . for a missing number and "" for no text; quote text that has spaces.'
         )
-    for word, text in zip(words, names.values(), strict=True):
+    for word, text in zip(words, _texts(names), strict=True):
         if not text and isnan(real(word.value)) and name_tag(word.value) is None:
             raise word.error(f"{word} is not a number", "Put str20 before the name of a variable for text.")
     return [
-        word.unquoted() if text else real(word.value)
-        for word, text in zip(words, names.values(), strict=True)
+        word.unquoted() if text else real(word.value) for word, text in zip(words, _texts(names), strict=True)
     ]
 
 
@@ -80,7 +93,7 @@ def typed_row(line: Text, names: dict[str, bool]) -> Row:
 def input_(session: Session, cmd: Command) -> None:
     """New variables are filled from the first row. With no variables, rows are added to the data."""
     data = session.data
-    names = cmd.arguments or {name: data[name].is_string for name in data.names}
+    names = cmd.arguments or {name: "str" if data[name].is_string else "" for name in data.names}
     for name in cmd.arguments or ():
         data.require_new(name)
     rows = [typed_row(Expander(session).expand(line.text), names) for line in cmd.body or ()]
@@ -92,17 +105,19 @@ def input_(session: Session, cmd: Command) -> None:
         else data.map_columns(lambda column: column.take_or_missing(positions), size)
     )
     columns = _columns(names, rows, size if cmd.arguments else len(rows))
-    if not cmd.arguments:
-        columns = {
-            name: data[name].with_values(np.append(data[name].values, columns[name])) for name in names
-        }
+    if cmd.arguments:
+        session.data = longer.assign(_stored(session, names, columns))
+        return
+    for name in names:
+        added, storage = replacing(session, data[name], columns[name])
+        columns[name] = data[name].with_values(np.append(data[name].values, added)).with_meta(storage=storage)
     session.data = longer.assign(columns)
 
 
 @dataclass
 class Posted:
     path: Path
-    names: dict[str, bool]
+    names: dict[str, str]
     replace: bool
     rows: list[Row] = field(default_factory=list)
 
@@ -114,7 +129,7 @@ class Posts(dict[str, Posted]):
         return self[name]
 
 
-def _handle_and_names(text: Text) -> tuple[str, dict[str, bool]]:
+def _handle_and_names(text: Text) -> tuple[str, dict[str, str]]:
     handle = text.words()[0]
     return valid_name(handle), _typed_names(text[len(handle) :])
 
@@ -142,10 +157,13 @@ _EXAMPLE = "postfile out mean using means.dta, replace\nmean age\npost out (_b[a
     using=FILE,
     options=[
         Option("replace", "Overwrite the file."),
+        Option("double", "Store numbers as doubles, where a do-file would store floats."),
         Option("every", "Accepted for Stata's sake: `postclose` writes the file whole.", INTEGER),
     ],
 )
-def postfile(session: Session, cmd: Command, *, replace: bool = False, **_whole: int) -> None:
+def postfile(
+    session: Session, cmd: Command, *, replace: bool = False, double: bool = False, **_whole: int
+) -> None:
     (handle, names), path = cmd.arguments, cmd.using if cmd.using.suffix else Path(f"{cmd.using}.dta")
     if handle in session.state(Posts):
         raise ShareError(
@@ -158,7 +176,9 @@ def postfile(session: Session, cmd: Command, *, replace: bool = False, **_whole:
             "using",
             kind="file exists",
         )
-    session.state(Posts)[handle] = Posted(path, names, replace)
+    session.state(Posts)[handle] = Posted(
+        path, {n: own or ("double" if double else "") for n, own in names.items()}, replace
+    )
 
 
 @command(
@@ -175,7 +195,9 @@ def post(session: Session, cmd: Command) -> None:
         cause = f"there are {counted(len(expressions), 'value')} for {counted(len(posted.names), 'variable')}"
         raise ShareError(cause, f"Give one for each of: {' '.join(posted.names)}")
     row = [scalar(session, expression) for expression in expressions]
-    for expression, value, (name, text) in zip(expressions, row, posted.names.items(), strict=True):
+    for expression, value, name, text in zip(
+        expressions, row, posted.names, _texts(posted.names), strict=True
+    ):
         if isinstance(value, str) != text:
             cause = f"type mismatch: {name} holds {'text' if text else 'numbers'}"
             raise expression.text.error(
@@ -189,7 +211,7 @@ def postclose(session: Session, cmd: Command) -> None:
     from sharestat.engine.io.files import write_data
 
     posted = session.state(Posts).named(cmd.arguments)
-    data = Dataset.of(_columns(posted.names, posted.rows, len(posted.rows)))
+    data = Dataset.of(_stored(session, posted.names, _columns(posted.names, posted.rows, len(posted.rows))))
     for note in write_data(data, posted.path, replace=posted.replace):
         session.note(note)
     del session.state(Posts)[cmd.arguments]

@@ -15,7 +15,7 @@ from sharestat.engine.expressions.evaluate import first_row, scalar
 from sharestat.engine.expressions.parser import parse_expression
 from sharestat.engine.expressions.tree import Expression
 from sharestat.engine.result.result import Result
-from sharestat.engine.syntax.source import Text
+from sharestat.engine.syntax.source import ScriptError, Text
 
 _MOST_CONDITIONS = 20
 
@@ -123,8 +123,9 @@ def noisily(session: Session, cmd: Command) -> list[Result]:
     block="optional",
 )
 def capture(session: Session, cmd: Command) -> list[Result]:
-    """_rc holds the error's code, or 0. A command, option or function that sharestat lacks still stops the
-    script, since skipping it could change a number.
+    """_rc holds the error's code, or 0. A misspelt command or a faulty expression gets a note. A command,
+    option or function of Stata's that sharestat lacks still stops the script, since skipping it could change
+    a number.
     """
     quiet, session.quiet = session.quiet, True
     before, steps = session.snapshot, session.steps
@@ -141,6 +142,8 @@ def capture(session: Session, cmd: Command) -> list[Result]:
         code, session.quiet = return_code(error), quiet
         if cmd.inner and cmd.inner.declaration.name == "noisily":
             session.write(str(error), always=True)
+        elif isinstance(error, ScriptError) and error.typo:
+            session.note(f"`capture` hid a slip, as it does in Stata: {error.cause}.", always=True)
         elif code is None:
             session.note(f"`capture` hid an error that Stata might not have had: {error.cause}.", always=True)
         session.return_code = code or 198
@@ -194,6 +197,6 @@ def error(session: Session, cmd: Command) -> None:
     form="optional prefix",
 )
 def version(session: Session, cmd: Command, **_always: bool) -> list[Result]:
-    if cmd.inner is None:
+    if cmd.inner is None and not session.state(Flow).programs:
         session.note("`version` is skipped: commands follow current Stata.")
     return _inner_results(session, cmd)

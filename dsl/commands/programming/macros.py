@@ -133,7 +133,12 @@ def macro_shift(session: Session, cmd: Command) -> None:
 
 
 @command(
-    "args", "Programming", "Name the arguments of a script or program.", "args year country", arguments=WORDS
+    "args",
+    "Programming",
+    "Name the arguments of a script or program.",
+    "args year country",
+    arguments=WORDS,
+    form="raw",
 )
 def args(session: Session, cmd: Command) -> None:
     macros = session.macros.locals

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from sharestat.dsl.commands.data.storing import new_numbers
 from sharestat.dsl.commands.programming.macros import assignment, chosen
 from sharestat.dsl.declarations.argument_kinds import (
     FORMAT,
@@ -16,6 +17,7 @@ from sharestat.dsl.declarations.argument_kinds import (
     VARLIST,
     WORDS,
     Kind,
+    choice,
 )
 from sharestat.dsl.declarations.command import Command
 from sharestat.dsl.declarations.declare import Option, command
@@ -237,29 +239,37 @@ def mkmat(
         )
 
 
+def _typed_matrix(text: Text) -> tuple[str, Text]:
+    *storage, name = text.words()
+    types = choice("byte", "int", "long", "float", "double")
+    return types.parse(Text.join(storage)) if storage else "", name
+
+
 @command(
     "svmat",
     "Programming",
     "Make variables of a matrix's columns.",
     _EXAMPLE + "svmat A",
-    arguments=Kind("[type] matrix", lambda text: text.words()[-1]),
+    arguments=Kind("[type] matrix", _typed_matrix),
     options=[Option("Names", "A stem for the names, or col, eqcol or matcol.", NAME)],
 )
 def svmat(session: Session, cmd: Command, *, names: str = "") -> None:
     """Rows are added if the matrix has more than the data."""
-    matrix, data = named_matrix(session, cmd.arguments), session.data
+    (storage, source), data = cmd.arguments, session.data
+    matrix = named_matrix(session, source)
     columns = [
         name.replace(":", "") if names == "eqcol" else name.rpartition(":")[2] for name in matrix.columns
     ]
     if names not in ("col", "eqcol", "matcol"):
-        columns = [f"{names or cmd.arguments}{i + 1}" for i in range(len(columns))]
+        columns = [f"{names or source}{i + 1}" for i in range(len(columns))]
     elif names == "matcol":
-        columns = [f"{cmd.arguments}{name}" for name in columns]
+        columns = [f"{source}{name}" for name in columns]
     size = max(len(data), len(matrix.rows))
     if size > len(data):
         rows = np.where(np.arange(size) < len(data), np.arange(size), -1)
         data = data.map_columns(lambda column: column.take_or_missing(rows), size)
     for name, values in zip(columns, matrix.values.T, strict=True):
-        data.require_new(valid_name(cmd.arguments.standing_for(name)))
-        data = data.assign({name: np.append(values, np.full(size - len(values), np.nan))})
+        data.require_new(valid_name(source.standing_for(name)))
+        padded = np.append(values, np.full(size - len(values), np.nan))
+        data = data.assign({name: new_numbers(session, padded, storage)})
     session.data = data

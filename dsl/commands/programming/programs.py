@@ -8,7 +8,7 @@ from pathlib import Path
 from tempfile import mkdtemp
 
 from sharestat.dsl.commands.programming.macros import chosen
-from sharestat.dsl.declarations.argument_kinds import NAME, WORDS, Kind
+from sharestat.dsl.declarations.argument_kinds import NAME, STRING, WORDS, Kind, choice, optional
 from sharestat.dsl.declarations.command import Command
 from sharestat.dsl.declarations.declare import Option, command
 from sharestat.dsl.runtime.interpreter import (
@@ -16,11 +16,13 @@ from sharestat.dsl.runtime.interpreter import (
     own_frame,
     read_script,
     run_source,
-    script_path,
 )
+from sharestat.dsl.runtime.script_files import AdoPath, script_path
 from sharestat.dsl.runtime.session import Session
 from sharestat.engine.base.errors import ShareError
 from sharestat.engine.syntax.source import Text
+
+_BYABLE = Kind("recall|onecall", lambda text: choice("Recall", "Onecall").parse(text.split(",")[0]))
 
 
 @command(
@@ -34,22 +36,78 @@ from sharestat.engine.syntax.source import Text
         Option("Rclass", "What it stores with `return` becomes r()."),
         Option("Eclass", "It may use `ereturn`, as any program may."),
         Option("Nclass", "It stores nothing, which is the default."),
+        Option("Sclass", "It may use `sreturn`, as any program may."),
+        Option(
+            "BYable",
+            "It takes by:. With recall it runs once for each group, whose rows `marksample` marks; "
+            "with onecall, once, with the variables in `_byvars'.",
+            _BYABLE,
+        ),
+        Option("SORTpreserve", "The rows are in their earlier order afterwards."),
+        Option("PROPerties", "Accepted for Stata's sake.", STRING, idle=True),
     ],
 )
-def program(session: Session, cmd: Command, *, rclass: bool = False, **_usual: bool) -> None:
+def program(
+    session: Session,
+    cmd: Command,
+    *,
+    rclass: bool = False,
+    byable: str = "",
+    sortpreserve: bool = False,
+    **_usual: object,
+) -> None:
     """Its arguments are the local macros `1', `2' and so on, and all are in `0'. See `args` and `syntax`."""
     if cmd.arguments in session.programs:
         remedy = f"Put `capture program drop {cmd.arguments}` before this."
         raise ShareError(
             f"program {cmd.arguments} is already defined", remedy, cmd.arguments, kind="name exists"
         )
-    session.programs[cmd.arguments] = Program(cmd.body or (), rclass, session.dialect)
+    session.programs[cmd.arguments] = Program(cmd.body or (), session.dialect, rclass, byable, sortpreserve)
 
 
 @command("PRogram drop", "Programming", "Remove programs.", "program drop _all", arguments=WORDS)
 def program_drop(session: Session, cmd: Command) -> None:
     for name in chosen("program", cmd.arguments, session.programs):
         del session.programs[name]
+
+
+def _ado_change(text: Text) -> tuple[str, str]:
+    if not (match := re.fullmatch(r"(\+\+|\+|-)\s*(.+)", text.value)):
+        raise text.error("adopath needs a sign and a folder", 'Write: adopath + "folder"')
+    return match[1], text[match.start(2) :].unquoted()
+
+
+@command(
+    "adopath",
+    "Programming",
+    "Choose where a project's own .ado files are looked for.",
+    'adopath + "programs"',
+    arguments=optional(Kind("+ | ++ | - folder", _ado_change)),
+    form="raw",
+)
+def adopath(session: Session, cmd: Command) -> None:
+    """The working folder is always searched. + puts a folder after it, ++ before it, and - removes one. A
+    command that is built in comes before any file.
+    """
+    path = session.state(AdoPath)
+    if cmd.arguments is None:
+        session.say("\n".join(map(str, (*path.before, ".", *path.after))))
+        return
+    sign, folder = cmd.arguments[0], session.path(cmd.arguments[1]).resolve()
+    path.before = [folder] * (sign == "++") + [own for own in path.before if own != folder]
+    path.after = [own for own in path.after if own != folder] + [folder] * (sign == "+")
+
+
+@command(
+    "sysdir set",
+    "Programming",
+    "Name one of Stata's folders, such as PERSONAL, and look for .ado files in it.",
+    'sysdir set PERSONAL "programs"',
+    arguments=Kind("NAME folder", lambda text: ("+", text[len(text.words()[0]) :].unquoted())),
+    form="raw",
+)
+def sysdir_set(session: Session, cmd: Command) -> None:
+    adopath(session, cmd)
 
 
 def _script_call(text: Text) -> tuple[str, str]:
@@ -166,6 +224,7 @@ def temporary_name(session: Session) -> str:
     "Put names for temporary variables, scalars or matrices in macros.",
     "tempvar old\ngenerate `old' = age >= 80",
     arguments=WORDS,
+    form="raw",
 )
 def tempvar(session: Session, cmd: Command) -> None:
     session.macros.locals.update({name: temporary_name(session) for name in cmd.arguments})
@@ -177,6 +236,7 @@ def tempvar(session: Session, cmd: Command) -> None:
     "Put names for temporary files in macros.",
     "tempfile copy\nsave `copy'",
     arguments=WORDS,
+    form="raw",
 )
 def tempfile(session: Session, cmd: Command) -> None:
     """The files go when the script or program ends."""

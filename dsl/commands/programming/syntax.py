@@ -10,6 +10,7 @@ from sharestat.dsl.commands.programming.programs import temporary_name
 from sharestat.dsl.declarations.argument_kinds import (
     INTEGER,
     NAME,
+    NEW_VARIABLE,
     NUMBER,
     NUMLIST,
     STRING,
@@ -30,7 +31,7 @@ from sharestat.engine.expressions.evaluate import Scope
 from sharestat.engine.expressions.parser import parse_expression
 from sharestat.engine.syntax.source import Text
 
-_ELEMENT = re.compile(r"\s*(?:([\[\],*])|(=\s*/?\s*exp|\w+)(/)?(?:\(([^()]*)\))?)")
+_ELEMENT = re.compile(r"\s*(?:([\[\],*/])|(=\s*/?\s*exp|\w+)(/)?(?:\(([^()]*)\))?)")
 _NAMES = Kind("names", lambda text: [valid_name(word) for word in text.words()])
 _LISTS = {
     "varlist": VARLIST, "varname": VARLIST, "namelist": _NAMES, "name": _NAMES,
@@ -81,7 +82,9 @@ def _pattern(text: Text) -> Pattern:
             not optional_,
             bool(match and match[3]) or "/" in name,
         )
-        if mark:
+        if mark == "/" and "weight" in pattern.parts:
+            pattern.parts["weight"] = replace(pattern.parts["weight"], bare=True)
+        elif mark:
             optional_ = {"[": True, "]": False}.get(mark, optional_)
             in_options, pattern.others = in_options or mark == ",", pattern.others or mark == "*"
         elif in_options and name.isidentifier() and (not element.details or element.details[0] in _VALUES):
@@ -259,6 +262,8 @@ def marksample(
     )
     text = cmd.text.standing_for(clauses)
     rows = session.rows(parse_standard(replace(cmd.declaration, arguments=None, clauses="if in"), text, text))
+    if session.macros.frame.only is not None:
+        rows &= session.macros.frame.only
     if macros.get("weight"):
         weights = Scope(session).column(parse_expression(cmd.text.standing_for(macros["exp"].lstrip("= "))))
         rows &= ~np.isnan(weights) & ((weights != 0) | zeroweight)
@@ -268,6 +273,23 @@ def marksample(
     variables = VARLIST.parse(cmd.text.standing_for(names)).expand(session.data) if names else []
     macros[cmd.arguments] = temporary_name(session)
     session.data = session.data.assign({macros[cmd.arguments]: rows & _usable(session, variables, strok)})
+
+
+@command(
+    "mark",
+    "Programming",
+    "Make a variable that is 1 in the rows that meet if and in, and have a weight.",
+    "mark touse if age >= 65\nmarkout touse poorhealth",
+    arguments=NEW_VARIABLE,
+    clauses="if in weight",
+    options=[Option("ZEROweight", "Keep rows with a weight of zero.")],
+)
+def mark(session: Session, cmd: Command, *, zeroweight: bool = False) -> None:
+    rows = session.rows(replace(cmd, only=session.macros.frame.only))
+    if cmd.weight:
+        weights = Scope(session).column(cmd.weight.expression)
+        rows &= ~np.isnan(weights) & ((weights != 0) | zeroweight)
+    session.data = session.data.assign({cmd.arguments: rows})
 
 
 @command(

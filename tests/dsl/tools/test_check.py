@@ -12,7 +12,7 @@ def faults(script):
 
 def test_everything_is_listed_at_once():
     script = """use nowhere.dta
-        stcox age
+        heckman age
         foreach v of varlist a b {
             mean `v' if foo(`v'), `options' bad1 bad2
             if r(N) winsor2 `v'
@@ -29,11 +29,11 @@ def test_everything_is_listed_at_once():
         }
         p"""
     assert faults(script) == [
-        (2, "stcox is not supported"),
+        (2, "heckman is not supported"),
         (4, "unknown function foo"),
         (4, "mean has no option bad1"),
         (4, "mean has no option bad2"),
-        (5, "unknown command winsor2"),
+        (5, "winsor2 is not supported"),
         (8, "shell is not supported"),
         (10, "mata is not supported"),
         (13, "the generate command ends too early"),
@@ -44,7 +44,7 @@ def test_everything_is_listed_at_once():
 
 
 def test_known_macros_are_followed():
-    script = "local o bad\nglobal c stcox\nmean x, `o'\n$c x\nforeach m in mean streg {\n`m' x\n}"
+    script = "local o bad\nglobal c heckman\nmean x, `o'\n$c x\nforeach m in mean tobit {\n`m' x\n}"
     assert [line for line, _ in faults(script)] == [3, 4, 6]
 
 

@@ -157,7 +157,6 @@ def test_stored_estimates(run, survey):
     assert list(run.session.state(StoredEstimates).results) == ["one", "two"]
     assert run.session.scalars["m"] == pytest.approx(survey.y.mean() + 3)
     assert f"{survey.x.mean():.2f}" in run.output.split("two")[-1]
-    assert "e(sample) is not supported" in run.refusal("sort x\ncount if e(sample)")
 
 
 def test_set_level_applies_unless_overridden(run, survey):
