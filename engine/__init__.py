@@ -18,9 +18,11 @@ if TYPE_CHECKING:
     from sharestat.engine.describe.classical import centile, correlate, ttest
     from sharestat.engine.describe.summaries import summarize, tabstat
     from sharestat.engine.design.design import Design
+    from sharestat.engine.design.doubts import design_notes
     from sharestat.engine.design.plan import Stage
     from sharestat.engine.design.replicates.resampling import replicate, write_replicates
     from sharestat.engine.design.replicates.supplied import ReplicateWeights
+    from sharestat.engine.estimate.any_statistic import with_replicates
     from sharestat.engine.estimate.change import change
     from sharestat.engine.estimate.inequality import inequality
     from sharestat.engine.estimate.means import mean, ratio, total
@@ -29,6 +31,7 @@ if TYPE_CHECKING:
     from sharestat.engine.estimate.quantiles import quantile
     from sharestat.engine.estimate.reliability import reliability_flags
     from sharestat.engine.estimate.risks import risks
+    from sharestat.engine.estimate.small_areas import small_area
     from sharestat.engine.estimate.standardised import standardised
     from sharestat.engine.estimate.tables import proportion, tabulate
     from sharestat.engine.io.files import read, write
@@ -86,21 +89,23 @@ if TYPE_CHECKING:
     from sharestat.engine.weights.margins.population import population_margins
     from sharestat.engine.weights.nonresponse import nonresponse
     from sharestat.engine.weights.report import grid_outcomes, weighting_report
+    from sharestat.engine.weights.second_phase import second_phase
     from sharestat.engine.weights.trim import trim
 
 __all__ = [
     "Dataset", "Design", "ReplicateWeights", "Result", "ShareError", "Stage", "allocate", "arope",
     "balance", "calibrate", "centile", "change", "check_sddf", "cloglog", "compare", "contrast",
-    "correlate", "declare_calibration", "deff", "design_effects", "draw", "drawn_design", "glm",
-    "goodness_of_fit", "grid_outcomes", "group_sizes", "inclprob", "inequality", "information_criteria",
-    "lincom", "load_design", "logistic", "logit", "margin_check", "margins", "mean", "mlogit", "nbreg",
-    "nlcom", "nonresponse", "ologit", "oprobit", "outcomes", "persistent_poverty", "poisson",
-    "population_margins", "poverty", "poverty_status", "predict", "probit", "proportion",
+    "correlate", "declare_calibration", "deff", "design_effects", "design_notes", "draw", "drawn_design",
+    "glm", "goodness_of_fit", "grid_outcomes", "group_sizes", "inclprob", "inequality",
+    "information_criteria", "lincom", "load_design", "logistic", "logit", "margin_check", "margins", "mean",
+    "mlogit", "nbreg", "nlcom", "nonresponse", "ologit", "oprobit", "outcomes", "persistent_poverty",
+    "poisson", "population_margins", "poverty", "poverty_status", "predict", "probit", "proportion",
     "proportion_intervals", "quantile", "ratio", "read", "regress", "release", "reliability_flags",
-    "replicate", "risks", "sampsize", "save_design", "sddf", "set_labels", "share_missing", "side_by_side",
-    "signoff", "silc_derive", "silc_design", "silc_rules", "silc_use", "standardised", "summarize",
-    "tabstat", "tabulate", "testparm", "total", "trim", "ttest", "variance_inflation", "wald_test",
-    "weight_summary", "weighting_report", "write", "write_replicates",
+    "replicate", "risks", "sampsize", "save_design", "sddf", "second_phase", "set_labels", "share_missing",
+    "side_by_side", "signoff", "silc_derive", "silc_design", "silc_rules", "silc_use", "small_area",
+    "standardised", "summarize", "tabstat", "tabulate", "testparm", "total", "trim", "ttest",
+    "variance_inflation", "wald_test", "weight_summary", "weighting_report", "with_replicates", "write",
+    "write_replicates",
 ]  # fmt: skip
 
 _HOMES = {
@@ -110,9 +115,11 @@ _HOMES = {
     "describe.classical": "centile correlate ttest",
     "describe.summaries": "summarize tabstat",
     "design.design": "Design",
+    "design.doubts": "design_notes",
     "design.plan": "Stage",
     "design.replicates.resampling": "replicate write_replicates",
     "design.replicates.supplied": "ReplicateWeights",
+    "estimate.any_statistic": "with_replicates",
     "estimate.change": "change",
     "estimate.inequality": "inequality",
     "estimate.means": "mean ratio total",
@@ -121,6 +128,7 @@ _HOMES = {
     "estimate.quantiles": "quantile",
     "estimate.reliability": "reliability_flags",
     "estimate.risks": "risks",
+    "estimate.small_areas": "small_area",
     "estimate.standardised": "standardised",
     "estimate.tables": "proportion tabulate",
     "io.files": "read write",
@@ -162,6 +170,7 @@ _HOMES = {
     "weights.margins.population": "population_margins",
     "weights.nonresponse": "nonresponse",
     "weights.report": "grid_outcomes weighting_report",
+    "weights.second_phase": "second_phase",
     "weights.trim": "trim",
 }
 

@@ -65,3 +65,11 @@ def unranked(values: Any) -> Floats:
     absent = numbers >= LARGEST
     tag = np.rint((np.where(absent, numbers, LARGEST) / LARGEST - 1) * 2.0**33)
     return np.where(absent, tagged(tag), numbers)
+
+
+NOT_APPLICABLE = tagged(name_tag(".n"))
+"""``.n``: the value that we give an indicator for those whom it does not cover."""
+
+
+def is_not_applicable(values: Any) -> Any:
+    return tags(values) == name_tag(".n")

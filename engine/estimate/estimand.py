@@ -112,7 +112,7 @@ def tabled(
         labels=labels_of(sample.design.data, list(rows.levels)),
         stats=sample.stats,
         notes=tuple(dict.fromkeys(notes)),
-        design=sample.design.describe(),
+        design=sample.design.with_conventions(variance="design").describe(),
         layout=Layout(show=tuple(name for name in values if name != "df"), level=level, **estimand.layout),
         scale=estimand.scale[0] if len(set(estimand.scale)) == 1 else estimand.scale,
         joint=Joint(

@@ -13,22 +13,15 @@ from sharestat.engine.base.errors import ShareError, counted, listing
 from sharestat.engine.data.column import Level, level_text
 from sharestat.engine.data.dataset import Dataset, names_of
 from sharestat.engine.data.groups import Groups
-from sharestat.engine.data.missing import name_tag, tagged, tags
+from sharestat.engine.data.missing import is_not_applicable
 from sharestat.engine.describe.distribution import Ranking, rule_named
 from sharestat.engine.design.design import Design
 from sharestat.engine.design.sample import EmptySampleError, Sample, select
 from sharestat.engine.estimate.means import Names
 from sharestat.engine.estimate.periods import level_of, periods_of
 
-_TAG = name_tag(".n")
-NOT_APPLICABLE = tagged(_TAG)
-"""``.n``: the value of an indicator for those whom it does not cover, who are not at risk by it."""
 _NOT_COVERED = 2
-"""EU-SILC's code for the same."""
-
-
-def is_not_applicable(values: Floats) -> Bools:
-    return tags(values) == _TAG
+"""EU-SILC's code for those whom an indicator does not cover."""
 
 
 def percentages(percent: float | Sequence[float], line: float | None) -> list[float]:

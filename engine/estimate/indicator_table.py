@@ -77,7 +77,7 @@ def indicator_estimand(
     }
     owner = np.repeat(np.arange(len(indicators)), [indicator.groups.size for indicator in indicators])
     counts, home = np.concatenate([[each.groups.counts, each.home] for each in indicators], axis=1)
-    rows = Rows([indicators[number].term for number in owner], levels, sample.groups, home, counts)
+    rows = Rows([indicators[number].term for number in owner.tolist()], levels, sample.groups, home, counts)
     domains = list({id(each.groups): each.groups for each in indicators}.values())
     starts = dict(zip(map(id, domains), np.cumsum([0, *(groups.size for groups in domains)]), strict=False))
     domain_of = np.concatenate([starts[id(each.groups)] + np.arange(each.groups.size) for each in indicators])
@@ -90,7 +90,7 @@ def indicator_estimand(
         notes += rows.note(f"No estimate, as {why}", chosen & ~known & (counts > 0))
     if (plan := sample.design.plan.replicates) and plan.method == "jackknife":
         notes.append("The jackknife is applied to the linearised values, as it fails for quantiles.")
-    scales = [indicators[number].scale for number in owner]
+    scales = [indicators[number].scale for number in owner.tolist()]
     return Estimand(title, sample, statistic, rows, domains, domain_of, scales, flat, notes)
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -55,7 +56,7 @@ def over_periods(
     rows = _rows(base.rows, periods, differences, versus, average)
     estimand = _combined(base, period, rows)
     samples = [period_sample(base.sample, periods.codes == number) for number in range(periods.size)]
-    home = np.argmax([base.per_domain(lambda g, own=own: g.sum(own.rows)) for own in samples], axis=0)
+    home = np.argmax([base.per_domain(partial(Groups.sum, values=own.rows * 1.0)) for own in samples], axis=0)
 
     def each(figure: Any, combine: Callable[[Any], Any]) -> Any:
         return np.array([combine(figure[[source for source in row.sources if source >= 0]]) for row in rows])
@@ -73,7 +74,7 @@ def over_periods(
         variance = OverlapVariance(
             base.sample.design, samples, estimand.statistic, linear.statistic, base.rows.groups, group_of
         )
-        df = np.array([base.per_domain(lambda g, own=own: own.group_df(g.only(own.rows))) for own in samples])
+        df = np.array([base.per_domain(partial(_df_within, own)) for own in samples])
         df, notes = df[home, np.arange(len(home))], _overlap_notes(variance, periods, design)
     else:
         variance = Variance(base.sample, estimand.statistic, estimand.rows.group_of, base.rows.groups)
@@ -87,6 +88,10 @@ def over_periods(
         f"No estimate, as a value of {period} has no rows", np.array([-1 in r.sources for r in rows])
     )
     return _labelled(result, base, period, rows).noting(*variance.notes, *unknown_notes, *notes)
+
+
+def _df_within(sample: Sample, groups: Groups) -> Floats:
+    return sample.group_df(groups.only(sample.rows))
 
 
 def periods_of(sample: Sample, period: str) -> Groups:
@@ -124,8 +129,8 @@ def _rows(rows: Rows, periods: Groups, differences: bool, versus: Level | None, 
     others = [levels for name, levels in rows.levels.items() if name != period]
     own = rows.levels.get(period, [None] * len(rows.terms))
     alike: dict[tuple[Any, ...], dict[Level | None, int]] = {}
-    for row, key in enumerate(zip(rows.terms, *others, strict=True)):
-        alike.setdefault(key, {})[own[row]] = row
+    for row, about in enumerate(zip(rows.terms, *others, strict=True)):
+        alike.setdefault(about, {})[own[row]] = row
     series = [found for found in alike.values() if None not in found]
     made = [_Row((row,)) for found in alike.values() for row in found.values()]
     describe = periods.data[period].describe

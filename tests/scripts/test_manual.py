@@ -22,7 +22,7 @@ def blocks(page, language):
 
 @pytest.mark.parametrize(
     "page",
-    [page for page in PAGES if re.match(r"(//.*\n)*(sysuse|popmargins)", "".join(blocks(page, "stata")))],
+    [page for page in PAGES if re.match(r"(//.*\n)*(sysuse|popmargins|silcuse using sysuse|shareuse using sysuse)", "".join(blocks(page, "stata")))],
 )
 def test_a_pages_scripts_run_in_order(run, page):
     run("\n".join(blocks(page, "stata")))

@@ -18,7 +18,7 @@ from sharestat.engine import (
     replicate,
     total,
 )  # fmt: skip
-from sharestat.engine.estimate.incomes import NOT_APPLICABLE
+from sharestat.engine.data.missing import NOT_APPLICABLE
 from sharestat.engine.impute import Model, impute
 
 

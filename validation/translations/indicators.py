@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from sharestat.engine.data.column import Level, level_text
 from sharestat.engine.data.dataset import names_of
+from sharestat.engine.data.missing import is_not_applicable
 from sharestat.engine.describe.distribution import rule_named
 from sharestat.engine.design.design import Design
 from sharestat.engine.design.replicates.resampling import Resampling
@@ -15,7 +17,7 @@ from sharestat.engine.design.sample import select
 from sharestat.engine.design.variance.overlap import period_design
 from sharestat.engine.estimate import means, tables
 from sharestat.engine.estimate.change import Estimator, over_time, with_period
-from sharestat.engine.estimate.incomes import is_not_applicable, percentages
+from sharestat.engine.estimate.incomes import percentages
 from sharestat.engine.estimate.inequality import chosen_indices, inequality
 from sharestat.engine.estimate.periods import level_of, periods_of
 from sharestat.engine.estimate.poverty import chosen_indicators, poverty, term_of
@@ -116,7 +118,7 @@ def _of_proportions(
 
 _PIECES: dict[Estimator, Callable[..., _Pieces]] = {
     means.mean: _of_means,
-    means.total: lambda *arguments, **given: _of_means(*arguments, **given, total=True),
+    means.total: partial(_of_means, total=True),
     means.ratio: _of_ratio,
     tables.proportion: _of_proportions,
     poverty: _of_poverty,

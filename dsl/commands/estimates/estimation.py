@@ -48,7 +48,7 @@ LEVEL = Option("Level", "The confidence level in percent; 95 by default.", NUMBE
 DEFF = Option("deff", "Add design effects.")
 FLAGS = Option(
     "FLAGs|reliability",
-    "Flag estimates on under 20, or 20 to 49, observations: of the cell, or of a proportion's base.",
+    "Flag item non-response, and under 50 observations: in the cell, or in a proportion's base.",
     optional(choice(*COUNTS)),
 )
 PERIOD_OPTIONS = [

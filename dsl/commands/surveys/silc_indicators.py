@@ -21,7 +21,7 @@ from sharestat.dsl.runtime.session import Session
 from sharestat.engine.base.errors import ShareError, counted
 from sharestat.engine.data.column import Column, Level, Meta
 from sharestat.engine.data.dataset import HIDDEN
-from sharestat.engine.estimate.incomes import is_not_applicable
+from sharestat.engine.data.missing import is_not_applicable
 from sharestat.engine.surveys.silc import arope as silc_arope
 from sharestat.engine.surveys.silc.derived import LABELS, silc_derive
 from sharestat.engine.surveys.silc.persistence import persistent_poverty

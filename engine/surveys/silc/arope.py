@@ -13,8 +13,7 @@ from sharestat.engine.base.arrays import Bools, Floats, divide
 from sharestat.engine.base.errors import ShareError, counted, listing
 from sharestat.engine.data.dataset import Dataset, names_of
 from sharestat.engine.data.groups import Groups
-from sharestat.engine.data.missing import plain
-from sharestat.engine.estimate.incomes import NOT_APPLICABLE, is_not_applicable
+from sharestat.engine.data.missing import NOT_APPLICABLE, is_not_applicable, plain
 from sharestat.engine.estimate.poverty_status import below_threshold
 from sharestat.engine.surveys.silc.variables import ages, variable_for
 

@@ -14,7 +14,7 @@ from sharestat.engine.base.arrays import Bools, Floats, divide
 from sharestat.engine.base.errors import ShareError, counted, listing, unknown
 from sharestat.engine.data.dataset import Dataset, names_of
 from sharestat.engine.data.groups import Groups
-from sharestat.engine.estimate.incomes import NOT_APPLICABLE
+from sharestat.engine.data.missing import NOT_APPLICABLE
 from sharestat.engine.surveys.silc.arope import (
     Definition,
     definition_of,

@@ -23,12 +23,12 @@ from sharestat.engine.surveys.silc.rules import country_code
 from sharestat.engine.transform.joining import Pairs, append, combine, match, require_unique
 from sharestat.engine.transform.reconciling import reconcile
 
-_IDS = {
+_IDS: dict[str, dict[str, tuple[str, ...]]] = {
     "D": {"hid": ("DB030",)},
     "H": {"hid": ("HB030",)},
     "R": {"hid": ("RX030", "RB040"), "pid": ("RB030",)},
+    "P": {"pid": ("PB030",)},
 }
-_IDS["P"] = {"pid": ("PB030",)}
 _LABELS = {"year": "Year of the survey", "country": "Country", "hid": "Household id", "pid": "Person id"}
 _SUFFIXES = (".csv", ".dta", ".sav", ".parquet", ".rds", ".gz", ".zip")
 _NAMES = (
@@ -154,7 +154,7 @@ def _read(path: Path, keep: Sequence[str], notes: list[str]) -> tuple[str, Datas
                 f"{path.name} has no household id, so that is taken as RB030 less its last two digits."
             )
             ids[name] = Column(np.floor(data.numeric("RB030") / 100))
-    if (lacking := sum(column.missing for column in ids.values()) > 0).any():
+    if (lacking := ~Dataset(ids, len(data)).complete(ids)).any():
         cause = f"{path} lacks the year, the country or an id in {counted(lacking.sum(), 'row')}"
         raise ShareError(
             f"{cause} ({listing(np.flatnonzero(lacking) + 1, 5)})", "Mend or remove them.", path.name
