@@ -99,7 +99,7 @@ def tabled(
     )
     notes = [*sample.notes, *estimand.notes, *rows.note(NO_DEGREES, (df <= 0) & ~absent)]
     notes += rows.note(
-        "No interval for a share of none or all; any standard error is that of a threshold's position",
+        "No interval for a rate of 0 or 100%; any standard error is that of a threshold's position",
         is_share & (np.isnan(shares) | (estimate == 0)) & ~absent,
     )
     values = {"estimate": estimate, "se": se, "ci_low": low, "ci_high": high, "df": df, "n": rows.n}

@@ -20,9 +20,11 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", PAGES[page].read_text(), re.DOTALL | re.MULTILINE)
 
 
+LOADS_EXAMPLE_DATA = re.compile(r"(//.*\n)*(sysuse|popmargins|\w+ using sysuse)")
+
+
 @pytest.mark.parametrize(
-    "page",
-    [page for page in PAGES if re.match(r"(//.*\n)*(sysuse|popmargins|silcuse using sysuse|shareuse using sysuse)", "".join(blocks(page, "stata")))],
+    "page", [page for page in PAGES if LOADS_EXAMPLE_DATA.match("".join(blocks(page, "stata")))]
 )
 def test_a_pages_scripts_run_in_order(run, page):
     run("\n".join(blocks(page, "stata")))

@@ -128,10 +128,12 @@ def _frequency_columns(variables: int, options: dict[str, Any]) -> tuple[str, ..
     shares = [name for name in ("expected", "row", "column", "cell") if name in options]
     if shares and (variables == 1 or "summarize" in options):
         raise ShareError(f"{shares[0]} needs a plain table of two variables", "Leave it out.", shares[0])
-    counts = [] if "nofreq" in options or "means" in options else ["estimate"]
+    counts = [] if "nofreq" in options else ["estimate"]
     if "summarize" in options:
-        return ("mean", *([] if "means" in options or "nostandard" in options else ["sd"]), *counts)
-    if stray := [name for name in ("means", "nostandard") if name in options]:
+        columns = {"means": "mean", "standard": "sd", "freq": "estimate"}
+        named = [option for option in columns if option in options] or list(columns)
+        return tuple(columns[option] for option in named if f"no{option}" not in options) or ("estimate",)
+    if stray := [name for name in ("means", "nomeans", "standard", "nostandard", "noobs") if name in options]:
         raise ShareError(f"{stray[0]} goes with summarize()", "Add summarize(VARIABLE).", stray[0])
     return (*counts, *(shares if variables == 2 else ["percent", "cumulative"])) or ("estimate",)
 
@@ -142,6 +144,8 @@ def _store(session: Session, names: list[str], result: Result, options: dict[str
     stata = {"n": "N", "V": "CramersV"}
     session.returned = {stata.get(name, name): value for name, value in result.stats.items()}
     session.returned |= {name: float(len(keys)) for name, keys in zip("rc", levels, strict=False)}
+    if not len(result):  # as in Stata, a table of no rows leaves the matrices as they were
+        return
     if "matcell" in options:
         session.store_matrix(options["matcell"], np.reshape(result.values["estimate"], (len(levels[0]), -1)))
     for option, axis, shape in (("matrow", 0, (-1, 1)), ("matcol", 1, (1, -1))):

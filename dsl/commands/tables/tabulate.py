@@ -58,12 +58,16 @@ FREQUENCY_OPTIONS = [
     Option("Exact", "Without a design: Fisher's exact test of a 2 × 2 table."),
     Option("All", "Without a design: chi2, lrchi2, V, gamma and taub."),
     Option("EXPected", "Without a design: the expected frequencies."),
+    Option("Freq", "Without a design: show the frequencies, also beside means."),
     Option("NOFreq", "Without a design: leave out the frequencies."),
     Option("sort", "Without a design: the most frequent level first."),
     Option(
         "SUmmarize", "Without a design: this variable's mean and standard deviation in each cell.", VARIABLE
     ),
-    Option("MEAns", "With summarize(): only the means."),
+    Option("MEAns", "With summarize(): only the means, unless more is named."),
+    Option("NOMEans", "With summarize(): no means."),
+    Option("STandard", "With summarize(): only the standard deviations, unless more is named."),
+    Option("NOObs", "With summarize(): no second count of rows under weights, as is always so.", idle=True),
     Option("NOSTandard", "With summarize(): no standard deviations."),
     Option("matcell", "Without a design: store the frequencies in this matrix.", NAME),
     Option("matrow", "Without a design: store the rows' values in this matrix.", NAME),

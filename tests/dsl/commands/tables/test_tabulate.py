@@ -72,3 +72,16 @@ def test_wide_tables_fit_the_terminal(run, survey):
     run(PLAN + "tabulate place band, row percent se ci obs\nproportion place, over(country sex) deff", survey)
     assert max(map(len, run.output.splitlines())) <= 80
     assert run.output.count("─ band ─") > 1
+
+
+def test_a_table_of_no_rows_stores_no_matrix(run, survey):
+    run("tabulate sex educ if age > 200, matcell(F) matrow(R)", survey)
+    assert run.session.returned["N"] == 0 and not run.session.matrices
+
+
+@pytest.mark.parametrize(
+    ("options", "shown"),
+    [("", "mean sd estimate"), ("means freq", "mean estimate"), ("nomeans nofreq noobs", "sd")],
+)
+def test_the_columns_beside_a_summary(run, survey, options, shown):
+    assert run(f"tabulate sex, summarize(age) {options}", survey).last.layout.show == tuple(shown.split())
