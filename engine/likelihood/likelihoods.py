@@ -82,6 +82,10 @@ class LinkedMean:
     link: Link
 
     def mean(self, index: Floats, ancillary: Floats, outcome: int) -> Derivatives:  # noqa: ARG002
+        if self.link.name == "logit":  # the common case, in fewer passes
+            rest = 1 / (1 + (odds := np.exp(np.minimum(index[0], 700))))
+            odds *= rest
+            return Derivatives(odds, (odds * rest)[None])
         mu, _, slope, _ = self.link.curve(index[0])
         return Derivatives(mu, slope[None])
 

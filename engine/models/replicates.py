@@ -1,27 +1,28 @@
 """A generalised linear model on all replicates at once, where they only multiply each PSU's weights.
 
 A replicate's score and information at the full sample's θ are sums over PSUs, so they give its first Newton
-step with no pass over the rows. For least squares that step is the answer. Other models repeat it, with the
-exact score and that same information, until θ stands still. A replicate that does not settle so is fitted
-on its own.
+step with no pass over the rows. For least squares that step is the answer. Other models go on stepping with
+the exact score until θ stands still; the information, which only sets the pace, is carried along by the full
+sample's third derivatives. A replicate that does not settle so is fitted on its own.
 """
 
 from __future__ import annotations
 
 import numpy as np
 
-from sharestat.engine.base.arrays import Floats
-from sharestat.engine.base.progress import track
+from sharestat.engine.base.arrays import Bools, Floats
+from sharestat.engine.base.threads import in_threads
 from sharestat.engine.design.replicates.multipliers import Multipliers
-from sharestat.engine.likelihood.likelihoods import Generalised
+from sharestat.engine.likelihood.basis import chunks
+from sharestat.engine.likelihood.likelihoods import Generalised, cross_products
 from sharestat.engine.likelihood.newton import is_least_squares
 from sharestat.engine.models.fit import Fit, summing
 
 _MOST_ENTRIES = 20_000_000
-_TOGETHER = 50
-_CACHE_ENTRIES = 25_000
+_TOGETHER = 34
+_CACHE_ENTRIES = 60_000
 _PASSES = 12
-_ERROR_LEFT = 1e-12
+_ERROR_LEFT = 1e-11
 _WELL_CONDITIONED = 1e-6
 
 
@@ -42,13 +43,19 @@ def refit_together(fit: Fit, multipliers: Multipliers) -> Floats:
     curvature = np.linalg.eigvalsh(information)
     settled = curvature[:, 0] > _WELL_CONDITIONED * curvature[:, -1]
     information[~settled] = np.eye(len(fit.theta))
-    inverse = np.linalg.inv(information)
-    thetas = fit.theta + (inverse @ gradients[:, :, None])[:, :, 0]
+    shifts = _solved(information, gradients)
     if not is_least_squares(fit.problem.likelihood):
-        firsts = range(0, multipliers.count, _TOGETHER)
-        for some in (slice(first, first + _TOGETHER) for first in track(firsts, "Replicates", len(firsts))):
+        third = _third_derivatives(fit)
+        shifts = _solved(information + np.tensordot(shifts, third, 1) / 2, gradients)
+        information += np.tensordot(shifts, third, 1)
+
+        def settle(some: slice) -> Bools:
             by_unit = np.ascontiguousarray(multipliers.rows(some).T)
-            settled[some] &= _settle(fit, thetas[some], inverse[some], by_unit, multipliers)
+            return _settle(fit, shifts[some], information[some], by_unit, multipliers)
+
+        batches = [slice(first, first + _TOGETHER) for first in range(0, multipliers.count, _TOGETHER)]
+        settled &= np.concatenate(in_threads(settle, batches, "Replicates"))
+    thetas = fit.theta + shifts
     weights = fit.problem.sample.design.weights
     for number in np.flatnonzero(~settled):
         thetas[number] = fit.refit(weights * multipliers.rows(slice(number, number + 1))[0, multipliers.unit])
@@ -79,15 +86,37 @@ def _sums(fit: Fit, multipliers: Multipliers) -> tuple[Floats, Floats]:
     return sums[:, -1], upper + np.triu(upper, 1).transpose(0, 2, 1)
 
 
-def _settle(fit: Fit, thetas: Floats, inverse: Floats, by_unit: Floats, multipliers: Multipliers) -> Floats:
-    """Step ``thetas`` in place, and tell which have arrived. Steps shrink at a steady rate, so the next one
-    would be about the last times its ratio to the one before."""
-    arrived, moving = np.zeros(len(thetas), dtype=bool), np.arange(len(thetas))
-    previous, scale = np.abs(thetas - fit.theta).max(axis=1), max(np.abs(fit.theta).max(), 1.0)
+def _third_derivatives(fit: Fit) -> Floats:
+    """The derivative of the information by each of θ."""
+    problem, third = fit.problem, np.zeros((len(fit.theta),) * 3)
+    assert isinstance(problem.likelihood, Generalised)
+    weights = problem.weights(problem.sample.design.weights)
+    for rows in chunks(len(weights), len(fit.theta)):
+        seen = problem.seen.take(rows)
+        below, above = (
+            problem.likelihood.rows(seen.predictor(fit.theta) + h, seen.y)[2] for h in (-1e-4, 1e-4)
+        )
+        growth = weights[rows] * (above - below) / 2e-4
+        third += [cross_products(seen.z, growth * row) for row in seen.z]
+    return third
+
+
+def _solved(information: Floats, gradients: Floats) -> Floats:
+    return np.linalg.solve(information, gradients[:, :, None])[:, :, 0]
+
+
+@np.errstate(all="ignore")
+def _settle(
+    fit: Fit, shifts: Floats, information: Floats, by_unit: Floats, multipliers: Multipliers
+) -> Bools:
+    """Step the ``shifts`` of θ in place, and tell which have arrived. Steps shrink at a steady rate, so the
+    next one would be about the last times its ratio to the one before."""
+    arrived, moving = np.zeros(len(shifts), dtype=bool), np.arange(len(shifts))
+    previous, scale = np.abs(shifts).max(axis=1), max(np.abs(fit.theta).max(), 1.0)
     for _ in range(_PASSES):
-        own = by_unit if len(moving) == len(thetas) else np.ascontiguousarray(by_unit[:, moving])
-        steps = (inverse[moving] @ _gradients(fit, thetas[moving], own, multipliers)[:, :, None])[:, :, 0]
-        thetas[moving] += steps
+        own = by_unit if len(moving) == len(shifts) else np.ascontiguousarray(by_unit[:, moving])
+        steps = _solved(information[moving], _gradients(fit, fit.theta + shifts[moving], own, multipliers))
+        shifts[moving] += steps
         size = np.abs(steps).max(axis=1)
         rate = np.where(size > 1e-14 * scale, size / previous[moving], 0.0)
         arrived[moving] = (rate < 0.5) & (size * rate < _ERROR_LEFT * scale) & (size < 1e-8 * scale)

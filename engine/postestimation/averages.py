@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
 from sharestat.engine.base.arrays import Bools, Floats, Ints, divide
 from sharestat.engine.base.errors import ShareError, counted, listing
-from sharestat.engine.base.progress import track
+from sharestat.engine.base.threads import in_threads
 from sharestat.engine.data.groups import Groups
 from sharestat.engine.design.design import Design
 from sharestat.engine.design.variance.scores import Block, Statistic
@@ -21,7 +21,8 @@ from sharestat.engine.postestimation.predictions import mixing_of, slopes_of
 from sharestat.engine.postestimation.scenarios import Scenario, Setting, setting_of
 from sharestat.engine.terms.encoding import Values
 
-_PIECE_ROWS = 12_000
+T = TypeVar("T")
+_PIECE_ROWS = 25_000
 
 
 Margin: TypeAlias = Mapping[Average, int]
@@ -75,25 +76,28 @@ class Population:
 
     def margins(self, margins: Sequence[Margin]) -> tuple[Floats, Floats]:
         """Each margin in each group, and its derivatives by θ."""
-        fit, size = self.fit, self.groups.size
-        basis, averages = fit.problem.basis, _averages_in(margins)
-        equations, columns = len(fit.problem.equations), len(basis.centre)
-        means, by_column = (
-            np.zeros((len(averages), size)),
-            np.zeros((len(averages), size, equations, columns)),
-        )
-        by_ancillary = np.zeros((len(averages), size, len(fit.problem.ancillary)))
-        points, moves = np.zeros((2, len(averages), size, columns))
-        totals = self.groups.sum(self.weights)
-        for group, rows, number, own in self._evaluated(averages, fit.theta):
-            share, at = self.weights[rows] / totals[group], (number, group)
-            means[at] += own.found.value @ share
-            by_column[at] += own.gradient(share)
-            if own.found.by_ancillary is not None:
-                by_ancillary[at] += own.found.by_ancillary @ share
-            if len(basis.aliases):
-                points[at] += own.columns.totals(share[None])[0] + share.sum() * own.centre
-                moves[at] += own.change.totals(share[None])[0] if own.change else 0
+        fit, size, averages = self.fit, self.groups.size, _averages_in(margins)
+        problem, totals = fit.problem, self.groups.sum(self.weights)
+        basis, columns = problem.basis, len(problem.basis.centre)
+        widths = [1, len(problem.equations) * columns, len(problem.ancillary), columns, columns]
+        ends = np.cumsum([0, *widths])
+
+        def summed(group: int, rows: Ints, each: Iterator[Evaluated]) -> tuple[int, Floats]:
+            share, sums = self.weights[rows] / totals[group], np.zeros((len(averages), ends[-1]))
+            for row, own in zip(sums, each, strict=True):
+                row[0], row[1 : ends[2]] = own.found.value @ share, own.gradient(share).ravel()
+                if own.found.by_ancillary is not None:
+                    row[ends[2] : ends[3]] = own.found.by_ancillary @ share
+                if len(basis.aliases):
+                    row[ends[3] : ends[4]] = own.columns.totals(share[None])[0] + share.sum() * own.centre
+                    row[ends[4] :] = own.change.totals(share[None])[0] if own.change else 0
+            return group, sums
+
+        every = np.zeros((len(averages), size, ends[-1]))
+        for group, sums in self._on_pieces(summed, averages, fit.theta):
+            every[:, group] += sums
+        means, by_column, by_ancillary, points, moves = np.split(every, ends[1:-1], axis=2)
+        means, by_column = means[:, :, 0], by_column.reshape(len(averages), size, -1, columns)
         by_theta = (by_column @ mixing_of(fit).T).reshape(len(averages), size, -1)
         by_theta = np.concatenate([by_theta, by_ancillary], axis=2)
         values, slopes = (np.concatenate(_combined(margins, averages, own)) for own in (means, by_theta))
@@ -106,31 +110,38 @@ class Population:
         """Each margin's value in every row of the data; zero outside the population."""
         averages = _averages_in(margins)
         values = np.zeros((len(averages), len(self.weights)))
-        for _, rows, number, own in self._evaluated(averages, theta):
-            values[number, rows] = own.found.value
+
+        def fill(_group: int, rows: Ints, each: Iterator[Evaluated]) -> None:
+            values[:, rows] = [own.found.value for own in each]
+
+        self._on_pieces(fill, averages, theta)
         return _combined(margins, averages, values)
 
-    def _pieces(self) -> list[tuple[int, Ints]]:
-        return [
+    def _on_pieces(
+        self, job: Callable[[int, Ints, Iterator[Evaluated]], T], averages: Iterable[Average], theta: Floats
+    ) -> list[T]:
+        """``job`` on each piece of each group's rows."""
+        fit, slopes = self.fit, slopes_of(self.fit, theta)
+        plans = [
+            [Plan.of(fit, own, settings[own.scenario]) for own in averages] for settings in self.settings
+        ]
+        pieces = [
             (group, rows[first : first + _PIECE_ROWS])
             for group, rows in enumerate(self.groups.members)
             for first in range(0, len(rows), _PIECE_ROWS)
         ]
 
-    def _evaluated(
-        self, averages: Mapping[Average, int], theta: Floats
-    ) -> Iterator[tuple[int, Ints, int, Evaluated]]:
-        fit, pieces, plans, planned = self.fit, self._pieces(), list[Plan](), -1
-        slopes = slopes_of(fit, theta)
-        for group, rows in track(pieces, "Margins", len(pieces)):
+        @np.errstate(all="ignore")
+        def on_piece(item: tuple[int, Ints]) -> T:
+            group, rows = item
             piece = Piece(fit, Values(fit.problem.data, rows, len(rows)), slopes)
-            if group != planned:
-                settings, planned = self.settings[group], group
-                plans = [
-                    Plan.of(piece, own, settings[own.scenario].fixing(dict(own.fixed))) for own in averages
-                ]
-            for number, plan in enumerate(plans):
-                yield group, rows, number, Evaluated(piece, plan, theta)
+            return job(group, rows, (Evaluated(piece, plan, theta) for plan in plans[group]))
+
+        return (
+            in_threads(on_piece, pieces, "Margins")
+            if len(self.weights) > _PIECE_ROWS
+            else [*map(on_piece, pieces)]
+        )
 
     def _estimable(
         self, margin: Margin, averages: Mapping[Average, int], points: Floats, moves: Floats

@@ -76,9 +76,10 @@ class Plan:
     change: _Layout | None
 
     @classmethod
-    def of(cls, piece: Piece, average: Average, setting: Setting) -> Plan:
-        problem, values = piece.fit.problem, setting.on(piece.observed)
-        every, centre = problem.encoding.columns, average.prediction.centre(piece.fit)
+    def of(cls, fit: Fit, average: Average, scenario: Setting) -> Plan:
+        problem, setting = fit.problem, scenario.fixing(dict(average.fixed))
+        values = setting.on(Values(problem.data, slice(0, 0), 0))
+        every, centre = problem.encoding.columns, average.prediction.centre(fit)
 
         def layout(positions: Sequence[int], base: Floats, derivative: str | None) -> _Layout:
             found = {i: values.product(every[i], derivative) for i in positions}
@@ -107,7 +108,9 @@ class _Matrix:
         index = index + (piece.slopes @ layout.constants)[:, None]
         for position, column in self.computed:
             index = index + piece.slopes[:, position, None] * column
-        self.index = np.broadcast_to(index if scale is None else index * scale, (len(index), values.size))
+        if index.shape[1] < values.size:
+            index = np.repeat(index, values.size, axis=1)
+        self.index = index if scale is None else index * scale
 
     def totals(self, weights: Floats) -> Floats:
         """``Σ w·x``, for each row of weights."""
@@ -124,7 +127,6 @@ class Evaluated:
 
     found: Derivatives
 
-    @np.errstate(all="ignore")
     def __init__(self, piece: Piece, plan: Plan, theta: Floats) -> None:
         fit, average, values = piece.fit, plan.average, plan.setting.on(piece.observed)
         self.columns, self.change = _Matrix(piece, plan.columns, values), None
@@ -139,7 +141,6 @@ class Evaluated:
                 average.prediction.of(fit, theta, values, index), self.found, bool(self.change)
             )
 
-    @np.errstate(all="ignore")
     def gradient(self, weights: Floats) -> Floats:
         """The derivatives of the weighted sum by each equation's coefficients on the centred columns."""
         gradient = self.columns.totals(self.found.by_index * weights)

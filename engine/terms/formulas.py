@@ -138,7 +138,7 @@ def _name(node: Any, data: Dataset) -> str:
 def _level(node: Any) -> str:
     """The level in ``2``, ``"low"``, ``Treatment(2)`` or ``Treatment(reference="low")``."""
     if node.data in ("number", "text"):
-        return node.children[0].strip("\"'")
+        return node.children[0].replace("'", '"') if node.children[0].startswith("'") else node.children[0]
     if node.data == "negative":
         return f"-{_level(node.children[0])}"
     if node.data == "keyword" or (node.data == "call" and node.children[0] == "Treatment"):

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
 from sharestat.engine.base.errors import ShareError, listing
-from sharestat.engine.data.column import Column, Level
+from sharestat.engine.data.column import Column, Level, level_text
 from sharestat.engine.data.dataset import Dataset
 from sharestat.engine.result.names import CONSTANT
 from sharestat.engine.terms.parsing import parsed
@@ -128,17 +128,21 @@ def variable_named(word: str, names: Sequence[str], data: Dataset) -> str:
 
 
 def level_of(typed: Level, column: Column, variable: str) -> Level:
-    """The level that a code or a value label stands for."""
+    """The level that a code or a value label stands for. A numeral is a code, unless it is in quotes."""
     if not isinstance(typed, str):
         return f"{typed:.16g}" if column.is_string else float(typed)
     word = typed.strip().strip('"')
     if column.is_string:
         return word
-    if re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)", word):
+    labelled = [level for level, label in column.meta.value_labels.items() if label == word]
+    is_number, quoted = re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)", word), typed.strip().startswith('"')
+    if len(labelled) > 1 and (quoted or not is_number):
+        cause = f"{word} is the label of several levels of {variable}"
+        raise ShareError(cause, f"Give one of their codes: {listing(map(level_text, labelled))}.", word)
+    if labelled and (quoted or not is_number):
+        return labelled[0]
+    if is_number:
         return float(word)
-    for level, label in column.meta.value_labels.items():
-        if label == word:
-            return level
     raise ShareError(f"{word} is not a level of {variable}", "Give a code, or a value label.", word)
 
 
