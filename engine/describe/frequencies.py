@@ -22,7 +22,8 @@ _HEADERS = {
     "estimate": "Freq.", "percent": "Percent", "cumulative": "Cum.", "row": "Row %", "column": "Column %",
     "cell": "Cell %", "expected": "Expected", "mean": "Mean", "sd": "Std. dev.", "chi2": "Pearson chi2",
     "chi2_lr": "LR chi2", "p_lr": "p (LR)", "V": "Cramér's V", "taub": "Kendall's tau-b",
-    "p_exact": "Fisher's exact p",
+    "p_exact": "Fisher's exact p", "residual": "Residual", "pearson": "Pearson residual",
+    "contribution": "Contribution", "adjusted": "Adjusted residual",
 }  # fmt: skip
 
 
@@ -38,11 +39,13 @@ def frequencies(
     by_frequency: bool = False,
     summarize: str | None = None,
     tests: Sequence[str] = (),
+    residuals: bool = False,
 ) -> Result:
     """Counts, as ``estimate``, and percentages for one or two variables. They have no standard errors.
 
     A weight counts its row so many times; ``analytic`` first scales the weights to a mean of 1.
-    ``summarize`` adds a variable's mean and standard deviation in each cell.
+    ``summarize`` adds a variable's mean and standard deviation in each cell. ``residuals`` adds observed less
+    expected counts: raw, Pearson's, its square, and adjusted to a variance of 1.
     """
     asked = np.ones(len(data), dtype=bool) if where is None else where
     weights = np.ones(len(data)) if weight is None else np.nan_to_num(data.numeric(weight))
@@ -69,6 +72,8 @@ def frequencies(
         for factor, index in zip(shown, position, strict=False):
             levels |= {name: [keys[i] for i in index] for name, keys in factor.levels.items()}
         values = _percentages(counts, tuple(i for i, factor in enumerate(factors) if factor not in shown))
+        if residuals and len(shown) == 2:
+            values |= _residuals(counts)
         if summarize:
             assert cells.codes is not None
             groups = Groups(data, (), cells.codes, cells.size)
@@ -119,6 +124,16 @@ def _percentages(counts: Floats, summed: tuple[int, ...]) -> dict[str, Floats]:
     values = {"estimate": cells, "expected": by_row * by_column / total, "row": 100 * cells / by_row}
     values |= {"column": 100 * cells / by_column, "cell": 100 * cells / total}
     return {name: column.ravel() for name, column in values.items()}
+
+
+def _residuals(counts: Floats) -> dict[str, Floats]:
+    """Haberman's adjusted residual is ``(O − E) / √(E·(1 − row share)·(1 − column share))``."""
+    rows, columns = counts.sum(axis=1) / counts.sum(), counts.sum(axis=0) / counts.sum()
+    expected = np.outer(rows, columns).ravel() * counts.sum()
+    raw = counts.ravel() - expected
+    pearson = raw / np.sqrt(expected)
+    adjusted = divide(pearson, np.sqrt(np.outer(1 - rows, 1 - columns).ravel()))
+    return {"residual": raw, "pearson": pearson, "contribution": pearson**2, "adjusted": adjusted}
 
 
 def _moments(cells: Groups, y: Floats, weights: Floats, analytic: bool) -> dict[str, Floats]:

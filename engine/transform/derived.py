@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-import pandas as pd
 
 from sharestat.engine.base.arrays import Array, Bools, Floats, divide
 from sharestat.engine.base.errors import ShareError
@@ -11,6 +10,7 @@ from sharestat.engine.data.codes import counting
 from sharestat.engine.data.column import Column, Level
 from sharestat.engine.data.dataset import Dataset
 from sharestat.engine.data.groups import Groups, first_rows, nest
+from sharestat.engine.data.missing import plain
 from sharestat.engine.data.storage import holds
 from sharestat.engine.data.values import blank
 from sharestat.engine.describe.statistics import Statistics
@@ -20,10 +20,13 @@ from sharestat.engine.transform.arranging import positions
 _ROWS_AT_ONCE = 50_000
 
 
-def ranks(values: Floats, groups: Groups, ties: str = "average", *, descending: bool = False) -> Floats:
-    """Ranks from 1 in each group. ``ties`` is ``average``, ``min`` or ``first``."""
-    inside = pd.Series(np.where(groups.codes < groups.size, values, np.nan))
-    return inside.groupby(groups.codes).rank(method=ties, ascending=not descending).to_numpy()
+def centred(
+    values: Floats, groups: Groups, weights: Weights | None = None, *, standardise: bool = False
+) -> tuple[Floats, Floats]:
+    """The values less their group's mean, if asked over its standard deviation; and that mean."""
+    statistics = Statistics(values, groups, weights)
+    mean = groups.spread(statistics["mean"])
+    return divide(plain(values) - mean, groups.spread(statistics["sd"]) if standardise else 1.0), mean
 
 
 def modes(column: Column, groups: Groups, which: int = 0, *, missing: bool = False) -> tuple[Array, int]:

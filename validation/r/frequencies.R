@@ -1,5 +1,5 @@
 # `values` gives the order of the levels, and `shown` their names, which for missing values are text.
-check_frequencies <- function(values, shown, term, where, w, y, analytic, by_frequency, tests) {
+check_frequencies <- function(values, shown, term, where, w, y, analytic, by_frequency, tests, residuals) {
   variables <- setdiff(names(shown), "row")
   if (is.null(w)) w <- rep(1, nrow(shown))
   rows <- (if (is.null(where)) TRUE else where) & !is.na(w) & w > 0 & complete.cases(shown, y)
@@ -23,6 +23,12 @@ check_frequencies <- function(values, shown, term, where, w, y, analytic, by_fre
       out$row <- 100 * c(prop.table(counts, 1))
       out$column <- 100 * c(prop.table(counts, 2))
       out$expected <- c(outer(rowSums(counts), colSums(counts))) / sum(counts)
+    }
+    if (residuals && length(kept) == 2) {
+      test <- chisq.test(counts, correct = FALSE)
+      out <- cbind(out, residual = c(counts - test$expected), pearson = c(test$residuals),
+                   contribution = c(test$residuals^2), adjusted = c(test$stdres), floor_residual = 1,
+                   floor_pearson = 1, floor_contribution = 1, floor_adjusted = 1)
     }
     if (!is.null(y)) {
       spread <- function(i) {

@@ -1,4 +1,4 @@
-"""rename and renvars."""
+"""rename, renvars, renpfix and rensfix."""
 
 import re
 from collections.abc import Callable, Iterator, Sequence
@@ -30,7 +30,7 @@ class Match:
 
 def _sides(text: Text) -> list[list[Text]]:
     sides = parse("data", "rename", text, "the names").children
-    return [[span(text, name) for name in side.children] for side in sides if side]
+    return [[span(text, name) for name in side.children] for side in sides]
 
 
 def _matches(pattern: Text, data: Dataset) -> list[Match]:
@@ -72,7 +72,9 @@ def _filled(pattern: Text, match: Match, numbers: Iterator[int] | None, adding: 
     return _WILDCARD.sub(fill, pattern.value)
 
 
-def _apply(session: Session, place: Text, pairs: Sequence[tuple[str, str]], dryrun: bool = False) -> None:
+def _apply(
+    session: Session, place: Text, pairs: Sequence[tuple[str, str]], dryrun: bool = False
+) -> dict[str, str]:
     names: dict[str, str] = {}
     for old, new in pairs:
         if names.setdefault(old, valid_name(place.standing_for(new))) != new:
@@ -86,6 +88,7 @@ def _apply(session: Session, place: Text, pairs: Sequence[tuple[str, str]], dryr
         session.say("\n".join(f"{old} -> {new}" for old, new in names.items()))
     else:
         rename_variables(session, names)
+    return names
 
 
 @command(
@@ -101,6 +104,7 @@ def _apply(session: Session, place: Text, pairs: Sequence[tuple[str, str]], dryr
         Option("ADDnumber", "Fill # in the new names by counting, from 1 or this.", optional(INTEGER)),
         Option("RENumber", "Replace the old names' numbers by counting, from 1 or this.", optional(INTEGER)),
         Option("sort", "Count in the order of the names, not of the data."),
+        Option("r", "Leave the names in r(oldnames) and r(newnames), and their number in r(n)."),
         Option("Dryrun", "Only show what would be renamed."),
     ],
 )
@@ -112,6 +116,7 @@ def rename(
     renumber: int | None = None,
     sort: bool = False,
     dryrun: bool = False,
+    r: bool = False,
     **cases: bool,
 ) -> None:
     """In old names * stands for any characters, ? for one and # for a number. In new names the same signs
@@ -120,10 +125,12 @@ def rename(
     olds, news = cmd.arguments[0], [name for side in cmd.arguments[1:] for name in side]
     if len(cases) > 1 or not (cases or news):
         raise ShareError("rename needs new names, or one of lower, upper and proper", "Write: rename old new")
+    if len(cmd.arguments) > 2 and not cases:
+        raise cmd.arguments[2][0].error("there are too many names", "Write: rename (a b c) (x y z)")
     if cases:
         convert = _CASES[next(iter(cases))]
         names = [match.name for old in [*olds, *news] for match in _matches(old, session.data)]
-        _apply(session, olds[0], [(name, convert(name)) for name in names], dryrun)
+        _return(session, _apply(session, olds[0], [(name, convert(name)) for name in names], dryrun), r)
         return
     groups = [_matches(old, session.data) for old in olds]
     for group in groups if sort else ():
@@ -142,7 +149,16 @@ def rename(
         for group, new in zip(groups, news, strict=True)
         for match in group
     ]
-    _apply(session, news[0], pairs, dryrun)
+    _return(session, _apply(session, news[0], pairs, dryrun), r)
+
+
+def _return(session: Session, names: dict[str, str], wanted: bool) -> None:
+    if wanted:
+        session.returned = {
+            "n": float(len(names)),
+            "oldnames": " ".join(names),
+            "newnames": " ".join(names.values()),
+        }
 
 
 def _pair(text: Text) -> list[str]:
@@ -197,3 +213,23 @@ def renvars(session: Session, cmd: Command, **edits: object) -> None:
     if len(targets) != len(names):
         raise ShareError(f"there are {counted(len(targets), 'new name')} for {len(names)}", "Give one each.")
     _apply(session, cmd.text, list(zip(names, targets, strict=True)))
+
+
+def _rename_ends(session: Session, cmd: Command, edit: str) -> None:
+    pairs = [(name, _EDITS[edit](name, cmd.arguments)) for name in session.data.names]
+    changed = _apply(session, cmd.text, [(old, new) for old, new in pairs if old != new])
+    session.returned = {"varlist": " ".join(changed.values())}
+
+
+@command(
+    "renpfix", "Data", "Change or remove the start of variables' names.", "renpfix poor bad", arguments=_PAIR
+)
+def renpfix(session: Session, cmd: Command) -> None:
+    _rename_ends(session, cmd, "presub")
+
+
+@command(
+    "rensfix", "Data", "Change or remove the end of variables' names.", "rensfix health _h", arguments=_PAIR
+)
+def rensfix(session: Session, cmd: Command) -> None:
+    _rename_ends(session, cmd, "postsub")

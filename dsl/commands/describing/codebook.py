@@ -25,7 +25,7 @@ from sharestat.engine.report.text import table, wrapped
 MOST_PATTERNS = 200
 
 
-def _rows(session: Session, cmd: Command) -> Bools:
+def described_rows(session: Session, cmd: Command) -> Bools:
     """The chosen rows; of stacked imputations, those of the first, so that no row counts twice."""
     rows = chosen(session, cmd)
     if session.imputations and stacking(session) and rows.any():
@@ -104,7 +104,7 @@ def _entry(name: str, column: Column, most: int) -> str:
 )
 def codebook(session: Session, cmd: Command, *, compact: bool = False, tabulate: int = 9) -> None:
     """Its figures are unweighted."""
-    columns = _columns(session, cmd.arguments, _rows(session, cmd))
+    columns = _columns(session, cmd.arguments, described_rows(session, cmd))
     if not compact:
         session.say(
             "\n" + "\n\n".join(_entry(name, column, max(tabulate, 0)) for name, column in columns.items())
@@ -143,13 +143,16 @@ def misstable_summarize(
 ) -> None:
     """Obs=. counts plain missing values and empty text, and Obs>. counts .a to .z."""
     rows = []
-    for name, column in _columns(session, cmd.arguments, _rows(session, cmd)).items():
+    for name, column in _columns(session, cmd.arguments, described_rows(session, cmd)).items():
         absent, extended = (
             int(column.missing.sum()),
             0 if column.is_string else int((tags(column.values) > 0).sum()),
         )
         counts = {"N_eq_dot": absent - extended, "N_gt_dot": extended, "N_lt_dot": len(column) - absent}
+        own = _statistics(column)
         session.returned = {key: float(value) for key, value in counts.items()}
+        session.returned |= {"K_uniq": float(_distinct(column)), "min": own.min[0], "max": own.max[0]}
+        session.returned["vartype"] = "string" if column.is_string else "numeric"
         if absent or all:
             rows.append(
                 [
@@ -180,17 +183,19 @@ def misstable_summarize(
 )
 def misstable_patterns(session: Session, cmd: Command, *, asis: bool = False, **_look: bool) -> None:
     """In a pattern, 1 marks a value that is there. The commonest patterns come first."""
-    rows = _rows(session, cmd)
+    rows = described_rows(session, cmd)
     known = {
         name: ~c.missing for name, c in _columns(session, cmd.arguments, rows).items() if c.missing.any()
     }
     complete = int(np.logical_and.reduce(list(known.values())).sum() if known else rows.sum())
     session.returned = {"N_complete": float(complete), "N_incomplete": float(rows.sum() - complete)}
+    session.returned |= {"K": float(complete > 0), "vars": ""}
     if not known:
         session.say("(no missing values)")
         return
     names = list(known) if asis else sorted(known, key=lambda name: -known[name].sum())
     groups = Groups.of(Dataset.of(known), names)
+    session.returned |= {"K": float(groups.size), "vars": " ".join(names)}
     lines = [
         [
             f"{groups.counts[g]:,}",

@@ -106,6 +106,11 @@ def list_(
         )
 
 
+def _bytes(column: Column) -> int:
+    storage = storage_type(column)
+    return {"byte": 1, "int": 2, "long": 4, "float": 4, "double": 8}.get(storage) or int(storage[3:])
+
+
 def _variables(data: Dataset, names: Sequence[str]) -> str:
     rows = [
         [n, storage_type(data[n]), data[n].meta.format, label_name(data, n), data[n].meta.label]
@@ -142,6 +147,10 @@ def describe(
         data = read_file(session, cmd.using)
     names = cmd.arguments.expand(data) if cmd.arguments else data.names
     session.returned = {"N": float(len(data)), "k": float(len(data.names))}
+    session.returned |= {
+        "width": lambda: float(sum(map(_bytes, (data[name] for name in data.names)))),
+        "datalabel": data.label,
+    }
     session.returned |= {"varlist": " ".join(names), "sortlist": " ".join(data.sorted_by)}
     if simple:
         session.say(wrapped("  ".join(names)))

@@ -6,16 +6,37 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sharestat.dsl.commands.data.common import SOME_VARIABLES, chosen, no_effect, stacking, weights_of
-from sharestat.dsl.declarations.argument_kinds import FORMAT, INTEGER, STRING, VARLIST, Kind, choice, optional
+from sharestat.dsl.commands.data.common import (
+    change_unit,
+    chosen,
+    no_effect,
+    require_new,
+    stacking,
+    weights_of,
+)
+from sharestat.dsl.commands.data.storing import new_numbers
+from sharestat.dsl.commands.estimates.factor_columns import FACTOR_LIST, plain_names, with_indicators
+from sharestat.dsl.declarations.argument_kinds import (
+    FORMAT,
+    INTEGER,
+    NAME,
+    STRING,
+    VARLIST,
+    Kind,
+    choice,
+    optional,
+)
 from sharestat.dsl.declarations.command import Command
 from sharestat.dsl.declarations.declare import Option, command
 from sharestat.dsl.runtime.session import Session
 from sharestat.dsl.syntax.lists import Varlist, abbreviates
 from sharestat.dsl.syntax.source import Text
 from sharestat.engine.base.errors import ShareError, unknown
+from sharestat.engine.data.dataset import Dataset
 from sharestat.engine.describe import summaries
 from sharestat.engine.describe.statistics import STATISTICS, percent_of
+from sharestat.engine.design.design import Design
+from sharestat.engine.design.plan import Plan
 from sharestat.engine.result.result import Result
 
 DESCRIPTIVE: dict[str, Any] = {"clauses": "if in weight", "by": "each"}
@@ -74,12 +95,13 @@ def count(session: Session, cmd: Command) -> Result:
     "Describing data",
     "Means, standard deviations and ranges, without the design.",
     "summarize age, detail",
-    arguments=SOME_VARIABLES,
+    arguments=optional(FACTOR_LIST),
     options=[
         Option("Detail", "Add percentiles, skewness and kurtosis."),
         Option("MEANonly", "Print nothing, and only leave the results in r()."),
         Option("Format", "Show the decimals of the first variable's display format."),
         no_effect("SEParator", INTEGER),
+        *(no_effect(flag) for flag in ("BASElevels", "ALLBASElevels", "NOFVLABel", "vsquish")),
     ],
     **DESCRIPTIVE,
 )
@@ -90,20 +112,24 @@ def summarize(
     detail: bool = False,
     meanonly: bool = False,
     format: bool = False,
-    separator: int = 0,
+    **_layout: object,
 ) -> Result | None:
     """It takes aweights, fweights and iweights. The last variable's results are left in r(N), r(sum_w),
     r(mean), r(Var), r(sd), r(min), r(max) and r(sum), and with detail r(p1) to r(p99), r(skewness) and
-    r(kurtosis). Of stacked imputations it gives the average of each figure."""
-    del separator
+    r(kurtosis). Of stacked imputations it gives the average of each figure. A factor such as i.educ
+    gives the share of each level."""
     if detail and meanonly:
         raise ShareError("detail and meanonly exclude each other", "Give one of them.", "meanonly")
     selection = _selection(session, cmd, "aweight fweight" + " iweight" * (not detail))
-    result = summaries.summarize(session.data, cmd.arguments, detail=detail, **selection)
+    data, names = session.data, cmd.arguments and plain_names(cmd.arguments)
+    if cmd.arguments and not names:
+        design, names = with_indicators(Design.of(data, Plan()).where(selection["where"]), cmd.arguments)
+        data = design.data
+    result = summaries.summarize(data, names, detail=detail, **selection)
     session.returned = {_RETURNED.get(k, k): float(v[-1]) for k, v in result.values.items() if len(v)}
     if meanonly:
         return None
-    form = session.data[result.terms[0]].meta.format if format and len(result) else None
+    form = data[result.terms[0]].meta.format if format and len(result) else None
     return unweighted_note(session, cmd, shown(result, form, transposed=detail))
 
 
@@ -239,8 +265,11 @@ def _dimensions(text: Text) -> Varlist:
         Option("NOTOTALs", "Leave out the totals."),
         Option("row", "With contents(), add the totals."),
         Option("COLumn", "With contents(), add the totals."),
+        Option("SColumn", "With contents(), add the totals."),
         Option("Missing", "Take missing values as levels."),
         Option("NFORmat|Format", "The decimals to show, as in %9.2f.", FORMAT),
+        Option("replace", "Replace the data by the table, with the statistics in table1, table2 and so on."),
+        Option("name", "With replace, start those names with this.", NAME),
         no_effect("CENter"),
         no_effect("CELLwidth", STRING),
         no_effect("STUBwidth", STRING),
@@ -257,6 +286,9 @@ def table(
     nototals: bool = False,
     row: bool = False,
     column: bool = False,
+    scolumn: bool = False,
+    replace: bool = False,
+    name: str = "table",
     missing: bool = False,
     nformat: str = "",
     **_layout: object,
@@ -273,6 +305,25 @@ def table(
     selection = _selection(session, cmd, "fweight aweight pweight iweight")
     if selection["weight"] and selection["weight"].kind == "pweight" and any(s[:2] == "se" for s, _ in cells):
         raise ShareError("table has no standard errors for pweights", "Use `csplan` and `mean, over()`.", "[")
-    totals = not nototals and (row or column or not contents)
+    totals = not nototals and (row or column or scolumn or not (contents or replace))
     result = summaries.table(session.data, names, cells=cells, missing=missing, totals=totals, **selection)
-    return unweighted_note(session, cmd, shown(result, nformat))
+    result = unweighted_note(session, cmd, shown(result, nformat))
+    if replace:
+        _replace_by_table(session, cmd, result, name)
+    return result
+
+
+def _replace_by_table(session: Session, cmd: Command, result: Result, stem: str) -> None:
+    """A row for each cell. As in Stata, the level of a total is missing."""
+    if cmd.by or stacking(session):
+        raise ShareError("replace cannot be combined with by or imputations", "Use `collapse`.", "replace")
+    cells, columns = result.with_totals(), {}
+    for name, levels in cells.levels.items():
+        source = session.data[name]
+        values = dict(zip(source.keys(source.factor[1]), source.factor[1], strict=True))
+        absent = "" if source.is_string else np.nan
+        columns[name] = source.with_values(np.array([values.get(level, absent) for level in levels]))
+    figures = {f"{stem}{number}": column for number, column in enumerate(cells.values.values(), 1)}
+    require_new(Dataset(), [*columns, *figures])
+    columns |= {name: new_numbers(session, column * 1.0) for name, column in figures.items()}
+    change_unit(session, Dataset(columns, len(cells), label_sets=session.data.label_sets), list(cells.levels))

@@ -16,6 +16,7 @@ from sharestat.engine.data.missing import plain, ranked, unranked
 from sharestat.engine.describe.statistics import Statistics
 from sharestat.engine.describe.weighting import Weights
 from sharestat.engine.transform import derived
+from sharestat.engine.transform.ranking import Ties, ranks
 
 
 def _statistic(name: str) -> Function:
@@ -76,10 +77,8 @@ def _nvals(job: Job, names: Names, *, missing: bool = False) -> Floats:
 
 
 def _std(job: Job, x: Expression, *, mean: float = 0, sd: float = 1) -> Floats:
-    values = job.numbers(x)
-    statistics, spread = Statistics(values, job.groups), job.groups.spread
     job.title = f"Standardized values of {x.text}"
-    return mean + sd * divide(plain(values) - spread(statistics["mean"]), spread(statistics["sd"]))
+    return mean + sd * derived.centred(job.numbers(x), job.groups, standardise=True)[0]
 
 
 def _pc(job: Job, x: Expression, *, prop: bool = False) -> Floats:
@@ -92,8 +91,8 @@ def _rank(
 ) -> Floats:
     at_most_one(field=field, track=track, unique=unique)
     job.title = f"Rank of {x.text}"
-    ties = "first" if unique else "min" if field or track else "average"
-    return derived.ranks(job.numbers(x), job.groups, ties, descending=field)
+    ties: Ties = "first" if unique else "low" if field or track else "mean"
+    return ranks(job.numbers(x), job.groups, ties, descending=field)
 
 
 def _mode(

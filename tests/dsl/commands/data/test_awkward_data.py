@@ -40,6 +40,9 @@ correlate; correlate x, cov; correlate x y, cov means; pwcorr x y [fw = y], sig 
 ttest x == y; ttest x == y, unpaired welch; ttest x == y, unpaired; ttest x, by(i); centile x, c(0 50 100)
 egen z = cut(x), group(2) label; egen z = cut(x), at(0 1); egen z = group(x y), label missing
 egen z = max(x), missing; egen z = seq(), by(x); egen z = fill(1 2); egen z = mode(x), missing nummode(2)
+xpose, clear varname|xpose, clear; fillin x y; stack x y, into(z); center x y, s m; inspect; mdesc; mdesc, any
+missings report, sort; missings list; missings table; missings tag, gen(z); missings dropobs; dropmiss, any
+missings dropvars; tabchi x y, a; summarize i.x; table x y, replace; renpfix x z; compress; describe, short
 """
 
 
