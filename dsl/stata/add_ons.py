@@ -77,19 +77,6 @@ def fre(session: Session, cmd: Command) -> list[Result]:
 
 
 @command(
-    "mdesc|nmissing|tabmiss",
-    "Describing data",
-    "Count missing values: misstable summarize.",
-    "mdesc age sex",
-    arguments=optional(Kind("varlist", partial(_spelled, "misstable summarize", "all"))),
-    form="raw",
-)
-def mdesc(session: Session, cmd: Command) -> list[Result]:
-    every = _spelled("misstable summarize", "all", cmd.text[:0])
-    return _run(session, replace(cmd, arguments=cmd.arguments or every))
-
-
-@command(
     "distinct|unique",
     "Describing data",
     "Count distinct values.",

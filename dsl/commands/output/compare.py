@@ -4,6 +4,7 @@ import re
 from dataclasses import replace
 from typing import Any
 
+from sharestat.dsl.commands.describing.inspecting import compare_variables
 from sharestat.dsl.commands.design.csplan import design_from
 from sharestat.dsl.commands.estimates.estimation import FLAGS
 from sharestat.dsl.declarations.argument_kinds import STRING, VARIABLE, Kind, choice, optional
@@ -12,6 +13,7 @@ from sharestat.dsl.declarations.command_parser import parse_command
 from sharestat.dsl.declarations.declare import Option, command
 from sharestat.dsl.runtime.interpreter import results_of
 from sharestat.dsl.runtime.session import Session
+from sharestat.dsl.syntax.lists import Varlist
 from sharestat.dsl.syntax.source import Text
 from sharestat.engine.base.errors import ShareError
 from sharestat.engine.design.design import Design
@@ -42,6 +44,15 @@ def _designs(text: Text) -> dict[str, str | Command]:
     return designs
 
 
+def _subjects(text: Text) -> dict[str, str | Command] | Varlist:
+    """Designs, or the two variables of Stata's command of this name."""
+    words = [word.value for word in text.words()]
+    is_pair = len(words) == 2 and all(
+        word.isidentifier() and word not in comparison.BUILT_IN for word in words
+    )
+    return Varlist.parse(text) if is_pair else _designs(text)
+
+
 def _design(text: Text) -> str | Command:
     if text.value in comparison.BUILT_IN:
         return text.value
@@ -55,7 +66,7 @@ def _design(text: Text) -> str | Command:
     "Set an estimate under several designs side by side, and test differences between groups.",
     "compare srs (unstratified: cluster(psu)) declared, differences(country) versus(AT): ///\n"
     "    mean poorhealth, over(country)",
-    arguments=optional(Kind("designs", _designs)),
+    arguments=optional(Kind("designs | varname varname", _subjects)),
     options=[
         Option("DIFFerences", "Test the differences between the levels of this grouping variable.", VARIABLE),
         Option("versus|vs", "Test each level against this one, and not every pair.", STRING),
@@ -63,7 +74,8 @@ def _design(text: Text) -> str | Command:
             "ADJust", "Adjust the p-values for the number of tests under each design.", choice(*ADJUSTMENTS)
         ),
     ],
-    form="prefix",
+    form="optional prefix",
+    clauses="if in",
 )
 def compare(session: Session, cmd: Command, **options: Any) -> list[Result]:
     """A design is (name: options of csplan), which has the declared weight unless it names one, or
@@ -75,8 +87,17 @@ def compare(session: Session, cmd: Command, **options: Any) -> list[Result]:
       unweighted  no weights either
 
     With none given, they are srs and declared. For poverty and models, srs is the same as weights.
+
+    Without a command, `compare a b` is Stata's: it counts the rows where a is below, equal to or above b.
     """
-    assert cmd.inner is not None
+    if isinstance(cmd.arguments, Varlist) != (cmd.inner is None) or (cmd.inner is None and options):
+        cause = "compare needs either designs and a command, or two variables"
+        raise ShareError(cause, "Write `compare srs declared: mean y`, or `compare a b`.")
+    if cmd.inner is None:
+        compare_variables(session, cmd, cmd.arguments)
+        return []
+    if cmd.condition or cmd.range:
+        raise ShareError("if and in belong to the estimate", "Put them after the colon.")
     wanted = cmd.arguments or {"srs": "srs", "declared": "declared"}
     innermost = cmd.inner
     while innermost.inner:

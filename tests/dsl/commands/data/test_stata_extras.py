@@ -83,3 +83,8 @@ def test_tabchi_and_factor_summaries_agree_with_r(run, survey, agrees):
 def test_huge_requests_are_refused(run, script, message):
     rows = np.arange(20_000.0)
     assert message in run.refusal(script, {"i": rows, "j": rows, "x": rows})
+
+
+def test_compare_two_variables(run):
+    lines = [line.split() for line in run("compare g x if _n > 1", DATA).output.splitlines()]
+    assert ["g", "<", "x", "3", "-3", "-1.66667", "-1"] in lines
