@@ -12,6 +12,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from sharestat.scripts.allocator import keep_freed_memory
+
 if TYPE_CHECKING:
     from sharestat.dsl.runtime.session import Session
 
@@ -39,7 +41,8 @@ _REPORT = _output("--report", "report_path", "Write one self-contained HTML page
 def main(context: click.Context) -> None:
     """Complex surveys from sample plan to published table. With no command, an interactive prompt."""
     if "numpy" not in sys.modules and "OMP_NUM_THREADS" not in os.environ:
-        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # engine.threads says why
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # engine.base.threads says why
+    keep_freed_memory()
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
