@@ -25,6 +25,8 @@ class Kind:
     """From the parsed value and the running session to what the handler gets."""
     optional: bool = False
     """Whether it may be left out, which gives None; an option of such a kind may be a bare flag (True)."""
+    is_file: bool = False
+    """Whether Tab completes it from the files."""
 
 
 def optional(kind: Kind) -> Kind:
@@ -102,9 +104,10 @@ EXPRESSION = Kind("exp", parse_expression)
 VARLIST = Kind("varlist", Varlist.parse, lambda varlist, session: varlist.expand(session.data))
 VARIABLE = Kind("varname", Varlist.parse, _one_variable)
 NEW_VARIABLE = Kind("newvar", valid_name, _new_variable)
-FILE = Kind("filename", _file_name, _path)
+FILE = Kind("filename", _file_name, _path, is_file=True)
 FILES = Kind(
     "filenames",
     lambda text: [_file_name(word) for word in text.words()],
     lambda names, session: [session.path(name) for name in names],
+    is_file=True,
 )

@@ -4,9 +4,11 @@
 """
 
 import textwrap
+from itertools import groupby
 
 from sharestat.dsl.declarations.declare import TRANSLATED, Declaration
 from sharestat.dsl.declarations.help_pages import by_topic, paragraphs_of
+from sharestat.dsl.declarations.help_topics import function_help
 
 
 def reference_page() -> str:
@@ -25,15 +27,31 @@ def reference_page() -> str:
     for topic, members in by_topic():
         if topic != TRANSLATED:
             lines.append(f"| {topic} | " + ", ".join(_link(d.name) for d in members) + " |")
-    lines += ["", "The [last part](#spsss-rules) has the commands that translated SPSS syntax uses."]
+    lines += [
+        "",
+        "Then come the [functions](#functions) of expressions, and last the",
+        "[commands that translated SPSS syntax uses](#spsss-rules).",
+    ]
     explained: dict[str, str] = {}
     for topic, members in by_topic():
+        if topic == TRANSLATED:
+            lines += _functions()
         lines += ["", f"## {topic}"]
         if topic == TRANSLATED:
             lines += ["", ", ".join(_link(d.name) for d in members)]
         for declaration in members:
             lines += ["", *_entry(declaration, explained)]
     return "\n".join(lines) + "\n"
+
+
+def _functions() -> list[str]:
+    lines = ["", "## Functions"]
+    for group, members in groupby(function_help(), lambda own: own.group):
+        lines += ["", f"### {group}", "", "| Call | Gives |", "|---|---|"]
+        for own in members:
+            calls, text = ", ".join(f"`{call}`" for call in own.calls), own.text.replace("|", "\\|")
+            lines.append(f"| {calls} | {text} |")
+    return lines
 
 
 def _link(name: str) -> str:
@@ -50,7 +68,7 @@ def _entry(declaration: Declaration, explained: dict[str, str]) -> list[str]:
     usage = spelt(declaration.spelling, declaration.usage, declaration.name)
     lines = [f"### {declaration.name}", "", f"`` {usage} ``" if "`" in usage else f"`{usage}`", ""]
     lines += [declaration.summary + (f" Also spelt {others}." if others else ""), ""]
-    for paragraph in paragraphs_of(declaration):
+    for paragraph in paragraphs_of(declaration.details):
         lines += [textwrap.indent(paragraph, "  ") if paragraph.startswith(" ") else paragraph, ""]
     options = []
     borrowed: dict[str, list[str]] = {}

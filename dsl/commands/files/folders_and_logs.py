@@ -1,7 +1,7 @@
 """The working folder, and logs."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from sharestat.dsl.declarations.argument_kinds import FILE, NAME, STRING, WORDS, optional
@@ -16,7 +16,7 @@ from sharestat.engine.base.whole_files import write_text
     "Files",
     "Change the folder that paths start from.",
     "cd .",
-    arguments=optional(STRING),
+    arguments=optional(replace(STRING, usage="folder")),
     form="raw",
 )
 def cd(session: Session, cmd: Command) -> None:

@@ -119,7 +119,7 @@ def _script_call(text: Text) -> tuple[str, str]:
     return name.unquoted(), text.value[len(name) :].strip()
 
 
-SCRIPT = Kind("filename [arguments]", _script_call)
+SCRIPT = Kind("filename [arguments]", _script_call, is_file=True)
 _EXAMPLE = 'if fileexists("prepare.do") {} prepare.do'
 
 

@@ -28,7 +28,9 @@ MATRIX_DEFINITION = Kind("name = matrix", _matrix_definition)
 
 
 def _target(session: Session, cmd: Command) -> dict[str, Any]:
-    return session.estimated if cmd.declaration.name[0] == "e" else session.macros.frame.returns
+    """What the command's first word stores in: e(), s(), or the program's coming r()."""
+    targets = {"e": session.estimated, "s": session.parsed_results, "r": session.macros.frame.returns}
+    return targets[cmd.declaration.name[0]]
 
 
 def _in_program(line: str) -> str:
@@ -71,6 +73,14 @@ def return_scalar(session: Session, cmd: Command) -> None:
     arguments=DEFINITION,
     form="raw",
 )
+@command(
+    "SRETurn LOCal",
+    "Programming",
+    "Store text in s().",
+    "sreturn local unit years",
+    arguments=DEFINITION,
+    form="raw",
+)
 def return_local(session: Session, cmd: Command) -> None:
     _target(session, cmd)[cmd.arguments.name.value] = cmd.arguments.value(session)
 
@@ -109,6 +119,7 @@ def return_add(session: Session, cmd: Command) -> None:
 
 @command("RETurn clear", "Programming", "Forget what a program has stored for r().", "return clear")
 @command("ERETurn clear", "Programming", "Forget the last estimates.", "ereturn clear")
+@command("SRETurn clear", "Programming", "Empty s().", "sreturn clear")
 def return_clear(session: Session, cmd: Command) -> None:
     _target(session, cmd).clear()
     if cmd.declaration.name[0] == "e":
@@ -129,6 +140,7 @@ def return_clear(session: Session, cmd: Command) -> None:
     "mean age\nereturn list",
     options=[Option("all", "As always.")],
 )
+@command("SRETurn LIst", "Programming", "Print s().", "sreturn list")
 def return_list(session: Session, cmd: Command, **_always: bool) -> None:
     kind = cmd.declaration.name[0]
     for name, held in session.stored(kind).items():

@@ -1,5 +1,6 @@
-"""Writing a text file piece by piece. Like a log, it grows as the script runs."""
+"""Text files, piece by piece. One that is written grows as the script runs, like a log."""
 
+from collections.abc import Iterator
 from pathlib import Path
 
 from sharestat.dsl.declarations.argument_kinds import FILE, NAME, Kind
@@ -10,17 +11,18 @@ from sharestat.dsl.runtime.session import Session
 from sharestat.dsl.syntax.lists import valid_name
 from sharestat.engine.base.errors import ShareError, unknown
 from sharestat.engine.base.whole_files import write_text
+from sharestat.engine.io.decoding import read_text
 from sharestat.engine.syntax.source import Text
 
 _EXAMPLE = 'file open out using rows.txt, write replace\nfile write out "rows" _tab (_N) _n\nfile close out'
 
 
-class Handles(dict[str, Path]):
-    """The open files."""
+class Handles(dict[str, Path | Iterator[str]]):
+    """The open files: the path of one to write, or the lines that are left of one to read."""
 
-    def named(self, handle: str) -> Path:
+    def named(self, handle: str) -> Path | Iterator[str]:
         if handle not in self:
-            raise unknown("file handle", handle, self)
+            raise unknown("file handle", handle, self, kind="unknown name")
         return self[handle]
 
 
@@ -32,25 +34,36 @@ def _handle_and_items(text: Text) -> tuple[str, list[Item]]:
 @command(
     "file open",
     "Programming",
-    "Start a text file.",
+    "Open a text file, to write or to read.",
     _EXAMPLE,
     arguments=NAME,
     using=FILE,
     options=[
-        Option("Write", "Files are opened for writing only.", required=True),
-        Option("Text", "They hold text, in UTF-8."),
+        Option("Write", "Open it for `file write`."),
+        Option("Read", "Open it for `file read`."),
+        Option("Text", "It holds text, as always. What is written is UTF-8."),
         Option("replace", "Overwrite the file."),
         Option("append", "Add to the file."),
     ],
 )
 def file_open(
-    session: Session, cmd: Command, *, replace: bool = False, append: bool = False, **_: bool
+    session: Session, cmd: Command, *, replace: bool = False, append: bool = False, **modes: bool
 ) -> None:
     handles = session.state(Handles)
     if cmd.arguments in handles:
         raise ShareError(
             f"the file handle {cmd.arguments} is in use", "`file close` it first.", cmd.arguments
         )
+    if ("read" in modes) == ("write" in modes):
+        raise ShareError(
+            "file open needs either read or write", "Give one of these options.", kind="unsupported"
+        )
+    if "read" in modes:
+        text, notes = read_text(session.reading(cmd.using))
+        for note in notes:
+            session.note(note)
+        handles[cmd.arguments] = iter(text.removesuffix("\n").split("\n") if text else ())
+        return
     if replace and append:
         raise ShareError("replace and append exclude each other", "Give one of them.", "append")
     if not (append and cmd.using.is_file()):
@@ -69,8 +82,34 @@ def file_open(
 def file_write(session: Session, cmd: Command) -> None:
     handle, items = cmd.arguments
     path, text = session.state(Handles).named(handle), displayed(session, items, markup=False)[0]
+    if not isinstance(path, Path):
+        raise ShareError(f"{handle} is open for reading", "Open it with the option write.", handle)
     with path.open("a", encoding="utf-8") as file:
         file.write(text)
+
+
+def _handle_and_macro(text: Text) -> list[str]:
+    if len(words := text.words()) != 2:
+        raise text.error("a handle and a macro's name are needed here", "Write: file read handle line")
+    return [valid_name(word) for word in words]
+
+
+@command(
+    "file Read",
+    "Programming",
+    "Put the next line of an open file in a local macro.",
+    _EXAMPLE + "\nfile open in_ using rows.txt, read\nfile read in_ line\nfile close in_",
+    arguments=Kind("handle name", _handle_and_macro),
+    form="raw",
+)
+def file_read(session: Session, cmd: Command) -> None:
+    """r(eof) is 1 if no line was left. `macval(line)' gives the line without expanding macros in it."""
+    handle, name = cmd.arguments
+    if isinstance(lines := session.state(Handles).named(handle), Path):
+        raise ShareError(f"{handle} is open for writing", "Open it with the option read.", handle)
+    line = next(lines, None)
+    session.macros.locals[name] = line or ""
+    session.returned = {"eof": int(line is None)}
 
 
 @command(
