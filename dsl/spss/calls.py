@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 from sharestat.dsl.declarations.argument_kinds import Kind
 from sharestat.dsl.declarations.command import Command
-from sharestat.dsl.declarations.declare import Declaration, find
+from sharestat.dsl.declarations.declare import TRANSLATED, Declaration, find
 from sharestat.dsl.macros.expand import Expander
 from sharestat.dsl.runtime.interpreter import parsed
 from sharestat.dsl.runtime.session import Session
@@ -16,7 +16,7 @@ from sharestat.dsl.spss.words import spelled
 from sharestat.dsl.syntax.blocks import Statement
 from sharestat.dsl.syntax.source import ScriptError, Text
 
-TOPIC = "SPSS's rules"
+TOPIC = TRANSLATED
 WIDTH = 100
 Options = dict[str, Any]
 _NOWHERE = Text.of("")

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import cache
 from importlib import import_module
 from pkgutil import iter_modules
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar
 
 from sharestat.dsl.spss import translations
 from sharestat.dsl.spss.words import fits
@@ -16,13 +16,14 @@ from sharestat.dsl.syntax.source import Text
 from sharestat.engine.base.errors import nearest
 
 F = TypeVar("F", bound=Callable[..., Iterable[Any] | None])
+Role = Literal["transformation", "setting", "immediate", "procedure", ""]
 _HEAD = re.compile(r"\s*([A-Za-z2][\w-]*)")
 
 
 @dataclass(frozen=True)
 class Entry:
     name: str
-    role: str
+    role: Role
     """When its lines run. A ``transformation`` waits for the next pass through the data, and a ``setting``
     does not. An ``immediate`` command causes that pass, and a ``procedure`` also ends TEMPORARY."""
     translate: Callable[..., Any] | None = None
@@ -30,8 +31,8 @@ class Entry:
     """Why it is skipped or, if it has no role, what to use instead."""
 
 
-_SKIPPED = {
-    ("transformation", "it only affects SPSS's display"): "FORMATS|PRINT FORMATS|WRITE FORMATS|VARIABLE LEVEL"
+_SKIPPED: dict[tuple[Role, str], str] = {
+    ("transformation", "it only affects SPSS's display"): "WRITE FORMATS"
     "|VARIABLE WIDTH|VARIABLE ALIGNMENT|VARIABLE ROLE|VARIABLE ATTRIBUTE|DATAFILE ATTRIBUTE|TITLE|SUBTITLE"
     "|FILE LABEL|ADD DOCUMENT|DROP DOCUMENTS|DISPLAY|SHOW|ECHO|CACHE|PRESERVE|RESTORE|DATASET DISPLAY"
     "|SYSFILE INFO|MRSETS|CSPLAN VIEW|OMSINFO|OMSLOG|TSET|OUTPUT MODIFY|OUTPUT NEW|OUTPUT NAME|OUTPUT CLOSE"
@@ -50,16 +51,13 @@ _REFUSED = {
     "Use CSGLM, or REGRESSION.": "ONEWAY|ANOVA|UNIANOVA|GLM|MANOVA|WLS|PARTIAL CORR",
     "Use CSLOGISTIC or CSORDINAL; a .share script also has `probit`, `poisson` and `glm`.": "NOMREG|PLUM"
     "|GENLIN|PROBIT|GENLOG|LOGLINEAR",
-    "Use `reshape` in a .share script.": "CASESTOVARS|VARSTOCASES|FLIP",
     "Use `impute` or `hotdeck` in a .share script.": "MULTIPLE IMPUTATION|MVA|RMV",
     "Use the model's /SAVE.": "MODEL HANDLE|MODEL CLOSE",
     "Use `replicate` in a .share script.": "BOOTSTRAP",
     "Use COMPUTE with LAG, after SORT CASES.": "CREATE|SHIFT VALUES",
     "Use MATCH FILES.": "UPDATE|STAR JOIN|COMPARE DATASETS",
     "Use DATA LIST with BEGIN DATA.": "INPUT PROGRAM|FILE TYPE|MATRIX DATA",
-    "Use LIST, SAVE or SAVE TRANSLATE.": "PRINT|WRITE|XSAVE",
-    "Use VARIABLE LABELS, VALUE LABELS and MISSING VALUES.": "APPLY DICTIONARY",
-    "Use MATCH FILES /FILE=* /KEEP, which sets their order.": "SORT VARIABLES",
+    "Use LIST, SAVE or SAVE TRANSLATE.": "PRINT|WRITE",
     "Use GET DATA /TYPE=XLSX or /TYPE=TXT.": "GET TRANSLATE|GET CAPTURE",
     "There are no survival, multilevel, latent, time-series or rank-based procedures.": "CSCOXREG|COXREG|KM"
     "|SURVIVAL|MIXED|GENLINMIXED|VARCOMP|FACTOR|RELIABILITY|CLUSTER|QUICK CLUSTER|TWOSTEP CLUSTER"
@@ -68,7 +66,7 @@ _REFUSED = {
 _translated: dict[str, Entry] = {}
 
 
-def translation(names: str, role: str) -> Callable[[F], F]:
+def translation(names: str, role: Role) -> Callable[[F], F]:
     """Register how a command is translated. The function takes its `Words` and the `Compiler`."""
 
     def register(translate: F) -> F:

@@ -11,6 +11,7 @@ from sharestat.dsl.spss.names import MOST_NEW, Names
 from sharestat.dsl.spss.rules.formats import Format
 from sharestat.dsl.spss.words import StandIn, Value, Values, Words, written, written_renames
 from sharestat.engine.base.errors import ShareError
+from sharestat.engine.io.spss.layout import FORMAT_CODES
 from sharestat.engine.transform.break_groups import COUNTS, PICKS, SHARES, STATISTICS
 
 T = TypeVar("T")
@@ -73,6 +74,17 @@ def format_in(words: Words) -> Format:
     if words.peek().kind != "NAME":
         raise words.expected("a format, such as F8.2 or A10")
     return Format.of(words.next().text.value)
+
+
+def shown_in(words: Words) -> Format:
+    """Any of SPSS's formats, also one that is only for display."""
+    text = "".join(word.upper for word in words.words[words.at :])
+    words.skip()
+    return Format.of(text, among=FORMAT_CODES)
+
+
+def level_in(words: Words) -> str:
+    return words.need("NOMINAL ORDINAL SCALE").lower()
 
 
 def tally(words: Words) -> tuple[StandIn, list[tuple[Names, Values]]]:

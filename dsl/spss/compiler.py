@@ -109,11 +109,15 @@ class Compiler:
         if entry.role == "setting" and not self.blocks and not every_call(self.pending):
             self.flush()  # the comments above it
         if entry.role in ("procedure", "immediate"):
-            self._close_blocks()
-            scratch = {name for one in every_call(self.pending) for name in _scratch(one)}
-            self.flush()
-            self._lost_scratch = self._lost_scratch | scratch if entry.role == "immediate" else set()
-            self.vectors.clear()
+            self.run_waiting(keeps_scratch=entry.role == "immediate")
+
+    def run_waiting(self, *, keeps_scratch: bool = True) -> None:
+        """Pass through the data. With ``keeps_scratch``, SPSS would not, and so keep scratch values."""
+        self._close_blocks()
+        scratch = {name for one in every_call(self.pending) for name in _scratch(one)}
+        self.flush()
+        self._lost_scratch = self._lost_scratch | scratch if keeps_scratch else set()
+        self.vectors.clear()
 
     def _untranslated(self, entry: Entry, name: Text) -> None:
         if not entry.role:
@@ -232,7 +236,7 @@ def _is_one_pass(calls: list[Call]) -> bool:
     return (
         "variables leave" in names
         or "variables vector" in names
-        or "variables missing" in names[computing:]
+        or bool({"variables missing", "variables copy"} & set(names[computing:]))
         or any(map(_scratch, calls))
         or any(part.form == "call" and function_named(part.value) == "lag" for part in formulas)
         or ("select if" in names and any(part.form == "system" and part.value == "_n" for part in formulas))

@@ -104,6 +104,8 @@ def _formula(node: Any, text: Text) -> Formula | None:
 def _name(text: Text) -> Formula:
     if system := _SYSTEM.get(text.value.lower()):
         return Formula("system", system, text)
+    if text.value.lower() == "$time":
+        return Formula("call", "now", text)
     if text.value.startswith("$"):
-        raise text.error(f"{text} is not supported", "Only $CASENUM and $SYSMIS are.").unsupported()
+        raise text.error(f"{text} is not supported", "Only $CASENUM, $SYSMIS and $TIME are.").unsupported()
     return Formula("name", safe(text.value), text)

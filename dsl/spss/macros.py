@@ -118,19 +118,21 @@ class Macros:
             return
         self._budget = MOST_TOKENS
         for command in " ".join(self._calls(tokens, 0)).split(_END):
-            if command.strip(" .") and not command.lstrip().startswith("*"):
-                yield Piece("command", piece.text.find(None).standing_for(command.strip(" .")))
+            if (command := command.lstrip(" .+-").rstrip(" .")) and not command.startswith("*"):
+                yield Piece("command", piece.text.find(None).standing_for(command))
 
     def _calls(self, tokens: list[str], depth: int) -> list[str]:
         self._spend(len(tokens), depth)
-        source, out = _Tokens(tokens), []
+        source, out = _Tokens(tokens), list[str]()
         while source:
             token = source.next()
             if token.upper() not in self.defined:
                 out.append(token)
                 continue
             parameters, body = self.defined[token.upper()]
-            out += self._calls(self._body(body, _arguments(source, parameters), depth), depth + 1)
+            made = self._calls(self._body(body, _arguments(source, parameters), depth), depth + 1)
+            within = out and out[-1] != _END and made.count(_END) == 1 and made[-1] == _END
+            out += made[:-1] if within else made  # a last period does not end the command around it
         return out
 
     def _spend(self, tokens: int, depth: int) -> None:

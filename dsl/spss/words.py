@@ -7,6 +7,7 @@ from collections.abc import Container, Iterable, Iterator, Sequence
 from contextvars import ContextVar
 from dataclasses import dataclass
 from math import inf, isfinite
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from sharestat.dsl.spss.names import Names, safe
@@ -33,7 +34,7 @@ Value = float | str
 
 def tree(rule: str, text: Text, what: str = "the command") -> Any:
     """The tree of some text by a rule of SPSS's grammar."""
-    return parse("spss", rule, text, what)
+    return parse(Path(__file__).with_name("spss.lark"), rule, text, what)
 
 
 def unquoted(written: str) -> str:

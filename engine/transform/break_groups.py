@@ -10,7 +10,7 @@ from sharestat.engine.data.column import Column, Level
 from sharestat.engine.data.groups import Groups, first_rows
 from sharestat.engine.data.spss_dates import as_dates, in_seconds
 from sharestat.engine.data.user_missing import missing_in_spss
-from sharestat.engine.describe.case_weighted import CaseStatistics
+from sharestat.engine.describe.case_weighted import case_statistics
 
 COUNTS = ("n", "nu", "nmiss", "numiss")
 PICKS = ("first", "last", "min", "max")
@@ -50,8 +50,10 @@ def summarised(
         share = divide(hits, groups.sum(valid * weights))
         found = Column({"c": hits, "f": share, "p": 100 * share}[function[0]])
     else:
-        statistics = CaseStatistics(in_seconds(column).values, groups, weights)
-        found = Column(statistics.base.median if function == "median" else statistics[function])
+        statistics = case_statistics(in_seconds(column).values, groups, weights)
+        found = Column(
+            statistics.distribution.quantile(0.5) if function == "median" else statistics[function]
+        )
         if function in ("mean", "median"):  # of dates, these are dates
             found = as_dates(found, column.meta.format)
     if not columnwise:

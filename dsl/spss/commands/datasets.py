@@ -13,6 +13,7 @@ from sharestat.dsl.declarations.argument_kinds import FILE, INTEGER, NAME, STRIN
 from sharestat.dsl.declarations.command import Command
 from sharestat.dsl.declarations.declare import Option, command
 from sharestat.dsl.runtime.session import Session
+from sharestat.dsl.runtime.stored_imputations import declared
 from sharestat.dsl.spss import clauses
 from sharestat.dsl.spss.commands.common import QUOTED_TEXT, SORT_ORDER, TOPIC, read_by, resolved_keys
 from sharestat.dsl.spss.commands.variables import dropped, kept, renamed
@@ -24,6 +25,7 @@ from sharestat.engine.data.column import Column
 from sharestat.engine.data.dataset import Dataset
 from sharestat.engine.io.decoding import read_text
 from sharestat.engine.io.files import read_data, with_suffix
+from sharestat.engine.transform.stacks import carry_imputations
 
 
 @dataclass
@@ -192,18 +194,27 @@ def _join(session: Session, cmd: Command, arrange: Callable[..., Any]) -> None:
     require_new((name for name, _ in flags), data.names)
     if not any(session.state(Datasets).get(session, part.arguments) is session.data for part in parts):
         session.state(Datasets).put_aside(session)
-    session.load(data.assign(dict(flags)))
+    data, notes = carry_imputations(data.assign(dict(flags)), [one.data for one in inputs])
+    session.load(data)
+    for note in notes:
+        session.note(note)
     session.say(f"({counted(len(data), 'case')}, {counted(len(session.data.names), 'variable')})")
 
 
+def opened(session: Session, name: str) -> Dataset:
+    """The active data (``*``), a named dataset, or a file."""
+    if (data := session.state(Datasets).get(session, name)) is not None:
+        return data
+    path = with_suffix(session.path(name), ".sav")
+    data, notes = read_data(path)
+    session.reading(path)
+    for note in notes:
+        session.note(note)
+    return declared(session, data)
+
+
 def _input(session: Session, part: Command) -> combining.Input:
-    data = session.state(Datasets).get(session, part.arguments)
-    if data is None:
-        path = with_suffix(session.path(part.arguments), ".sav")
-        data, notes = read_data(path)
-        session.reading(path)
-        for note in notes:
-            session.note(note)
+    data = opened(session, part.arguments)
     name = "the active data" if part.arguments == "*" else part.arguments
     return combining.Input(name, edited(data, part.keywords.get("variables", ())), "table" in part.keywords)
 
@@ -221,7 +232,9 @@ def _input(session: Session, part: Command) -> combining.Input:
         Option("labels", "Write value labels in place of codes."),
         Option("blank", "In text and workbooks, leave user-missing values empty."),
         Option("nonames", "In text and workbooks, write no row of names."),
+        Option("varlabels", "In workbooks, head the columns with variable labels."),
         Option("delimiter", "What separates the fields of text.", QUOTED_TEXT),
+        Option("comma", "In text, write decimal commas."),
         REPLACE,
     ],
 )
@@ -232,16 +245,22 @@ def save(
     data = edited(data, options.get("variables", ()))
     settings: dict[str, Any] = {}
     if type in ("text", "excel"):
+        header = [("varlabels" in options and data[name].meta.label) or name for name in data.names]
         data = data if "blank" in options else cases.with_codes(data, data.names)
         data = data.assign({name: _as_cells(data[name], "labels" in options) for name in data.names})
-        settings = {"header": None if "nonames" in options else data.names}
+        settings = {"header": [] if "nonames" in options else header}
     if type == "text":
         settings = {
             "header": "nonames" not in options,
-            "delimiter": options.get("delimiter", ","),
+            "delimiter": options.get("delimiter", ";" if "comma" in options else ","),
+            "decimal": "," if "comma" in options else ".",
             "exporting": True,
         }
-    elif stray := options.keys() & {"delimiter", *(() if settings else ("labels", "blank", "nonames"))}:
+    elif stray := options.keys() & {
+        "delimiter",
+        "comma",
+        *(() if settings else ("labels", "blank", "nonames", "varlabels")),
+    }:
         raise ShareError(f"{min(stray)} does not apply to this format", "Leave it out.", min(stray))
     deliver(session, data, cmd.arguments, kind=type, replace=replace, **settings)
 

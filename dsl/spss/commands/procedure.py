@@ -123,6 +123,7 @@ def procedure(
             for statement in statements:
                 with located(statement.place):
                     inner = _prepared(session, statement, every, weight, bool(domain))
+                    session.declared = _for_command(declared, inner)
                     results = results_of(session, inner)
                     results = [each for result in results for each in figures.added_to(result)]
                 model = session.estimates if model is None or not cmd.using else model
@@ -155,6 +156,13 @@ def _planned(session: Session, cmd: Command, df: float | None, *, include: bool)
     if include:
         data = cases.with_codes(data, (name for stage in plan.stages for name in stage.ids))
     return data, Declared(replace(plan, df=df), replace(SPSS, srs_replacement=stored.whole("srs") == "wr"))
+
+
+def _for_command(declared: Declared | None, cmd: Command) -> Declared | None:
+    """In a table, as in CSTABULATE, a case with a missing answer stays in the design."""
+    if declared is None or cmd.declaration.name != "tabulate":
+        return declared
+    return replace(declared, conventions=replace(declared.conventions, incomplete_rows="stay"))
 
 
 def _members(data: Dataset, name: str, value: Value) -> Floats:

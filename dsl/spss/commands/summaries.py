@@ -129,7 +129,7 @@ def _standardise(
     require_new(targets, data.names)
     groups, columns = Groups.of(data, cases.setting(data, cases.SPLIT), rows), {}
     for name, target in zip(names, targets, strict=True):
-        found = case_weighted.CaseStatistics(
+        found = case_weighted.case_statistics(
             data.numeric(name), groups, data.numeric(weight) if weight else None
         )
         scores = divide(data.numeric(name) - groups.spread(found["mean"]), groups.spread(found["sd"]))

@@ -82,7 +82,7 @@ def drop(session: Session, cmd: Command) -> None:
 )
 def label(session: Session, cmd: Command) -> None:
     data, (names, text) = session.data, cmd.arguments
-    session.data = data.assign({name: data[name].with_meta(label=text) for name in _labelled(session, names)})
+    session.data = data.assign({name: data[name].with_meta(label=text) for name in labelled(session, names)})
 
 
 @command(
@@ -95,7 +95,7 @@ def label(session: Session, cmd: Command) -> None:
 )
 def values(session: Session, cmd: Command) -> None:
     data, (names, add, labels) = session.data, cmd.arguments
-    for name in _labelled(session, names):
+    for name in labelled(session, names):
         column = undeclare_missing(in_seconds(data[name]))
         own = {_as_value(value, column): text for value, text in labels.items()}
         for value in own:
@@ -109,7 +109,7 @@ def values(session: Session, cmd: Command) -> None:
     session.data = data
 
 
-def _labelled(session: Session, names: Names) -> list[str]:
+def labelled(session: Session, names: Names) -> list[str]:
     """As in SPSS, a label for a variable that does not exist is no reason to stop."""
     known = session.data.names
     if absent := [item for item in names.items if len(item) == 1 and not lookup(item[0], known)]:
@@ -154,7 +154,12 @@ def _retyped(column: Column, field: Field, notes: list[str]) -> Column:
         return with_format(in_seconds(column), form.kind, form.width, form.decimals)
     old = Format(*spss_format(column)) if not column.is_string else None
     if old:
-        old = Format(old.kind, form.width or old.width, old.decimals)
+        old = Format(
+            old.kind if old.is_time else "N" if old.kind == "N" else "F",
+            form.width or old.width,
+            old.decimals,
+            form.comma,
+        )
         old.require_writable()
 
     def converted(values: Any, notes: list[str]) -> Column:

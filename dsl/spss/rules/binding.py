@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from datetime import datetime
 from math import nan
 
 import numpy as np
@@ -28,6 +29,7 @@ from sharestat.dsl.spss.rules.steps import Term, Variable
 from sharestat.engine.base.errors import ShareError, nearest
 from sharestat.engine.data.column import Column, Meta
 from sharestat.engine.data.dataset import Dataset
+from sharestat.engine.data.spss_dates import EPOCH
 from sharestat.engine.data.user_missing import undeclare_missing
 from sharestat.engine.io.spss.layout import with_format
 
@@ -127,6 +129,8 @@ class Dictionary:
             raise unknown_function(formula)
         if name in ("number", "string"):
             return self._conversion(formula, name)
+        if name == "now":
+            return Term.constant((datetime.now() - datetime(1960, 1, 1)).total_seconds() // 1 + EPOCH)
         operands = self._operands(formula)
         if name in SPECIAL:
             return _special(formula, name, operands)

@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from sharestat.dsl.spss.names import existing, lookup
 from sharestat.dsl.spss.rules.cases import groups_of
-from sharestat.engine.base.arrays import Ints
+from sharestat.engine.base.arrays import Array, Ints
 from sharestat.engine.base.errors import ShareError
 from sharestat.engine.data.column import Column
 from sharestat.engine.data.dataset import Dataset
 from sharestat.engine.data.spss_dates import as_dates, in_seconds
-from sharestat.engine.data.user_missing import declare_missing, undeclare_missing
+from sharestat.engine.data.user_missing import coded_values, declare_missing, undeclare_missing
+from sharestat.engine.data.values import blank
 from sharestat.engine.transform.joining import require_unique
 
 Keys = Sequence[tuple[str, bool]]
@@ -74,19 +75,34 @@ def _merged(holders: Sequence[tuple[str, Column, Ints]]) -> Column:
     name, first, rows = holders[0]
     if len(holders) == 1:
         return first.take_or_missing(rows)
-    plain = [undeclare_missing(in_seconds(column)) for _, column, _ in holders]
-    if len({column.is_string for column in plain}) > 1:
-        raise ShareError(f"{name} is text in one file and a number in another", "Use ALTER TYPE.", name)
-    values = plain[0].take_or_missing(np.full(len(rows), -1)).values.copy()
-    for column, (_, _, own) in reversed(list(zip(plain, holders, strict=True))):
-        values[own >= 0] = column.values[own[own >= 0]]
+
+    def gathered(parts: list[Array]) -> Array:
+        values = blank(len(rows), text=first.is_string)
+        for part, (_, _, own) in reversed(list(zip(parts, holders, strict=True))):
+            values[own >= 0] = part[own[own >= 0]]
+        return values
+
+    return common(name, [column for _, column, _ in holders], gathered)
+
+
+def plain_values(column: Column) -> Array:
+    """The values as SPSS holds them: dates in seconds, and user-missing codes as numbers."""
+    return coded_values(in_seconds(column))
+
+
+def common(name: str, columns: Sequence[Column], join: Callable[[list[Array]], Array]) -> Column:
+    """One variable from the values of several. Each part of its dictionary is the first that any has."""
+    if len({column.is_string for column in columns}) > 1:
+        raise ShareError(f"{name} would hold both text and numbers", "Use ALTER TYPE.", name)
+    metas = [undeclare_missing(in_seconds(column.take(slice(0)))).meta for column in columns]
     meta = replace(
-        plain[0].meta,
-        label=next(filter(None, (column.meta.label for column in plain)), ""),
-        value_labels=next(filter(None, (column.meta.value_labels for column in plain)), {}),
+        metas[0],
+        label=next(filter(None, (own.label for own in metas)), ""),
+        value_labels=next(filter(None, (own.value_labels for own in metas)), {}),
     )
-    ranges = next(filter(None, (column.meta.missing_ranges for _, column, _ in holders)), ())
-    return as_dates(declare_missing(Column(values, meta), ranges), first.meta.format)
+    ranges = next(filter(None, (column.meta.missing_ranges for column in columns)), ())
+    joined = Column(join(list(map(plain_values, columns))), meta)
+    return as_dates(declare_missing(joined, ranges), columns[0].meta.format)
 
 
 def _key_codes(inputs: Sequence[Input], keys: Keys) -> tuple[list[Ints], int]:

@@ -13,9 +13,9 @@ import numpy as np
 import pandas as pd
 
 from sharestat.dsl.spss.clauses import format_in
-from sharestat.dsl.spss.names import require_new
+from sharestat.dsl.spss.names import MOST_NEW, require_new
 from sharestat.dsl.spss.rules.binding import blank_column
-from sharestat.dsl.spss.rules.formats import Format, clipped
+from sharestat.dsl.spss.rules.formats import READABLE, Format, clipped
 from sharestat.dsl.spss.words import QUOTED, Words, unquoted
 from sharestat.engine.base.errors import ShareError, counted
 from sharestat.engine.data.column import Column
@@ -50,17 +50,32 @@ class Arrangement:
     implied: bool = False
 
 
-def read_fields(words: Words) -> list[Field]:
-    """``a b (F8.2)``, or ``a 1-3 b c 4-7 (1)`` for fixed columns, where a slash starts the next record."""
+def read_fields(words: Words, *, fixed: bool = False) -> list[Field]:
+    """``a b (F8.2)``, or ``a 1-3 b c 4-7 (1)`` for fixed columns, where a slash starts the next record.
+
+    With ``fixed``, formats in parentheses give the columns, as in FORTRAN: ``a b (F2, 1X, F4.2)``.
+    """
     fields: list[Field] = []
-    record = -1 if words.sees("/") else 0
+    record, column = -1 if words.sees("/") else 0, 0
     while words:
         if words.take("/"):
             record = words.whole(1, 1000) - 1 if words.peek().kind == "NUMBER" else record + 1
+            column = 0
             continue
         names = words.names().new()
         if words.peek().kind == "NUMBER":
             fields += _in_columns(words, names, record)
+            column = (fields[-1].start or 0) + fields[-1].format.width
+            continue
+        if fixed and words.sees("("):
+            waiting = iter(names)
+            for item in _fortran(words.bracketed(), len(names)):
+                if item.kind in ("/", "T", "X"):
+                    record += item.kind == "/"
+                    column = {"/": 0, "T": item.width - 1, "X": column + 1}[item.kind]
+                else:
+                    fields.append(Field(next(waiting), item, column, record))
+                    column += item.width
             continue
         inside = words.bracketed() if words.sees("(") else None
         if inside and inside.peek().kind == "NUMBER":
@@ -73,6 +88,31 @@ def read_fields(words: Words) -> list[Field]:
         raise words.expected("the variables")
     require_new((field.name for field in fields), ())
     return fields
+
+
+def _fortran(words: Words, variables: int | None = None) -> list[Format]:
+    """A list such as ``T5, 2(F2.0, 1X), /, A3``, written out. It must be for so many ``variables``."""
+    items: list[Format] = []
+    while words:
+        times = words.whole(1, MOST_NEW) if words.peek().kind == "NUMBER" else 1
+        if words.sees("("):
+            one = _fortran(words.bracketed())
+        elif words.take("/"):
+            one = [Format("/")]
+        else:
+            one = [Format.of(words.next().upper, among=(*READABLE, "T", "X"))]
+        if len(items) + times * len(one) > 10 * MOST_NEW:
+            raise words.error("this list of formats is too long", "Check its counts.")
+        items += one * times
+    formats = [item for item in items if item.kind not in ("/", "X")]
+    if any(not item.width for item in formats) or variables not in (
+        None,
+        sum(f.kind != "T" for f in formats),
+    ):
+        raise words.error(
+            "each variable needs one format, with a width", "Write, for example: a b (F2, F4.2)."
+        )
+    return items
 
 
 def _in_columns(words: Words, names: list[str], record: int) -> Iterator[Field]:

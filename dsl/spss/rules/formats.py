@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Container
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, datetime, timedelta
 from decimal import ROUND_HALF_UP, Context, Decimal
 from math import isfinite, isnan, nan
 
@@ -13,7 +14,13 @@ from sharestat.engine.data.spss_dates import DAY, EPOCH, full_year
 
 _NUMERIC = ("F", "N", "E", "COMMA", "DOT", "DOLLAR", "PCT")
 _DATE_ORDERS = {"DATE": "dmy", "EDATE": "dmy", "ADATE": "mdy", "SDATE": "ymd"}
-_DATE_ORDERS |= {"DATETIME": "dmy", "YMDHMS": "ymd"}
+_DATE_ORDERS |= {"DATETIME": "dmy", "YMDHMS": "ymd", "MOYR": "my"}
+READABLE = ("A", "AUTO", "TIME", *_NUMERIC, *_DATE_ORDERS)
+_DATE_TEXTS = {
+    "DATE": (11, "{d}-{mon}-{y}"), "ADATE": (10, "{m}/{d}/{y}"), "EDATE": (10, "{d}.{m}.{y}"),
+    "SDATE": (10, "{y}/{m}/{d}"), "MOYR": (8, "{mon} {y}"),
+}  # fmt: skip
+"""The width from which a year has four digits, and the text."""
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _NUMBER = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 _CLOCK = r"([0-9]{1,9}):([0-9]{1,2})(?::([0-9]{1,2}(?:\.[0-9]*)?))?"
@@ -25,17 +32,23 @@ class Format:
     width: int = 0
     """Zero if it was not given."""
     decimals: int = 0
+    comma: bool = False
+    """Whether SET DECIMAL=COMMA holds. A script marks that with a final c, as in f6.1c."""
 
     @classmethod
-    def of(cls, text: str) -> Format:
-        match = re.fullmatch(r"([A-Z]+)([0-9]{0,5})(?:\.([0-9]{1,2}))?", text.upper())
-        if not match or match[1] not in ("A", "AUTO", "TIME", *_NUMERIC, *_DATE_ORDERS):
+    def of(cls, text: str, among: Container[str] = READABLE) -> Format:
+        match = re.fullmatch(r"([A-Z]+)([0-9]{0,5})(?:\.([0-9]{0,2}))?(C?)", text.upper())
+        if not match or match[1] not in among:
             remedy = f"Use A, TIME, {', '.join([*_NUMERIC, *_DATE_ORDERS])}, with a width: F8.2."
             raise ShareError(f"the format {text} is not supported", remedy, text, kind="unsupported")
-        return cls(match[1], int(match[2] or 0), int(match[3] or 0))
+        return cls(match[1], int(match[2] or 0), int(match[3] or 0), bool(match[4]))
 
     def __str__(self) -> str:
-        return f"{self.kind}{self.width or ''}{f'.{self.decimals}' if self.decimals else ''}".lower()
+        width, decimals = (
+            self.width or ("0" if self.comma else ""),
+            f".{self.decimals}" if self.decimals else "",
+        )
+        return f"{self.kind.lower()}{width}{decimals}{'c' if self.comma else ''}"
 
     @property
     def is_string(self) -> bool:
@@ -50,7 +63,7 @@ class Format:
 
         With ``implied``, one without a decimal point has the format's decimals. ``comma`` is SET DECIMAL.
         """
-        text = text.strip()
+        text, comma = text.strip(), comma or self.comma
         if self.is_time:
             return _seconds(text, self.kind)
         if self.kind == "DOT" or (comma and self.kind != "COMMA"):
@@ -62,12 +75,14 @@ class Format:
         return number / 10**self.decimals if implied and text.lstrip("+-").isdigit() else number
 
     def require_writable(self) -> None:
-        if self.kind not in ("F", "N") or not 0 < self.width <= 40:
-            remedy = "Use an F or N format with a width, such as F8.2."
+        if self.kind not in ("F", "N", *_DATE_TEXTS) or not 0 < self.width <= 40:
+            remedy = "Use an F, N or date format with a width, such as F8.2 or EDATE10."
             raise ShareError(f"a number cannot be written as text in the format {self}", remedy, str(self))
 
     def write(self, number: float) -> str:
-        """A number right-justified in an F or N format. Decimals give way where it does not fit."""
+        """A number right-justified in its format. Decimals give way where it does not fit."""
+        if self.kind in _DATE_TEXTS:
+            return _date_text(number, self.kind, self.width).rjust(self.width)
         if isnan(number) or (self.kind == "N" and number < 0):
             return ".".rjust(self.width - self.decimals * (self.kind == "F")).ljust(self.width)
         for decimals in range(self.decimals, -1, -1):
@@ -77,7 +92,7 @@ class Format:
             text = text.replace(".", "").zfill(self.width) if self.kind == "N" else text
             text = re.sub(r"^(-?)0\.", r"\1.", text)
             if len(text) <= self.width:
-                return text.rjust(self.width)
+                return (text.replace(".", ",") if self.comma else text).rjust(self.width)
         return "*" * self.width
 
 
@@ -88,7 +103,17 @@ def clipped(text: str, width: int) -> str:
     return text.rstrip(" ")
 
 
+def _date_text(seconds: float, kind: str, width: int) -> str:
+    if not DAY <= seconds < 2.6e11:
+        return "."
+    day, (full, pattern) = datetime(1960, 1, 1) + timedelta(seconds=seconds - EPOCH), _DATE_TEXTS[kind]
+    year = day.year if width >= full else f"{day.year % 100:02}"
+    return pattern.format(d=f"{day.day:02}", m=f"{day.month:02}", mon=_MONTHS[day.month - 1].upper(), y=year)
+
+
 def _seconds(text: str, kind: str) -> float:
+    if kind == "MOYR":
+        return _seconds(f"1-{text}", "DATE")
     day = "" if kind == "TIME" else r"([0-9A-Za-z]{1,9})[-/., ]([0-9A-Za-z]{1,9})[-/., ]([0-9]{1,4})"
     clock = _CLOCK if kind == "TIME" else f"(?:[ T]{_CLOCK})?"
     if not (match := re.fullmatch(day + clock, text)):

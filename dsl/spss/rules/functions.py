@@ -189,6 +189,16 @@ def _replace(text: str, old: str, new: str, times: float = -1) -> str:
     return text.replace(old, new, int(min(times, 1e9)))[:32_767] if old and times == times else text
 
 
+def _overlaid(text: str, new: str, start: float, length: float | None = None) -> str:
+    """The text after SUBSTR(text, start, length) = new."""
+    if not 1 <= start <= 32_767 or not (length is None or 0 <= length <= 32_767):
+        return text
+    before = text[: int(start) - 1].ljust(int(start) - 1)
+    if length is None:
+        return before + new
+    return before + new[: int(length)].ljust(int(length)) + text[len(before) + int(length) :]
+
+
 def _special(name: str, *arguments: Any) -> Floats:
     from scipy import special
 
@@ -211,6 +221,7 @@ _COUNTING: dict[str, tuple[str, str, Callable[..., Any]]] = {
     "substr": ("snn?", "s", _substring),
     "index": ("ssn?", "n", partial(_index, False)),
     "rindex": ("ssn?", "n", partial(_index, True)),
+    "overlay": ("ssnn?", "s", _overlaid),
     "length": ("s", "n", lambda text: float(len(text))),
     "lpad": ("sns?", "s", partial(_padded, True)),
     "rpad": ("sns?", "s", partial(_padded, False)),
@@ -282,13 +293,14 @@ RANDOM = {
     "rv.bernoulli": Function("nn", lambda u, p: np.where((p >= 0) & (p <= 1), u < p, nan)),
 }
 """Each takes a uniform draw before the arguments that the script gives."""
-SPECIAL = ("lag", "value", "missing", "sysmis", "nmiss", "nvalid", "number", "string", "valuelabel")
+SPECIAL = ("lag", "value", "missing", "sysmis", "nmiss", "nvalid", "number", "string", "valuelabel", "now")
 """The functions that need a variable or a format, and not only values."""
+_OTHER_NAMES = {"misval": "missing", "substring": "substr", "char.substring": "char.substr"}
 
 
 def function_named(name: str) -> str | None:
     """A function's full name, which may be cut to three letters or more."""
-    names = (*FUNCTIONS, *RANDOM, *SPECIAL, *ACROSS)
+    name, names = _OTHER_NAMES.get(name, name), (*FUNCTIONS, *RANDOM, *SPECIAL, *ACROSS)
     stem, _, least = name.rpartition(".")
     if stem and least.isdecimal():
         return next((f"{other}.{least[:6]}" for other in ACROSS if other.startswith(stem)), None)

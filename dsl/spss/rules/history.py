@@ -14,6 +14,9 @@ from sharestat.engine.base.errors import ShareError
 from sharestat.engine.data.missing import plain
 
 MOST_ROUNDS = 100_000
+MOST_WORK = 5e9
+"""The rounds of all loops, added up over the cases. A round for any cases at all counts as `ROUND`."""
+ROUND = 2_000
 RUNNING, LEFT_LOOP, DROPPED = range(3)
 
 
@@ -57,6 +60,8 @@ class Draws:
         self._asked[term][rows] += 1
         for layer in np.unique(asked).tolist():
             if (term, layer) not in self._layers:
+                if len(self._layers) * self._size > 5e7:
+                    self._layers.clear()
                 self._layers[term, layer] = np.random.default_rng([term.value, layer]).random(self._size)
             draws[asked == layer] = self._layers[term, layer][rows[asked == layer]]
         return draws

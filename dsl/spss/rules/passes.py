@@ -15,6 +15,8 @@ from sharestat.dsl.spss.rules.history import (
     DROPPED,
     LEFT_LOOP,
     MOST_ROUNDS,
+    MOST_WORK,
+    ROUND,
     RUNNING,
     Draws,
     History,
@@ -24,6 +26,7 @@ from sharestat.dsl.spss.rules.history import (
 from sharestat.dsl.spss.rules.in_order import history_in_order
 from sharestat.dsl.spss.rules.steps import Term, Transformation, Variable, every_step, every_term
 from sharestat.engine.base.arrays import Array, Bools, Floats, Ints
+from sharestat.engine.base.errors import ShareError
 
 MOST_PASSES = 12
 
@@ -49,6 +52,8 @@ class _Pass:
     def __init__(self, history: History, watched: Sequence[Variable]) -> None:
         self.history, self.size = history, len(history.kept)
         self.state, self.draws = np.zeros(self.size, dtype=np.int8), Draws(self.size)
+        self.work, self.repeats = 0.0, 1.0
+        """What the loops have done, and how often those around the current step are sure to run."""
         self.values = {
             variable: np.concatenate([variable.start[:1], history.of(variable)[:-1]])
             for variable in watched
@@ -95,7 +100,13 @@ class _Pass:
 
     def _loop(self, step: Transformation, rows: Ints) -> None:
         index, last, stride = (self._value(term, rows) for term in step.terms[:3])
-        entered = rows
+        entered, outer = rows, self.repeats
+        if _runs_to_its_end(step):
+            rounds = np.where((stride != 0) & ((last - index) * stride >= 0), (last - index) // stride + 1, 0)
+            if rounds.max() > MOST_ROUNDS:
+                raise endless()
+            _require_little(outer * (rounds.sum() + ROUND * rounds.max()))
+            self.repeats *= max(rounds.min(), 1)
         for variable in step.targets:
             self._store(variable, rows, index)
         for _ in range(MOST_ROUNDS):
@@ -103,7 +114,10 @@ class _Pass:
             rows, index, last, stride = (array[going] for array in (rows, index, last, stride))
             if not len(rows):
                 self.state[entered[self.state[entered] == LEFT_LOOP]] = RUNNING
+                self.repeats = outer
                 return
+            self.work += len(rows) + ROUND
+            _require_little(self.work)
             for variable in step.targets:
                 self._store(variable, rows, index)
             holds = self._value(step.terms[3], rows) == 1
@@ -133,6 +147,18 @@ class _Pass:
         for variable, chosen in _elements(term.variables, self._value(term.operands[0], rows)):
             values[chosen] = self._read(term, variable, rows[chosen])
         return values
+
+
+def _runs_to_its_end(loop: Transformation) -> bool:
+    """Whether nothing but its index ends a loop."""
+    leaves = any(step.form in ("break", "select") for step in every_step(loop.bodies[0]))
+    return not leaves and loop.terms[3].form == "constant" and loop.terms[3].value == 1
+
+
+def _require_little(work: float) -> None:
+    if work > MOST_WORK:
+        cause = f"these loops would take over {MOST_WORK:,.0f} steps"
+        raise ShareError(cause, "Check their limits, or run them on fewer cases.")
 
 
 def _elements(vector: Sequence[Variable], index: Floats) -> list[tuple[Variable, Bools]]:

@@ -15,6 +15,8 @@ from sharestat.dsl.spss.clauses import Recoding
 from sharestat.dsl.spss.formulas import Formula
 from sharestat.dsl.spss.names import Names, require_new, safe
 from sharestat.dsl.spss.rules.binding import Dictionary
+from sharestat.dsl.spss.rules.copying import PARTS, paired
+from sharestat.dsl.spss.rules.formats import Format
 from sharestat.dsl.spss.rules.functions import across
 from sharestat.dsl.spss.rules.passes import run_steps
 from sharestat.dsl.spss.rules.recoding import matching, recoded, require_types
@@ -24,7 +26,15 @@ from sharestat.dsl.syntax.blocks import Statement
 from sharestat.engine.base.errors import ShareError, counted
 
 MOST_COMMANDS = 100_000
-AFTERWARDS = ("variables label", "variables values", "cases filter", "cases weight", "cases split")
+AFTERWARDS = (
+    "variables label",
+    "variables values",
+    "variables format",
+    "variables level",
+    "cases filter",
+    "cases weight",
+    "cases split",
+)
 """The commands that may stand in a block, and are carried out when it has run."""
 
 
@@ -70,6 +80,8 @@ def _filled(part: Any, meanings: Mapping[str, Value]) -> Any:
             return replace(part, value=value, operands=_filled(part.operands, meanings))
         case Values() | Recoding():
             return type(part)(**{name: _filled(value, meanings) for name, value in vars(part).items()})
+        case dict():
+            return {key: _filled(value, meanings) for key, value in part.items()}
         case list() | tuple():
             return type(part)(_filled(one, meanings) for one in part)
     return part
@@ -88,7 +100,7 @@ class _Program:
         name = cmd.declaration.name
         with located(cmd.text):
             self._count()
-            if self._meanings:
+            if self._meanings and name != "repeat":
                 cmd = replace(cmd, arguments=_filled(cmd.arguments, self._meanings))
             if name in AFTERWARDS:
                 self.afterwards.append(cmd)
@@ -123,6 +135,8 @@ class _Program:
             raise target.text.error("this cannot be computed", "Give a variable's name.")
         if target.form == "call" and target.value not in self.known.vectors:
             raise target.text.error(f"{target.text} is not a vector", "Declare it with VECTOR first.")
+        if len(target.operands) > 1:
+            raise target.text.error("a vector takes one index", "Give one.")
         targets = (
             self.known.vectors[target.value] if target.operands else [self.known.target(safe(target.value))]
         )
@@ -172,6 +186,23 @@ class _Program:
                     continue  # ALL means those of the values' type
                 require_types(values, variable)
                 variable.missing = values.ranges
+
+    def _add_variables_copy(self, cmd: Command) -> None:
+        """New variables and missing values count from here on; the rest is copied afterwards."""
+        if cmd.arguments:
+            raise ShareError("another file's dictionary cannot be applied here", "Put it after the block.")
+        given, known = _filled(cmd.keywords, self._meanings), self.known
+        parts = given.get("parts", PARTS.split()[:-1])
+        for old, new in paired(
+            known.names, known.names, given.get("source"), given.get("target"), create="newvars" in given
+        ):
+            source = known.variable(old)
+            target = known.target(new, Format("A", source.width) if source.is_string else None)
+            if "missing" in parts and source.is_string == target.is_string:
+                target.missing = source.missing or target.missing
+        given["parts"] = [part for part in parts if part != "missing"]
+        options = {option: given[option.name] for option in cmd.declaration.options if option.name in given}
+        self.afterwards.append(replace(cmd, options=options))
 
     def _add_variables_leave(self, cmd: Command) -> None:
         for variable in self.known.variables(cmd.arguments):
@@ -245,6 +276,7 @@ _BUILDERS: dict[str, Callable[[_Program, Command], Iterable[Transformation] | No
     "tally": _Program._add_tally,
     "variables declare": _Program._add_variables_declare,
     "variables missing": _Program._add_variables_missing,
+    "variables copy": _Program._add_variables_copy,
     "variables leave": _Program._add_variables_leave,
     "variables vector": _Program._add_variables_vector,
     "when": _Program._add_when,

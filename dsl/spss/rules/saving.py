@@ -12,10 +12,11 @@ from sharestat.dsl.spss.words import Words
 from sharestat.engine.base.errors import ShareError
 from sharestat.engine.data.column import Column
 from sharestat.engine.data.dataset import Dataset
+from sharestat.engine.postestimation.case_figures import FIGURES, case_figures
 from sharestat.engine.postestimation.predictions import predict, required_fit
 from sharestat.engine.result.result import Result
 
-ROLES = ("predicted", "residual", "zresidual", "category", "probabilities")
+ROLES = ("predicted", "residual", "zresidual", "category", "probabilities", *FIGURES)
 
 
 def read_roles(words: Words) -> dict[str, str]:
@@ -42,6 +43,12 @@ def saved(model: Result, data: Dataset, roles: Mapping[str, str]) -> Iterator[tu
     if y is not None:
         with np.errstate(all="ignore"):
             numbers = {"predicted": mean, "residual": y - mean, "zresidual": (y - mean) / spread}
+        if not problem.model.categorical and roles.keys() & FIGURES:
+            if problem.sample.design.conventions.variance != "model":
+                raise ShareError(
+                    "these figures are for a regression without a plan", "Leave them out.", "save"
+                )
+            numbers |= case_figures(model, data)
         found |= {role: Column(np.where(np.isfinite(v), v, np.nan)) for role, v in numbers.items()}
     for role, name in roles.items():
         if role == "probabilities" and problem.model.categorical:

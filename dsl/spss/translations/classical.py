@@ -14,8 +14,10 @@ from sharestat.dsl.spss.translations.complex_samples import for_each
 from sharestat.dsl.spss.translations.models import saving
 from sharestat.dsl.spss.words import Values, Words
 from sharestat.engine.base.errors import ShareError
+from sharestat.engine.postestimation.case_figures import FIGURES
 
 _SAVED = {"PRED": ("predicted", "PRE_"), "RESID": ("residual", "RES_"), "ZRESID": ("zresidual", "ZRE_")}
+_FIGURES = {name.upper(): (name, f"{name[:3].upper()}_") for name in FIGURES}
 _RELATIONS = {"EQ": "==", "=": "==", "NE": "!=", "LT": "<", "LE": "<=", "GT": ">", "GE": ">="}
 
 
@@ -51,7 +53,7 @@ def regression(words: Words, compiler: Compiler) -> Iterator[Call]:
         elif keyword == "MISSING":
             part.need("LISTWISE")
         elif keyword == "SAVE":
-            save = saving(part, _SAVED)
+            save = saving(part, _SAVED | _FIGURES)
         elif keyword == "REGWGT":
             weight = [f"[aweight={part.name()}]"]
         elif keyword == "SELECT":
@@ -67,8 +69,8 @@ def regression(words: Words, compiler: Compiler) -> Iterator[Call]:
             part.skip()
     if not (outcomes := lists.get("DEPENDENT", Names()).plain) or not steps:
         raise ShareError("REGRESSION needs an outcome and predictors", "Give /DEPENDENT y /METHOD=ENTER x.")
-    if weight and "zresidual" in save:
-        raise ShareError("ZRESID cannot be saved with /REGWGT", "Save RESID.", "ZRESID")
+    if weight and save.keys() - {"predicted", "residual"}:
+        raise ShareError("only PRED and RESID can be saved with /REGWGT", "Save those.", "SAVE")
     for outcome in outcomes:
         for size in range(len(steps)):
             terms = Names(tuple(i for i in sum(steps[: size + 1], Names()).items if i != (outcome,)))

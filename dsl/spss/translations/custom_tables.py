@@ -4,14 +4,15 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from itertools import product
-from math import prod
+from math import nan, prod
 
 from sharestat.dsl.spss.calls import Call, call
 from sharestat.dsl.spss.catalogue import translation
+from sharestat.dsl.spss.clauses import Recoding
 from sharestat.dsl.spss.compiler import Compiler
 from sharestat.dsl.spss.names import Names
 from sharestat.dsl.spss.translations.summaries import together
-from sharestat.dsl.spss.words import Words
+from sharestat.dsl.spss.words import Value, Values, Words
 from sharestat.engine.base.errors import ShareError
 
 _MOST_TABLES = 1_000
@@ -19,7 +20,15 @@ _OF_SCALES = {name.upper(): name for name in ("mean", "median", "mode", "range",
 _OF_SCALES |= {"STDDEV": "sd", "MINIMUM": "min", "MAXIMUM": "max", "VALIDN": "n"}
 _OF_CATEGORIES = {"COUNT": "count"} | {
     f"{base}PCT{of}": cell
-    for base, cell in (("ROW", "row"), ("COL", "column"), ("SUBTABLE", "total"), ("TABLE", "table"))
+    for base, cell in (
+        ("ROW", "row"),
+        ("COL", "column"),
+        ("SUBTABLE", "total"),
+        ("TABLE", "table"),
+        ("LAYER", "table"),
+        ("LAYERROW", "row"),
+        ("LAYERCOL", "column"),
+    )
     for of in ("", ".COUNT", ".VALIDN")
 }
 
@@ -93,7 +102,8 @@ def _listed(words: Words) -> tuple[str, ...]:
 
 @translation("CTABLES", "procedure")
 def ctables(words: Words, compiler: Compiler) -> list[Call]:
-    lines = []
+    tables: list[tuple[list[Call], list[Call]]] = []
+    categorical: list[str] = []
     for part in words.parts():
         keyword = part.setting(
             "TABLE CATEGORIES SMISSING VLABELS SLABELS TITLES FORMAT CRITERIA CLABELS MRSETS"
@@ -103,23 +113,58 @@ def ctables(words: Words, compiler: Compiler) -> list[Call]:
             while len(axes) < 3:
                 axes.append([()] if not part or part.sees("BY") else _stacked(part))
                 part.take("BY")
-            lines += [_table(compiler, *nests) for nests in _crossed(*axes)]
+            tables.append(([], [_table(compiler, *nests) for nests in _crossed(*axes)]))
+            categorical = [item.name for axis in axes for nest in axis for item in nest if not item.is_scale]
         elif keyword == "SMISSING":
             part.need("VARIABLE")
+        elif keyword == "CATEGORIES" and tables:
+            tables[-1][0].extend(_categories(part, compiler, categorical))
+        elif keyword == "CLABELS" and {"OPPOSITE", "LAYER"} & {word.upper for word in part.words}:
+            remedy = "Put the variable on the other axis."
+            raise part.words[0].text.error("this /CLABELS is not supported", remedy).unsupported()
         else:
-            said = " ".join(word.upper for word in part.words)
-            if (
-                "MISSING = INC" in said
-                or (keyword == "CATEGORIES" and "[" in said)
-                or "= OPPOSITE" in said
-                or "= LAYER" in said
-            ):
-                remedy = "Choose and join categories with RECODE and MISSING VALUES first."
-                raise part.words[0].text.error(f"this /{keyword} is not supported", remedy).unsupported()
             part.skip()
-    if not lines:
+    if not tables:
         raise words.expected("/TABLE")
-    return together(lines)
+    return [one for choices, calls in tables for one in together(choices + calls)]
+
+
+def _categories(part: Words, compiler: Compiler, categorical: list[str]) -> list[Call]:
+    """The steps that leave only the categories that a table is to show."""
+    names, listed, include = Names(), Values(), False
+    while part:
+        if part.sees("["):
+            listed = _category_list(part.bracketed("[]"), compiler)
+        elif (
+            keyword := part.setting("VARIABLES MISSING ORDER KEY EMPTY TOTAL LABEL POSITION")
+        ) == "VARIABLES":
+            names = part.names(before_equals=False)
+        elif keyword == "MISSING":
+            include = part.need("INCLUDE EXCLUDE") == "INCLUDE"
+        elif part.next() and part.sees("("):
+            part.bracketed()
+    names = Names.of(*dict.fromkeys(categorical)) if not names or () in names.items else names
+    if not names or not (include or listed.ranges or listed.keywords):
+        return []
+    is_text = any(isinstance(low, str) for low, _ in listed.ranges)
+    out: Value = "" if is_text else nan
+    rules: list[tuple[Values, Value | None]] = [(Values(listed.ranges), None)] if listed.ranges else []
+    rules.append((Values(keywords=("missing",)), None if include or "missing" in listed.keywords else out))
+    rules.append((Values(keywords=("else",)), None if "othernm" in listed.keywords else out))
+    chosen = [call("remap", Recoding(names, rules, Names()))] if listed.ranges or listed.keywords else []
+    return [*chosen, call("variables missing", [(names, Values((("", ""),) if is_text else ()))])]
+
+
+def _category_list(words: Words, compiler: Compiler) -> Values:
+    listed = Values()
+    while words:
+        own = words.until("SUBTOTAL HSUBTOTAL").values("MISSING OTHERNM")
+        listed = Values(listed.ranges + own.ranges, listed.keywords + own.keywords)
+        if words and words.setting("SUBTOTAL"):
+            compiler.omit("SUBTOTAL")
+            if words.words[words.at - 1].upper == "=":
+                words.string()
+    return listed
 
 
 def _table(compiler: Compiler, rows: Nest, columns: Nest, layers: Nest) -> Call:
@@ -140,6 +185,10 @@ def _table(compiler: Compiler, rows: Nest, columns: Nest, layers: Nest) -> Call:
         return call("descriptives", Names.of(*scales), by=by, statistics=cells or ["mean"])
     if len(items) == 1:
         return call("frequencies", Names.of(items[0].name))
+    for across, axis in (("LAYERROW", columns), ("LAYERCOL", rows)):
+        if axis[1:] and any(name.startswith(across) for name in asked):
+            cause = f"{across}PCT is not supported in a nested table"
+            raise ShareError(cause, f"Use {across[5:]}PCT.", across, kind="unsupported")
     if "table" in cells and (len(items) - len(layers) != 2 or not (rows and columns)):
         raise ShareError(
             "TABLEPCT is not supported in a nested table", "Use SUBTABLEPCT.", "TABLEPCT", kind="unsupported"

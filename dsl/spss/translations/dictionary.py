@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 
 from sharestat.dsl.spss import clauses
 from sharestat.dsl.spss.calls import Call, Options, call
@@ -47,6 +48,64 @@ def missing_values(words: Words, _compiler: Compiler) -> Iterator[Call]:
     yield call("variables missing", clauses.described(words, Words.values))
 
 
+@translation("FORMATS|PRINT FORMATS", "transformation")
+def formats(words: Words, _compiler: Compiler) -> Iterator[Call]:
+    words.take("/")
+    yield call("variables format", clauses.described(words, clauses.shown_in))
+
+
+@translation("VARIABLE LEVEL", "transformation")
+def variable_level(words: Words, _compiler: Compiler) -> Iterator[Call]:
+    words.take("/")
+    yield call("variables level", clauses.described(words, clauses.level_in))
+
+
+_PARTS = {
+    "VARLABEL": "label",
+    "VALLABELS": "values",
+    "MISSING": "missing",
+    "FORMATS": "format",
+    "LEVEL": "level",
+}
+
+
+@translation("APPLY DICTIONARY", "transformation")
+def apply_dictionary(words: Words, compiler: Compiler) -> Iterator[Call]:
+    words.take("/")
+    words.lead("FROM")
+    path, options = compiler.path(words), Options()
+    for part in words.parts():
+        keyword = part.setting("SOURCE TARGET NEWVARS VARINFO")
+        if keyword == "VARINFO":
+            options["parts"] = _copied_parts(part)
+        else:
+            part.lead("VARIABLES")
+            options[keyword.lower()] = keyword == "NEWVARS" or part.names()
+    if path == "*":
+        yield call("variables copy", **options)
+        return
+    compiler.run_waiting()
+    compiler.lines.append(compiler.own(call("variables copy", path, **options)))
+
+
+def _copied_parts(part: Words) -> list[str]:
+    parts: list[str] = []
+    while part:
+        keyword = part.setting(f"ALL ALIGNMENT ATTRIBUTES ROLE WIDTH {' '.join(_PARTS)}")
+        merged = part.take("MERGE REPLACE") == "MERGE" and keyword == "VALLABELS"
+        parts += _PARTS.values() if keyword == "ALL" else ["merge" if merged else _PARTS.get(keyword, "")]
+    if not any(parts):
+        raise part.expected(f"one of {', '.join(_PARTS)}")
+    return list(filter(None, dict.fromkeys(parts)))
+
+
+@translation("SORT VARIABLES", "immediate")
+def sort_variables(words: Words, _compiler: Compiler) -> Iterator[Call]:
+    words.take("BY")
+    words.need("NAME")
+    yield call("variables sort", descending=words.sees("(") and words.bracketed().need("A D") == "D")
+
+
 @translation("RENAME VARIABLES|RENAME", "immediate")
 def rename_variables(words: Words, _compiler: Compiler) -> Iterator[Call]:
     if not (pairs := [pair for part in words.parts() for pair in part.renames()]):
@@ -60,7 +119,7 @@ def delete_variables(words: Words, _compiler: Compiler) -> Iterator[Call]:
 
 
 @translation("ALTER TYPE", "procedure")
-def alter_type(words: Words, _compiler: Compiler) -> Iterator[Call]:
+def alter_type(words: Words, compiler: Compiler) -> Iterator[Call]:
     lists = []
     for part in words.parts():
         if part.lead("PRINT"):
@@ -69,7 +128,10 @@ def alter_type(words: Words, _compiler: Compiler) -> Iterator[Call]:
         lists += clauses.described(part, clauses.change_of_format)
     if not lists:
         raise words.expected("the variables and their format")
-    yield call("variables type", lists)
+    yield call(
+        "variables type",
+        [(names, (old, replace(new, comma=compiler.decimal_comma))) for names, (old, new) in lists],
+    )
 
 
 def _switch(words: Words, name: str) -> Call:

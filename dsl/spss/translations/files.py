@@ -8,7 +8,7 @@ from pathlib import Path
 from sharestat.dsl.runtime.interpreter import read_script
 from sharestat.dsl.spss import clauses
 from sharestat.dsl.spss.calls import Call, Options, call, staged
-from sharestat.dsl.spss.catalogue import translation
+from sharestat.dsl.spss.catalogue import Role, translation
 from sharestat.dsl.spss.compiler import Compiler
 from sharestat.dsl.spss.names import Names
 from sharestat.dsl.spss.words import Quoted, Words
@@ -57,6 +57,8 @@ def _saving(words: Words, compiler: Compiler, others: str) -> tuple[str, Options
             while part:
                 option = part.setting("DELIMITER QUALIFIER DECIMAL FORMAT")
                 found[option] = part.string() if part.peek().kind == "STRING" else part.next().upper
+        elif keyword == "FIELDNAMES":
+            found[keyword] = part.need("NAMES LABELS") if part.lead("VALUE") or part.lead("VALUES") else ""
         else:
             found[keyword] = part.string() if part.peek().kind == "STRING" else part.next().upper
     if not path:
@@ -64,6 +66,7 @@ def _saving(words: Words, compiler: Compiler, others: str) -> tuple[str, Options
     return path, {"variables": edits, "filtered": found.get("UNSELECTED", "")[:3] == "DEL"}, found
 
 
+@translation("XSAVE", "immediate")
 @translation("SAVE", "procedure")
 def save(words: Words, compiler: Compiler) -> Iterator[Call]:
     path, options, _ = _saving(
@@ -87,12 +90,15 @@ def save_translate(words: Words, compiler: Compiler) -> Iterator[Call]:
     if given not in _TYPES or path.lower().endswith(".xls"):
         remedy = "Save as CSV, TAB, STATA, or XLS with a name that ends in .xlsx."
         raise ShareError(f"this kind of file ({given}) cannot be written", remedy, "TYPE")
-    for name, usual in (("DECIMAL", "DOT"), ("QUALIFIER", '"'), ("FORMAT", "PLAIN")):
+    for name, usual in (("QUALIFIER", '"'), ("FORMAT", "PLAIN")):
         if found.get(name, usual) != usual:
             raise ShareError(f"{name} can only be {usual} here", "Leave it out.", name)
     if _TYPES[given] != "stata":
         options["labels"] = found.get("CELLS", "")[:3] == "LAB"
         options |= {"blank": found.get("MISSING", "")[:3] == "REC", "nonames": "FIELDNAMES" not in found}
+        options["varlabels"] = found.get("FIELDNAMES") == "LABELS" and _TYPES[given] == "excel"
+    if _TYPES[given] == "text":
+        options["comma"] = found["DECIMAL"] == "COMMA" if "DECIMAL" in found else compiler.decimal_comma
     if delimiter := "tab" if given == "TAB" else found.get("DELIMITER"):
         options["delimiter"] = Quoted(delimiter.replace("tab", "\t"))
     if found.get("ENCODING", "UTF8").upper().replace("-", "") != "UTF8":
@@ -101,8 +107,6 @@ def save_translate(words: Words, compiler: Compiler) -> Iterator[Call]:
 
 
 def _joining(words: Words, compiler: Compiler, name: str, inputs: str) -> Iterator[Call]:
-    if compiler.temporary:
-        raise ShareError("files cannot be joined after TEMPORARY", "Remove it.")
     files: list[tuple[str, Options, list[clauses.Edit]]] = []
     whole: Options = {}
     last = []
@@ -121,6 +125,8 @@ def _joining(words: Words, compiler: Compiler, name: str, inputs: str) -> Iterat
                 whole[keyword.lower()] = clauses.sort_keys(part) if keyword == "BY" else part.name()
     if not files:
         raise words.expected("/FILE=")
+    if compiler.temporary and any(path == "*" for path, _, _ in files):
+        raise ShareError("the active data cannot be joined after TEMPORARY", "Remove it.")
     files[-1][1].update(whole)
     yield staged([call(f"dataset {name}", path, variables=own, **options) for path, options, own in files])
     marks = Names.of(*(own[role] for _, own, _ in files for role in ("flag", "first", "last") if role in own))
@@ -137,7 +143,7 @@ def add_files(words: Words, compiler: Compiler) -> Iterator[Call]:
     return _joining(words, compiler, "add", "FILE")
 
 
-def _dataset(action: str, role: str) -> None:
+def _dataset(action: str, role: Role) -> None:
     @translation(f"DATASET {action.upper()}", role)
     def dataset(words: Words, compiler: Compiler) -> Iterator[Call]:
         compiler.has_datasets = True
@@ -189,22 +195,30 @@ def _included(words: Words, compiler: Compiler, *, batch: bool) -> Iterator[Call
     """The file's commands take the place of this one. If it is not there yet, `do` runs it later."""
     words.take("/")
     words.lead("FILE")
-    path, moves = compiler.path(words), False
+    path, moves, encoding = compiler.path(words), False, None
     while words:
         words.take("/")
-        keyword, value = words.setting("SYNTAX ERROR CD ENCODING"), words.next().upper
+        keyword, value = words.setting("SYNTAX ERROR CD ENCODING"), words.next().upper.strip("'\"")
+        encoding = (
+            {"UTF8": "utf-8", "UTF16": "utf-16", "LOCALE": None}.get(value, value)
+            if keyword == "ENCODING"
+            else encoding
+        )
         batch = value == "BATCH" if keyword == "SYNTAX" else batch
         moves |= (keyword, value) == ("CD", "YES")
     if compiler.including >= _DEEPEST_INCLUDE or len(compiler.sources) > 1000:
         raise ShareError(f"files include one another more than {_DEEPEST_INCLUDE} deep", "Check for a cycle.")
     source = None
-    with suppress(OSError, ValueError):
-        source = read_script(compiler.directory / path)
+    with suppress(OSError):
+        if (file := compiler.directory / path).is_file():
+            source = read_script(file, encoding)
     if source is None:
         compiler.flush()
         compiler.note("The file that this line runs was not found, and so is not checked.")
         yield call("do", path)
         return
+    for note in source.notes:
+        compiler.note(note)
     if moves:
         compiler.directory /= Path(path).parent
         compiler.lines.append(compiler.own(call("cd", Quoted(Path(path).parent.as_posix()))))

@@ -191,7 +191,7 @@ def aggregate(words: Words, compiler: Compiler) -> Iterator[Call]:
             if keyword == "OUTFILE":
                 target = compiler.path(part)
             elif keyword == "MODE":
-                mode = part.need("ADDVARIABLES REPLACE")
+                mode = part.need("ADDVARIABLES ADDVARS REPLACE")
             elif keyword.startswith("OVERWRITE"):
                 options["replace"] = part.need("YES NO") == "YES"
             elif keyword == "BREAK":
@@ -202,7 +202,7 @@ def aggregate(words: Words, compiler: Compiler) -> Iterator[Call]:
             summaries.append(clauses.summary(part))
     if not summaries:
         raise words.expected("a new variable and its function, as in /total = SUM(x)")
-    if target and mode != "ADDVARIABLES":
+    if target and mode in ("", "REPLACE"):
         options |= {"into": target, "replace": target != "*"}
     yield call("aggregate", summaries, **options)
 

@@ -39,7 +39,7 @@ def data_list(words: Words, compiler: Compiler) -> Iterator[Call]:
             how = replace(how, records=head.whole(1, 1000))
         elif keyword in ("SKIP", "ENCODING"):
             options[keyword.lower()] = head.whole() if keyword == "SKIP" else head.string()
-    fields = read_fields(words)
+    fields = read_fields(words, fixed=how.implied)
     if any((field.start is None) == how.implied for field in fields):
         remedy = "Give each variable its columns, as in age 1-3; or write DATA LIST LIST and give none."
         raise ShareError("the variables do not fit the arrangement of the data", remedy)

@@ -1,6 +1,7 @@
 """COMPUTE and its kin, and the blocks that they stand in."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 from sharestat.dsl.spss import clauses
@@ -13,6 +14,8 @@ from sharestat.dsl.spss.rules.formats import Format
 from sharestat.dsl.spss.rules.functions import function_named
 from sharestat.dsl.spss.words import Words
 from sharestat.engine.base.errors import ShareError
+
+_PARTS_OF_TEXT = {"substr": "overlay", "char.substr": "char.overlay"}
 
 
 def _formulas(start: str, words: Words, compiler: Compiler) -> list[Any]:
@@ -29,7 +32,28 @@ def _formulas(start: str, words: Words, compiler: Compiler) -> list[Any]:
             form = Format.of(used.operands[1].text.value)
             if name == "string":
                 form.require_writable()
-    return parts
+    return [part and _with_commas(part) for part in parts] if compiler.decimal_comma else parts
+
+
+def _with_commas(formula: Formula) -> Formula:
+    """With the formats of NUMBER and STRING marked for decimal commas."""
+    operands = tuple(map(_with_commas, formula.operands))
+    if (
+        formula.form == "call"
+        and function_named(formula.value) in ("number", "string")
+        and len(operands) == 2
+    ):
+        form = replace(Format.of(operands[1].text.value), comma=True)
+        operands = operands[0], replace(operands[1], value=str(form))
+    return replace(formula, operands=operands)
+
+
+def _assignment(target: Formula, value: Formula, condition: Formula | None) -> Call:
+    """SUBSTR on the left gives the whole variable a new value."""
+    if target.form == "call" and len(target.operands) > 1 and function_named(target.value) in _PARTS_OF_TEXT:
+        function, (target, *place) = _PARTS_OF_TEXT[function_named(target.value) or ""], target.operands
+        value = Formula("call", function, target.text, (target, value, *place))
+    return call("compute", [target, value, condition])
 
 
 def _condition(words: Words, compiler: Compiler) -> Formula:
@@ -41,13 +65,13 @@ def compute(words: Words, compiler: Compiler) -> Iterator[Call]:
     target, value, condition = _formulas("compute", words, compiler)
     if condition:
         raise ShareError("COMPUTE takes no condition", "Write: IF (condition) name = value.", "IF")
-    yield call("compute", [target, value, None])
+    yield _assignment(target, value, None)
 
 
 @translation("IF", "transformation")
 def if_(words: Words, compiler: Compiler) -> Iterator[Call]:
     condition, target, value = _formulas("conditional", words, compiler)
-    yield call("compute", [target, value, condition])
+    yield _assignment(target, value, condition)
 
 
 @translation("SELECT IF", "transformation")

@@ -3,6 +3,8 @@
 import re
 import sys
 
+import numpy as np
+
 from sharestat.engine.data.calendar import DATE, DATETIME, TIME, date_kind, from_seconds
 from sharestat.engine.data.column import Column
 from sharestat.engine.data.spss_dates import EPOCH as EPOCH
@@ -20,7 +22,8 @@ LONG_NAMES, LONG_STRINGS, STRING_LABELS, STRING_MISSING = 13, 14, 21, 22
 FORMAT_CODES = {
     "A": 1, "COMMA": 3, "DOLLAR": 4, "F": 5, "N": 16, "E": 17, "DATE": 20, "TIME": 21, "DATETIME": 22,
     "ADATE": 23, "JDATE": 24, "DTIME": 25, "MOYR": 28, "QYR": 29, "WKYR": 30, "PCT": 31, "DOT": 32,
-    "EDATE": 38, "SDATE": 39, "MTIME": 40, "YMDHMS": 41,
+    "EDATE": 38, "SDATE": 39, "MTIME": 40, "YMDHMS": 41, "WKDAY": 26, "MONTH": 27, "Z": 15,
+    "CCA": 33, "CCB": 34, "CCC": 35, "CCD": 36, "CCE": 37,
 }  # fmt: skip
 FORMAT_NAMES = {code: name for name, code in FORMAT_CODES.items()}
 _DATE_KINDS = {
@@ -46,11 +49,14 @@ def with_format(column: Column, name: str, width: int, decimals: int) -> Column:
     if column.is_string:
         return column
     if name in _DATE_KINDS:
-        return from_seconds(column, _DATE_KINDS[name], EPOCH)
-    if not decimals < width <= 40:
+        column = from_seconds(column, _DATE_KINDS[name], EPOCH)
+    elif decimals < width <= 40:
+        ending = {"E": "e", "COMMA": "fc", "DOLLAR": "fc"}.get(name, "f")
+        column = column.with_meta(format=f"%{'0' * (name == 'N')}{width}.{decimals}{ending}")
+    else:
         return column
-    ending = {"E": "e", "COMMA": "fc", "DOLLAR": "fc"}.get(name, "f")
-    return column.with_meta(format=f"%{'0' * (name == 'N')}{width}.{decimals}{ending}")
+    follows = not 0 < width <= 40 or _nearest(column.meta.format) == (name, width, decimals)
+    return column.with_meta(spss_format="" if follows else f"{name}{width}.{decimals}")
 
 
 def declared_width(column: Column) -> int:
@@ -61,12 +67,26 @@ def declared_width(column: Column) -> int:
 
 def spss_format(column: Column) -> tuple[str, int, int]:
     """The name, width and decimals of the SPSS format that is nearest to a numeric column's."""
-    if kind := date_kind(column.meta.format):
+    if stated := re.fullmatch(r"([A-Z]+)(\d\d?)\.(\d\d?)", column.meta.spss_format):
+        own = stated[1], int(stated[2]), int(stated[3])
+        if (
+            own[0] in FORMAT_CODES
+            and with_format(Column(np.zeros(0)), *own).meta.format == column.meta.format
+        ):
+            return own
+    if nearest := _nearest(column.meta.format):
+        return nearest
+    numbers = column.values
+    numbers = numbers[~np.isnan(numbers)]
+    decimals = 0 if (numbers == numbers.round()).all() else 2
+    return "F", min(40, max(8, len(f"{abs(numbers).max(initial=0):.{decimals}f}") + 1)), decimals
+
+
+def _nearest(display_format: str) -> tuple[str, int, int] | None:
+    if kind := date_kind(display_format):
         return {DATE: ("DATE", 11, 0), DATETIME: ("DATETIME", 20, 0), TIME: ("TIME", 8, 0)}[kind]
-    if match := re.fullmatch(r"%-?(0?)(\d+)\.(\d+)(f|fc)", column.meta.format):
+    if match := re.fullmatch(r"%-?(0?)(\d+)\.(\d+)(f|fc)", display_format):
         width, decimals = int(match[2]), int(match[3])
         if decimals < min(width, 17) and width <= 40:
             return "COMMA" if match[4] == "fc" else "N" if match[1] and not decimals else "F", width, decimals
-    numbers = column.values[~column.missing]
-    decimals = 0 if (numbers == numbers.round()).all() else 2
-    return "F", min(40, max(8, len(f"{abs(numbers).max(initial=0):.{decimals}f}") + 1)), decimals
+    return None

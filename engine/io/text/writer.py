@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from sharestat.engine.base.arrays import Array, Floats
 from sharestat.engine.base.errors import ShareError
 from sharestat.engine.data import calendar
 from sharestat.engine.data.column import Column
@@ -23,14 +24,22 @@ def write(
     path: Path,
     *,
     delimiter: str | None = None,
+    decimal: str = ".",
     header: bool = True,
     quote: bool = False,
     exporting: bool = False,
 ) -> list[str]:
-    """``quote`` puts all text in quotes. One who is ``exporting`` expects no labels to be kept."""
-    delimiter = delimiter or ("\t" if path.suffix.lower() in (".tsv", ".tab") else ",")
+    """``quote`` puts all text in quotes. One who is ``exporting`` expects no labels to be kept.
+
+    With a comma as the ``decimal`` mark, semicolons separate the fields by default.
+    """
+    if decimal not in (".", ","):
+        raise ShareError(f"{decimal} is not a decimal mark", "Give point or comma.", "decimal")
+    delimiter = delimiter or (
+        "\t" if path.suffix.lower() in (".tsv", ".tab") else "," if decimal == "." else ";"
+    )
     losses = Losses()
-    columns = [_texts(name, data[name], delimiter, quote, losses) for name in data.names]
+    columns = [_texts(name, data[name], delimiter, decimal, quote, losses) for name in data.names]
     if not exporting:
         note_retyped(data, losses)
     with path.open("wb") as file:
@@ -67,7 +76,7 @@ def missing_texts(name: str, column: Column, losses: Losses) -> list[str]:
     return np.array(["", *map(tag_name, range(1, 27))])[np.where(found > 26, 0, found)].tolist()
 
 
-def _texts(name: str, column: Column, delimiter: str, quote: bool, losses: Losses) -> Any:
+def _texts(name: str, column: Column, delimiter: str, decimal: str, quote: bool, losses: Losses) -> Any:
     if column.is_string:
         codes, levels = column.factor
         if any("\0" in level for level in levels):
@@ -95,10 +104,20 @@ def _texts(name: str, column: Column, delimiter: str, quote: bool, losses: Losse
         if (padded := re.fullmatch(r"%0(\d\d?)\.0f", column.meta.format)) and (numbers >= 0).all():
             texts = pc.utf8_lpad(texts, int(padded[1]), "0")
     else:
-        texts = pa.array(numbers).cast(pa.string())
+        texts = pa.array(_as_stored(numbers, column)).cast(pa.string())
+        if decimal == ",":
+            texts = pc.replace_substring(texts, ".", ",")
+            texts = pc.binary_join_element_wise('"', texts, '"', "") if delimiter == "," else texts
     if column.missing.any():
         texts = pc.replace_with_mask(texts, column.missing, pa.array(missing_texts(name, column, losses)))
     return texts
+
+
+def _as_stored(numbers: Floats, column: Column) -> Array:
+    """A float variable as floats, whose shortest text is 1.3 where a double's is 1.2999999523162842."""
+    with np.errstate(over="ignore"):
+        single = numbers.astype(np.float32) if column.meta.storage == "float" else numbers
+    return single if (single == numbers).all() else numbers
 
 
 def _quoted(text: str, delimiter: str, *, always: bool) -> str:
