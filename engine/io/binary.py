@@ -12,7 +12,7 @@ from sharestat.engine.base.arrays import Array
 from sharestat.engine.data.column import Column
 from sharestat.engine.io.decoding import codec, legacy_note, lenient
 
-_BLOCK = 1 << 22
+_BLOCK = 1 << 20
 """Bytes of records that are turned into columns at a time, so that they stay in the cache."""
 
 
@@ -128,7 +128,7 @@ def join_records(fields: Sequence[Array], size: int) -> Iterator[Array]:
 
 
 def blocks(size: int, width: int) -> Iterator[slice]:
-    step = max(256, _BLOCK // max(width, 1))
+    step = max(256, _BLOCK // max(width, 1) // 8 * 8)
     return (slice(start, min(start + step, size)) for start in range(0, size, step))
 
 

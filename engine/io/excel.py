@@ -1,13 +1,13 @@
 """Excel workbooks, .xlsx."""
 
 import datetime as dt
-import io
 import re
 import warnings
 import zipfile
-from contextlib import suppress
+from collections.abc import Sequence
 from dataclasses import replace
-from itertools import chain
+from itertools import chain, compress, count, repeat
+from operator import is_not
 from pathlib import Path
 from typing import Any
 
@@ -24,10 +24,11 @@ from sharestat.engine.data.column import Column, Meta
 from sharestat.engine.data.dataset import Dataset
 from sharestat.engine.io.extras import Losses, unsaved
 from sharestat.engine.io.names import named, valid_names
-from sharestat.engine.io.options import ReadOptions
+from sharestat.engine.io.options import SHEET, ReadOptions
 from sharestat.engine.io.text.cells import NO_TEXT, CellReader, chosen
 from sharestat.engine.io.text.tables import SAMPLE_ROWS, find_header, footnotes, span
 from sharestat.engine.io.text.writer import missing_texts, note_retyped
+from sharestat.engine.io.workbooks import packed, streaming, with_sheets
 
 _MOST_ROWS, _MOST_COLUMNS, _MOST_CHARACTERS = 1_048_576, 16_384, 32_767
 _UNCOMPUTED = re.compile(rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f[^>]*>[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
@@ -35,11 +36,9 @@ _UNCOMPUTED = re.compile(rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f[^>]*>[^<]*</f>(
 
 def read(path: Path, options: ReadOptions) -> tuple[Dataset, list[str]]:
     notes: list[str] = []
-    rows = [row[span(options.colrange)] for row in _sheet_rows(path, options, notes)[span(options.rowrange)]]
-    while rows and _is_empty(rows[-1]):
-        rows.pop()
-    width = max(map(len, rows), default=0)
-    rows = [row + (None,) * (width - len(row)) for row in rows]
+    title, sparse = _sheet_rows(path, options, notes)
+    rows, places = _dense(sparse[span(options.rowrange)], span(options.colrange))
+    width = len(places)
     header = find_header(_as_text(rows[: SAMPLE_ROWS + (options.varnames or 0)]), options, notes)
     rows = rows[header.data_start :]
     if not options.like_stata:
@@ -51,16 +50,31 @@ def read(path: Path, options: ReadOptions) -> tuple[Dataset, list[str]]:
     kept = [i for i in range(width) if header.names[i] or not _is_empty(table[i])]
     headers = [header.names[i] for i in kept]
     if options.like_stata:
-        letters = [get_column_letter(span(options.colrange).start + i + 1) for i in kept]
+        letters = [get_column_letter(places[i] + 1) for i in kept]
         headers = [name or letter for name, letter in zip(headers, letters, strict=True)]
     names = valid_names(headers, case=options.case, squeeze=options.like_stata)
     columns = _columns(names, [table[i] for i in kept], options, notes)
-    return Dataset(
-        named(headers, columns, notes, case=options.case, squeeze=options.like_stata), len(rows)
-    ), notes
+    valid = named(headers, columns, notes, case=options.case, squeeze=options.like_stata)
+    return Dataset(valid, len(rows), characteristics={SHEET: title}), notes
 
 
-def _sheet_rows(path: Path, options: ReadOptions, notes: list[str]) -> list[tuple[Any, ...]]:
+def _filled(row: Sequence[Any]) -> dict[int, Any]:
+    """A row's values by their columns. One formatted cell can make a row 16,384 wide."""
+    return {i: row[i] for i in compress(count(), map(is_not, row, repeat(None)))}
+
+
+def _dense(sparse: list[dict[int, Any]], columns: slice) -> tuple[list[tuple[Any, ...]], list[int]]:
+    """The rows up to the last that has a value, in the first of some columns and those that are used."""
+    wanted = range(_MOST_COLUMNS)[columns]
+    places = sorted({*wanted[:1], *(i for row in sparse for i in row if i in wanted)})
+    blank = (None,) * len(places)
+    rows = [tuple(map(row.get, places)) if row else blank for row in sparse]
+    while rows and (rows[-1] is blank or _is_empty(rows[-1])):
+        rows.pop()
+    return rows, places
+
+
+def _sheet_rows(path: Path, options: ReadOptions, notes: list[str]) -> tuple[str, list[dict[int, Any]]]:
     with warnings.catch_warnings(action="ignore"), path.open("rb") as file:
         book = openpyxl.load_workbook(file, read_only=True, data_only=True)
         sheets = {sheet.title: sheet for sheet in book.worksheets}
@@ -78,7 +92,7 @@ def _sheet_rows(path: Path, options: ReadOptions, notes: list[str]) -> list[tupl
                 raise unknown("sheet", str(options.sheet), sheets)
         sheet = sheets[title]
         sheet.reset_dimensions()  # some programs state them wrongly
-        rows = [tuple(row) for row in sheet.iter_rows(values_only=True)]
+        rows = list(map(_filled, sheet.iter_rows(values_only=True)))
         with zipfile.ZipFile(file) as archive:
             source = archive.read(sheet._worksheet_path)
     if b"</f>" in source and (cell := _UNCOMPUTED.search(source)):
@@ -86,7 +100,7 @@ def _sheet_rows(path: Path, options: ReadOptions, notes: list[str]) -> list[tupl
             f"Formulas such as {cell[1].decode()} have no stored result, and are missing. "
             "Save the file from a spreadsheet."
         )
-    return rows
+    return title, rows
 
 
 def _columns(
@@ -180,32 +194,13 @@ def write(
         raise ShareError(cause, "Save as .csv, .dta or .parquet.")
     if not re.fullmatch(r"[^\\/*?:\[\]\x00-\x1f]{1,31}", sheet):
         raise ShareError(f"{sheet} cannot name a sheet", "Use up to 31 characters, without \\ / * ? : [ ].")
-    book, position = _opened(into) if into else openpyxl.Workbook(write_only=True), None
-    for i, old in enumerate(book.worksheets):
-        if old.title.casefold() == sheet.casefold():
-            if not overwrite:
-                raise ShareError(
-                    f"the sheet {old.title} already exists",
-                    "Add sheetreplace to overwrite it.",
-                    kind="name exists",
-                )
-            book.remove(old)
-            position = i
-    losses = Losses()
-    columns = [_cells(name, data[name], losses) for name in data.names]
-    page = book.create_sheet(sheet, position)
-    try:
+    book, losses = openpyxl.Workbook(write_only=True), Losses()
+    columns, page = [_cells(name, data[name], losses) for name in data.names], book.create_sheet(sheet)
+    with streaming(page):
         for row in chain([header] if header else [], zip(*columns, strict=True)):
             is_blank = not exporting and all(cell is None for cell in row)  # it would be skipped
             page.append(["."] if is_blank else [_cell(page, value) for value in row])
-        packed = io.BytesIO()
-        book.save(packed)
-    except BaseException as error:
-        _abandon(page)
-        if type(error).__module__ == "lxml.etree":  # openpyxl's scratch file, where lxml writes it
-            raise OSError(f"the scratch file failed ({error})") from error
-        raise
-    path.write_bytes(packed.getbuffer())
+    path.write_bytes(with_sheets(into, packed(book), overwrite=overwrite) if into else packed(book))
     if exporting:
         return losses.notes()
     note_retyped(data, losses)
@@ -213,20 +208,6 @@ def write(
         if data[name].is_string and np.isin(data[name].factor[1], NO_TEXT).any():
             losses.add("The texts NA and . in {} will be read back as missing.", name)
     return losses.notes() + unsaved(data, ".xlsx")
-
-
-def _abandon(page: Any) -> None:
-    """Close openpyxl's half-written streams, which would otherwise print a traceback at exit."""
-    for stream in ("_rows", "_writer"):
-        with suppress(Exception):
-            getattr(page, stream).close()
-
-
-def _opened(path: Path) -> Any:
-    try:
-        return openpyxl.load_workbook(path)
-    except Exception as error:  # a damaged file can trip the parser in any way
-        raise ShareError(f"{path} cannot be read as a workbook", "Add replace to overwrite it.") from error
 
 
 def _cells(name: str, column: Column, losses: Losses) -> list[Any]:

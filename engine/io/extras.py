@@ -6,8 +6,10 @@ from dataclasses import replace
 from typing import Any
 
 from sharestat.engine.base.errors import ShareError, listing
-from sharestat.engine.data.column import Level, Meta
+from sharestat.engine.base.notes import Note
 from sharestat.engine.data.dataset import Dataset
+from sharestat.engine.data.dictionary import labels_from
+from sharestat.engine.data.stacked import mark_of, marked
 
 VERSION = 1
 KEY = "sharestat"
@@ -24,26 +26,6 @@ def loads(text: str | bytes | None) -> dict[str, Any]:
     return content
 
 
-def meta_fields(meta: Meta, names: Iterable[str]) -> dict[str, Any]:
-    """Those of the named fields that are set, fit for JSON."""
-    fields = {name: getattr(meta, name) for name in names}
-    return {name: list(v.items()) if isinstance(v, Mapping) else v for name, v in fields.items() if v}
-
-
-def with_meta_fields(meta: Meta, content: Mapping[str, Any]) -> Meta:
-    """The inverse of `meta_fields`."""
-    changes: dict[str, Any] = {
-        key: str(content[key]) for key in ("label", "label_name", "format") if key in content
-    }
-    if "value_labels" in content:
-        changes["value_labels"] = _labels(content["value_labels"])
-    if "missing_codes" in content:
-        changes["missing_codes"] = {int(tag): float(code) for tag, code in content["missing_codes"]}
-    if "missing_ranges" in content:
-        changes["missing_ranges"] = tuple((_level(a), _level(b)) for a, b in content["missing_ranges"])
-    return replace(meta, **changes)
-
-
 def data_fields(data: Dataset) -> dict[str, Any]:
     """What describes the data as a whole, fit for JSON."""
     sets = {name: list(labels.items()) for name, labels in data.label_sets.items()}
@@ -56,7 +38,7 @@ def with_data_fields(data: Dataset, content: Mapping[str, Any]) -> Dataset:
     return replace(
         data,
         label=str(content.get("label", data.label)),
-        label_sets={name: _labels(pairs) for name, pairs in content.get("label_sets", {}).items()},
+        label_sets={name: labels_from(pairs) for name, pairs in content.get("label_sets", {}).items()},
         characteristics={key: str(text) for key, text in content.get("characteristics", {}).items()},
     )
 
@@ -65,14 +47,18 @@ class Losses:
     """Gathers what a writer could not keep, as one note per kind."""
 
     def __init__(self) -> None:
-        self._names: dict[str, list[str]] = {}
+        self._names: dict[tuple[str, str], list[str]] = {}
 
-    def add(self, message: str, name: str) -> None:
-        """``{}`` in the message stands for the variables."""
-        self._names.setdefault(message, []).append(name)
+    def add(self, message: str, name: str, kind: str = "") -> None:
+        """``{}`` in the message stands for the variables. With a ``kind``, it gives a `Note` about them."""
+        self._names.setdefault((message, kind), []).append(name)
 
     def notes(self) -> list[str]:
-        return [message.format(listing(dict.fromkeys(names), 5)) for message, names in self._names.items()]
+        notes: list[str] = []
+        for (message, kind), names in self._names.items():
+            text = message.format(listing(dict.fromkeys(names), 5))
+            notes.append(Note(text, kind, " ".join(dict.fromkeys(names))) if kind else text)
+        return notes
 
 
 def unsaved(data: Dataset, suffix: str, *, holds: Iterable[str] = ()) -> list[str]:
@@ -85,17 +71,10 @@ def unsaved(data: Dataset, suffix: str, *, holds: Iterable[str] = ()) -> list[st
         "display formats": any(meta.format for meta in metas),
         "dataset label": bool(data.label),
         "declared design": any(key.startswith("_dta[_svy") for key in data.characteristics),
-        "characteristics": any(not key.startswith("_dta[_svy") for key in data.characteristics),
+        "declaration of imputations": mark_of(data) is not None,
+        "characteristics": any(not key.startswith("_dta[_svy") for key in marked(data, None).characteristics),
     }
     lost = [what for what, there in present.items() if there and what not in holds]
     return (
         [f"A {suffix} file does not keep the {', '.join(lost)}; .dta, .sav and .parquet do."] if lost else []
     )
-
-
-def _level(value: Any) -> Level:
-    return value if isinstance(value, str) else float(value)
-
-
-def _labels(pairs: Iterable[tuple[Any, Any]]) -> dict[Level, str]:
-    return {_level(key): str(text) for key, text in pairs}

@@ -15,8 +15,9 @@ from sharestat.engine.base.errors import ShareError
 from sharestat.engine.base.examples import MAKERS, PREFIX
 from sharestat.engine.base.whole_files import whole_file
 from sharestat.engine.data.dataset import HIDDEN, Dataset
+from sharestat.engine.data.stacked import mark_of, marked_for_export
+from sharestat.engine.io.archives import SUFFIXES, archive_of, unpacked
 from sharestat.engine.io.binary import DamagedError
-from sharestat.engine.io.decoding import existing
 from sharestat.engine.io.names import with_case
 from sharestat.engine.io.options import ReadOptions
 
@@ -46,10 +47,12 @@ _FORMATS = {
         (".csv", ".tsv", ".txt", ".tab", ".dat", ".raw"),
         "text.reader",
         "text.writer",
-        ("encoding", "delimiter", "quotes", *_TABLE),
+        ("encoding", "delimiter", "quotes", *_TABLE, "guess"),
     ),
     "excel": _Format("an Excel workbook", (".xlsx", ".xlsm"), "excel", "excel", ("sheet", *_TABLE)),
     "parquet": _Format("a Parquet file", (".parquet",), "parquet", "parquet", ()),
+    "r": _Format("a file of R", (".rds",), "r.reader", "r.writer"),
+    "workspace": _Format("a workspace of R", (".rdata", ".rda"), "r.reader", None),
 }
 _WORDS = {
     "point": ".",
@@ -63,20 +66,24 @@ _WORDS = {
 _URL = re.compile(r"(?:^|/)(https?|ftp):/", re.IGNORECASE)
 
 
-def read(path: str | Path, *, labels: bool = False, **options: Any) -> pd.DataFrame:
-    """A data file as a DataFrame, with value labels in place of codes if ``labels``.
+def read(path: str | Path, *, labels: bool = False, dates: bool = False, **options: Any) -> pd.DataFrame:
+    """The data file at ``path`` as a DataFrame.
 
-    The format follows from the extension, and ``sysuse:NAME`` gives synthetic data. Labels travel in
-    ``attrs``, so that estimates show them and `write` saves them. Dates are Stata's numbers. Whatever had
-    to be guessed is a warning. ``options`` are the fields of `ReadOptions`.
+    The format follows from the extension, also inside a .zip or .gz file, and ``sysuse:NAME`` gives synthetic
+    data. Labels travel in ``attrs``, so that estimates show them and `write` saves them; with ``labels``,
+    they take the place of the codes. Dates are Stata's numbers, or with ``dates`` pandas's datetimes.
+    Whatever had to be guessed is a warning. ``options`` are the fields of `ReadOptions`.
     """
     data, notes = read_data(path, **options)
     _warn(notes)
-    return data.to_pandas(labels=labels)
+    return marked_for_export(data, mark_of(data)).to_pandas(labels=labels, dates=dates)
 
 
 def write(data: pd.DataFrame | Dataset, path: str | Path, *, replace: bool = False) -> None:
-    """Save data in the format of the extension. Whatever that format cannot hold is a warning."""
+    """Save ``data`` at ``path``, in the format of its extension; over an existing file only with ``replace``.
+
+    Whatever that format cannot hold is a warning.
+    """
     _warn(write_data(Dataset.of(data), path, replace=replace))
 
 
@@ -90,9 +97,9 @@ def read_data(path: str | Path, *, kind: str | None = None, **options: Any) -> t
         _checked(given, _Format("synthetic data", (), "", None, ()))
         data, notes = MAKERS[PREFIX](Path(path).name.removeprefix(PREFIX)), list[str]()
     else:
-        file = existing(local(path))
-        form = _format(file, kind)
-        data, notes = _read(file, form, _checked(given, form))
+        with unpacked(local(path), _is_data) as file:
+            form = _format(file, kind)
+            data, notes = _read(file, form, _checked(given, form))
         if "like_stata" in form.options:  # these readers have applied the case
             return data, notes
     case = given.get("case", "preserve")
@@ -113,9 +120,14 @@ def write_data(
     ``kind`` overrides the extension, and ``options`` go to the format's writer. With ``empty``, a
     Stata file may have no variables.
     """
-    form = _format(local(path), kind)
-    if form.writer is None:
-        raise ShareError(f"{form.title} cannot be written", "Save as .xpt, which SAS reads.", str(path))
+    if archive_of(local(path)):
+        raise ShareError(
+            "a .zip or .gz file cannot be written", "Save as .zsav or .parquet, which are compressed."
+        )
+    if (form := _format(Path(path), kind)).writer is None:
+        raise ShareError(
+            f"{form.title} cannot be written", "Save as .xpt for SAS, or as .rds for R.", str(path)
+        )
     if not data.names and not (empty and form is _FORMATS["stata"]):
         raise ShareError("there are no variables to save", "Load or make some data first.")
     shown = {key: text for key, text in data.characteristics.items() if not key.startswith(HIDDEN)}
@@ -126,7 +138,7 @@ def write_data(
 
 def with_suffix(path: Path, default: str = ".dta") -> Path:
     """The path with a default extension, unless it has one that is known or names a file as it stands."""
-    known = any(path.suffix.lower() in form.suffixes for form in _FORMATS.values())
+    known = _is_data(path.name) or path.suffix.lower() in SUFFIXES
     if known or not path.name or path.name.startswith(PREFIX) or (path.suffix and path.is_file()):
         return path
     longer = path.with_name(path.name + default)
@@ -149,6 +161,10 @@ def character(word: str) -> str:
         remedy = 'Give one character in quotes, as in ";", or comma, semicolon, tab, space or point.'
         raise ShareError(f"{word} cannot separate fields or decimals", remedy, word)
     return mark
+
+
+def _is_data(name: str) -> bool:
+    return any(Path(name).suffix.lower() in form.suffixes for form in _FORMATS.values())
 
 
 def _read(file: Path, form: _Format, options: ReadOptions) -> tuple[Dataset, list[str]]:
@@ -190,7 +206,7 @@ def _format(path: Path, kind: str | None) -> _Format:
         raise ShareError(
             f"{suffix} workbooks are not supported", "Use .xlsx or .csv.", path.name, kind="unsupported"
         )
-    remedy = "Use .dta, .sav, .zsav, .por, .xpt, .sas7bdat, .csv, .tsv, .xlsx or .parquet."
+    remedy = "Use .dta, .sav, .zsav, .por, .xpt, .sas7bdat, .csv, .tsv, .xlsx, .parquet, .rds or .RData."
     raise ShareError(f"the format of {path.name} is not known from its extension", remedy, path.name)
 
 

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from sharestat.engine.base.errors import ShareError, listing
+from sharestat.engine.base.notes import Note
 from sharestat.engine.data.column import Column
 from sharestat.engine.data.dataset import Dataset
 
@@ -47,7 +48,7 @@ def named(
             changes.append(f'"{header[:40]}" is {name}')
         result[name] = column.with_meta(label=header) if changed and not column.meta.label else column
     if changes:
-        notes.append(f"Names were made valid and distinct: {listing(changes, 5)}.")
+        notes.append(Note(f"Names were made valid and distinct: {listing(changes, 5)}.", "renamed"))
     return result
 
 

@@ -4,6 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from sharestat.engine.data.dataset import HIDDEN
+
+SHEET = HIDDEN + "sheet"
+"""The characteristic that names the worksheet that data were read from. It is never saved."""
+
 
 @dataclass(frozen=True)
 class ReadOptions:
@@ -31,5 +36,7 @@ class ReadOptions:
     sheet: str | int | None = None
     catalog: str | Path | None = None
     """A .sas7bcat file of value labels."""
+    guess: bool = True
+    """Whether to recognise decimal commas, thousands separators, NA and remarks below a text table."""
     like_stata: bool = False
     """Follow Stata's ``import``: zero-padded codes are numbers, NA in text is text, and so are text cells."""

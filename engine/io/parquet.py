@@ -1,6 +1,5 @@
 """Parquet files. Labels go in the schema's metadata, and ``.a`` to ``.z`` are NaNs with their payload."""
 
-from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +9,10 @@ import pyarrow.parquet as pq
 
 from sharestat.engine.base.errors import ShareError
 from sharestat.engine.data import calendar
+from sharestat.engine.data.by_value import per_row, values_in, whole_numbers
 from sharestat.engine.data.column import Column, Meta
 from sharestat.engine.data.dataset import Dataset
+from sharestat.engine.data.dictionary import meta_fields, with_meta_fields
 from sharestat.engine.data.missing import plain, tags
 from sharestat.engine.io import extras
 from sharestat.engine.io.names import named
@@ -32,7 +33,7 @@ def read(path: Path, _options: ReadOptions) -> tuple[Dataset, list[str]]:
         whole = values.chunk(0) if values.num_chunks == 1 else values.combine_chunks()
         column = _column(name, whole, losses, has_tags=described is not None)
         if described and described["text"] == column.is_string:
-            column = column.with_meta(**vars(extras.with_meta_fields(column.meta, described)))
+            column = column.with_meta(**vars(with_meta_fields(column.meta, described)))
         columns.append(column)
     notes = losses.notes()
     data = Dataset(named(table.column_names, columns, notes), table.num_rows)
@@ -63,10 +64,12 @@ def _column(name: str, values: Any, losses: extras.Losses, *, has_tags: bool) ->
         or not (pa.types.is_primitive(kind) or pa.types.is_decimal(kind) or pa.types.is_null(kind))
     ):
         return text_column(values.cast(pa.string()))
-    if pa.types.is_signed_integer(kind) and not values.null_count:
-        whole = values.to_numpy()
+    if pa.types.is_signed_integer(kind):
+        whole = (values.fill_null(0) if values.null_count else values).to_numpy()
         if -(2**53) < int(whole.min(initial=0)) <= int(whole.max(initial=0)) < 2**53:
-            return Column(whole)
+            return whole_numbers(
+                whole, values.is_null().to_numpy(zero_copy_only=False) if values.null_count else None
+            )
     exact = values.cast(pa.string()) if pa.types.is_decimal(kind) else values
     numbers = exact.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
     if not pa.types.is_floating(kind) and (np.abs(numbers) >= 2**53).any():
@@ -80,11 +83,7 @@ def _column(name: str, values: Any, losses: extras.Losses, *, has_tags: bool) ->
 
 def write(data: Dataset, path: Path) -> list[str]:
     arrays = {name: _array(data[name]) for name in data.names}
-    every = [field.name for field in fields(Meta)]
-    columns = {
-        name: {"text": data[name].is_string, **extras.meta_fields(data[name].meta, every)}
-        for name in data.names
-    }
+    columns = {name: {"text": data[name].is_string, **meta_fields(data[name].meta)} for name in data.names}
     metadata = {extras.KEY: extras.dumps({"columns": columns, **extras.data_fields(data)})}
     coded = [name for name, array in arrays.items() if array.type != pa.float64()]
     pq.write_table(pa.table(arrays, metadata=metadata), path, use_dictionary=coded, write_page_checksum=True)
@@ -95,11 +94,15 @@ def _array(column: Column) -> Any:
     if column.is_string:
         codes, levels = column.factor
         return pa.array(levels, pa.string()).take(codes)
-    tag = tags(column.values)
-    numbers = column.values[tag < 0]
-    if (tag > 0).any() or (numbers != np.rint(numbers)).any() or (np.abs(numbers) >= 2**53).any():
-        return pa.array(column.values, mask=tag == 0)
+    values = values_in(column)
+    absent = np.isnan(values)
+    empty = absent.copy()
+    empty[absent] = tags(values[absent]) == 0
+    numbers, mask = values[~absent], per_row(column, empty) if empty.any() else None
+    if (absent != empty).any() or (numbers != np.rint(numbers)).any() or (np.abs(numbers) >= 2**53).any():
+        return pa.array(column.values, mask=mask)
     kind = calendar.date_kind(column.meta.format)
     if kind in _TYPES and (moments := calendar.to_moments(column)) is not None:
-        return pa.array(moments, mask=tag == 0).cast(_TYPES[kind])
-    return pa.array(np.where(tag < 0, column.values, 0).astype(np.int64), mask=tag == 0)
+        return pa.array(moments, mask=mask).cast(_TYPES[kind])
+    narrowest = np.min_scalar_type(-int(np.abs(numbers).max(initial=0)) - 1)
+    return pa.array(per_row(column, np.where(absent, 0, values).astype(narrowest)), mask=mask)

@@ -7,6 +7,7 @@ import numpy as np
 
 from sharestat.dsl.commands.files.importing import DELIMITER
 from sharestat.dsl.commands.files.use_and_save import (
+    DECIMAL_OUT,
     REPLACE,
     SOURCE,
     file_and_list,
@@ -62,6 +63,7 @@ def _labels_as_text(data: Dataset) -> Dataset:
         REPLACE,
         DELIMITER,
         _CODES,
+        DECIMAL_OUT,
         Option("NOVARnames", "Write no header."),
         Option("quote", "Put all text in quotes."),
     ],
@@ -70,7 +72,8 @@ def export_delimited(
     session: Session,
     cmd: Command,
     *,
-    delimiters: str = ",",
+    delimiters: str | None = None,
+    decimal: str = ".",
     nolabel: bool = False,
     novarnames: bool = False,
     **options: bool,
@@ -83,7 +86,8 @@ def export_delimited(
         data,
         path,
         kind="text",
-        delimiter=delimiters,
+        delimiter=delimiters or ("," if decimal == "." else ";"),
+        decimal=decimal,
         header=not novarnames,
         exporting=True,
         **options,

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from sharestat.dsl.commands.data.storing import has_types, new_numbers
 from sharestat.dsl.commands.files import use_and_save as files
 from sharestat.dsl.declarations.argument_kinds import INTEGER, STRING, Kind, choice
 from sharestat.dsl.declarations.command import Command
@@ -14,6 +15,7 @@ from sharestat.dsl.runtime.session import Session
 from sharestat.dsl.syntax.lists import valid_name
 from sharestat.dsl.syntax.source import Text
 from sharestat.engine.base.errors import ShareError, counted
+from sharestat.engine.data.by_value import values_in
 from sharestat.engine.data.dataset import Dataset
 from sharestat.engine.io.files import character, read_data
 
@@ -48,9 +50,22 @@ def _delimiter(text: Text) -> str:
 
 
 def _read(session: Session, path: Path, kind: str | None, **options: Any) -> tuple[Dataset, list[str]]:
-    found = read_data(path, kind=kind, **options)
+    guess = False if kind == "text" and session.dialect == "stata" else None
+    found = read_data(path, kind=kind, guess=guess, **options)
     session.reading(path)
     return found
+
+
+def _typed(session: Session, data: Dataset, *, double: bool) -> Dataset:
+    """In a do-file, as in Stata, a column with fractions is a float unless doubles are asked for."""
+    if double or not has_types(session):
+        return data
+    fractions = [
+        name for name in data.names if not data[name].is_string and (values_in(data[name]) % 1 > 0).any()
+    ]
+    return data.assign(
+        {name: new_numbers(session, data[name].values, "", data[name].meta) for name in fractions}
+    )
 
 
 def _renamed(data: Dataset, names: Text | None) -> Dataset:
@@ -84,7 +99,7 @@ DELIMITER = Option("DELIMiters", 'What separates the fields, such as ";" or tab.
         Option("BINDQuotes", "With nobind, quotes are ordinary text.", choice("loose", "strict", "nobind")),
         Option("STRIPQuotes", "With yes, quotes inside text are removed too.", choice("yes", "default")),
         Option("MAXQUOTEDrows", "Quoted text may always span any number of lines.", _LIMIT),
-        Option("ASDOUBle", "Read numbers as doubles, as is always done."),
+        Option("ASDOUBle", "In a do-file, read fractions as doubles, not floats."),
     ],
 )  # fmt: skip
 def import_delimited(
@@ -96,13 +111,15 @@ def import_delimited(
     groupseparator: str | None = None,
     bindquotes: str = "loose",
     stripquotes: str = "default",
+    asdouble: bool = False,
     **options: Any,
 ) -> None:
     """As `use`, but names are put in lower case, and codes such as 011 are numbers shown with their zeros.
 
-    The extension is .csv by default. Names before `using` are given to the first columns.
+    The extension is .csv by default. Names before `using` are given to the first columns. In a do-file it
+    guesses no more than Stata: NA and "1,5" are text, and no row is taken for a remark.
     """
-    for always_so in ("clear", "asdouble", "maxquotedrows"):
+    for always_so in ("clear", "maxquotedrows"):
         options.pop(always_so, None)
     implied = groupseparator and {",": ".", ".": ","}.get(character(groupseparator))
     if implied and character(options.setdefault("decimal", implied)) != implied:
@@ -122,7 +139,7 @@ def import_delimited(
         if data[name].is_string:
             bare = np.array([text.replace('"', "") for text in data[name].values], dtype=object)
             data = data.assign({name: data[name].with_values(bare)})
-    files.load(session, cmd, _renamed(data, names), notes)
+    files.load(session, cmd, _renamed(_typed(session, data, double=asdouble), names), notes)
 
 
 @command(
@@ -139,7 +156,7 @@ def import_delimited(
         Option("Names", "The first row holds the names."),
         Option("NONames", "The first row holds data."),
         Option("case", "Keep the letter case of the names."),
-        Option("Double", "Read numbers as doubles, as is always done."),
+        Option("Double", "In a do-file, read fractions as doubles, not floats."),
     ],
 )
 def insheet(session: Session, cmd: Command, *, delimiters: str | None = None, **flags: bool) -> None:
@@ -153,7 +170,7 @@ def insheet(session: Session, cmd: Command, *, delimiters: str | None = None, **
     data, notes = _read(
         session, path, "text", delimiter=next(iter(marks), None), varnames=row, case=case, like_stata=True
     )
-    files.load(session, cmd, _renamed(data, names), notes)
+    files.load(session, cmd, _renamed(_typed(session, data, double="double" in flags), names), notes)
 
 
 @command(

@@ -20,10 +20,12 @@ from sharestat.dsl.runtime.session import Session
 from sharestat.dsl.runtime.stored_design import restore_design, with_design
 from sharestat.dsl.syntax.lists import Varlist, numlist
 from sharestat.dsl.syntax.source import Text
-from sharestat.engine.base.errors import ShareError, counted
+from sharestat.engine.base.errors import ShareError, counted, listing
 from sharestat.engine.base.examples import PREFIX
 from sharestat.engine.data.dataset import HIDDEN, Dataset
-from sharestat.engine.io.files import read_data, with_suffix, write_data
+from sharestat.engine.data.stacked import needed_with
+from sharestat.engine.io.files import character, read_data, with_suffix, write_data
+from sharestat.engine.io.options import SHEET as SOURCE_SHEET
 from sharestat.engine.report.text import wrapped
 from sharestat.engine.surveys.examples import synthetic, synthetic_names
 
@@ -52,6 +54,11 @@ STRINGCOLS = Option("STRINGCols", "Columns to keep as text.", COLUMNS)
 NUMERICCOLS = Option("NUMERICCols", "Columns to read as numbers; other text becomes missing.", COLUMNS)
 MISSING = Option("MISSing", "Further texts that stand for a missing value.", WORDS)
 DECIMAL = Option("DECimal|DECIMALSEParator", "The decimal mark: point or comma.", STRING)
+DECIMAL_OUT = Option(
+    "DECimal",
+    "In text, the decimal mark; with comma, semicolons separate the fields.",
+    Kind("point|comma", lambda text: character(text.unquoted())),
+)
 SHEET = Option("SHeet", "The worksheet, by name or number.", STRING)
 CATALOG = Option("catalog|bcat", "A SAS catalog (.sas7bcat) with the value labels.", FILE)
 SOURCE: dict[str, Any] = {"arguments": optional(TEXT), "using": optional(FILE)}
@@ -80,6 +87,11 @@ def load(
             data = data.take(session.rows(cmd))
         finally:
             session.data = before
+    if names and session.dialect != "stata" and (extra := needed_with(data, names)):
+        names, notes = (
+            [*names, *extra],
+            [*notes, f"Also kept, to identify the rows of the imputations: {listing(extra)}."],
+        )
     if names:
         data = data.select([name for name in data.names if name in set(names)])
     session.say(wrapped(f"({data.label + ': ' if data.label else ''}{_size(data)})"))
@@ -106,10 +118,9 @@ def _size(data: Dataset) -> str:
     return f"{counted(len(data), 'row')}, {counted(len(data.names), 'variable')}"
 
 
-def _remember(session: Session, path: Path) -> None:
-    session.data = changed(
-        session.data, characteristics={**session.data.characteristics, _SOURCE: str(path.absolute())}
-    )
+def _remember(session: Session, path: Path, sheet: str | None = None) -> None:
+    source = {_SOURCE: str(path.absolute()), **({SOURCE_SHEET: sheet} if sheet else {})}
+    session.data = changed(session.data, characteristics={**session.data.characteristics, **source})
 
 
 @command(
@@ -146,7 +157,8 @@ def use(
     """Write `use filename`, or `use varlist if ... using filename` for a part of the file.
 
     The extension gives the format: .dta (the default), .sav, .zsav, .por, .xpt, .sas7bdat, .csv, .tsv,
-    .txt, .xlsx or .parquet. Names keep their letter case, and labels and kinds of missing value are kept.
+    .txt, .xlsx, .parquet, .rds or .RData; also within a .gz or .zip file, as in survey.zip/wave1.csv.
+    Names keep their letter case, and labels and kinds of missing value are kept.
     The encoding, delimiter, decimal mark and header row of a text file are worked out from it; a note says
     what was guessed, and the options settle what cannot be.
     """
@@ -210,7 +222,12 @@ _SAVING = [
 
 
 @command(
-    "SAve", "Files", "Save the data.", "save people.sav, replace", arguments=optional(FILE), options=_SAVING
+    "SAve",
+    "Files",
+    "Save the data.",
+    "save people.sav, replace",
+    arguments=optional(FILE),
+    options=[*_SAVING, DECIMAL_OUT],
 )
 def save(
     session: Session,
@@ -220,14 +237,18 @@ def save(
     nolabel: bool = False,
     orphans: bool = False,
     emptyok: bool = False,
+    decimal: str | None = None,
 ) -> None:
     """The extension gives the format, by default .dta. With no name, it is the data's own file.
 
-    .dta, .sav, .zsav and .parquet keep labels, kinds of missing value and the declared design. For .xpt,
-    .por, .csv, .tsv and .xlsx, a note says what is left out.
+    .dta, .sav, .zsav, .parquet and .rds keep labels, kinds of missing value and the declared design. For
+    .xpt, .por, .csv, .tsv and .xlsx, a note says what is left out. Data that came from a workbook go back
+    to their sheet, and the other sheets stay.
     """
     del orphans
-    _save(session, cmd, nolabel, empty=emptyok, replace=replace)
+    if decimal and _target(session, cmd).suffix.lower() not in (".csv", ".tsv", ".tab", ".txt"):
+        raise ShareError("decimal() is for text files", "Leave it out, or save as .csv.", "decimal")
+    _save(session, cmd, nolabel, empty=emptyok, replace=replace, **({"decimal": decimal} if decimal else {}))
 
 
 @command(
@@ -265,5 +286,14 @@ def _target(session: Session, cmd: Command) -> Path:
 
 def _save(session: Session, cmd: Command, nolabel: bool, **options: Any) -> None:
     path, data = _target(session, cmd), with_design(session)
+    source, sheet = (session.data.characteristics.get(key) for key in (_SOURCE, SOURCE_SHEET))
+    if (
+        source
+        and sheet
+        and path.suffix.lower() in (".xlsx", ".xlsm")
+        and path.is_file()
+        and path.resolve() == Path(source).resolve()
+    ):
+        options |= {"sheet": sheet, "into": path, "overwrite": True}
     store(session, without_value_labels(data) if nolabel else data, path, **options)
-    _remember(session, path)
+    _remember(session, path, options.get("sheet", "Sheet1"))

@@ -96,7 +96,13 @@ class StoredPlan:
                 and (columns[fpc] if fpc in columns else data.numeric(fpc)).max(initial=0) > 1
             ):
                 raise ShareError(f"{fpc} holds probabilities above 1", "For counts, use POPSIZE.", fpc)
-            stages.append(Stage(**ids_of(options, data), fpc=fpc))
+            stages.append(
+                Stage(
+                    **ids_of(options, data),
+                    fpc=fpc,
+                    pps="brewer" if fpc and self._is_unequal(number) else None,
+                )
+            )
             if fpc is None:
                 break
         weight = existing(self.whole("weight", FINAL_WEIGHT), data.names)
@@ -110,10 +116,11 @@ class StoredPlan:
         method = options.get("method", "simple_wor")
         if "wr" in options or method.endswith(("_wr", "_systematic")):
             return None
-        if method != "simple_wor":
-            remedy = "Add ESTIMATION=WR to /METHOD, or make an analysis plan with /ESTIMATOR TYPE=WR."
-            raise ShareError("the estimator UNEQUAL_WOR is not supported", remedy, "plan", kind="unsupported")
         return self.output(number, "inclprob")
+
+    def _is_unequal(self, number: int) -> bool:
+        options = self.stages[number - 1]
+        return "unequal" in options or options.get("method", "").startswith("pps")
 
 
 def ids_of(options: Mapping[str, Any], data: Dataset) -> dict[str, Any]:
@@ -154,6 +161,7 @@ def _later_stages(cmd: Command) -> None:
         *_STAGE,
         Option("popsize", "Without replacement: the number of units in the stratum.", _AMOUNT),
         Option("inclprob", "Without replacement: their probability of inclusion.", _AMOUNT),
+        Option("unequal", "These probabilities differ within a stratum; the variance is Brewer's."),
         _SRS,
         REPLACE,
     ],
@@ -165,6 +173,8 @@ def write(session: Session, cmd: Command, **_options: Any) -> None:
     _later_stages(cmd)
     if not cmd.arguments or not stored.whole("weight"):
         raise ShareError("a plan needs a file and a weight", 'Write: csplan write "file", weight(w)')
+    if any("unequal" in stage and "inclprob" not in stage for stage in stored.stages):
+        raise ShareError("unequal needs each unit's probability", "Add inclprob().", "unequal")
     first = stored.stages[0]
     if session.data.names:
         plan = stored.on(session.data)[0]

@@ -28,7 +28,7 @@ from sharestat.engine.base.arrays import Bools, Floats
 from sharestat.engine.base.errors import ShareError, counted
 from sharestat.engine.data.column import Column, Level, Meta
 from sharestat.engine.data.dataset import HIDDEN, Dataset
-from sharestat.engine.design.conventions import SPSS
+from sharestat.engine.design.conventions import SPSS, for_spss_tables
 from sharestat.engine.postestimation.model_figures import TESTS
 from sharestat.engine.postestimation.names import fit_of
 from sharestat.engine.result.result import Result
@@ -152,6 +152,11 @@ def _gather(
 def _planned(session: Session, cmd: Command, df: float | None, *, include: bool) -> tuple[Dataset, Declared]:
     stored = StoredPlan.read(session, cmd.using)
     plan, columns = stored.on(session.data)
+    if any(stage.pps for stage in plan.stages):
+        session.note(
+            "UNEQUAL_WOR is estimated by Brewer's approximation, which needs no joint probabilities. "
+            "Standard errors differ a little from SPSS's."
+        )
     data = positive(session.data.assign(columns), plan.weight or "")
     if include:
         data = cases.with_codes(data, (name for stage in plan.stages for name in stage.ids))
@@ -162,7 +167,7 @@ def _for_command(declared: Declared | None, cmd: Command) -> Declared | None:
     """In a table, as in CSTABULATE, a case with a missing answer stays in the design."""
     if declared is None or cmd.declaration.name != "tabulate":
         return declared
-    return replace(declared, conventions=replace(declared.conventions, incomplete_rows="stay"))
+    return replace(declared, conventions=for_spss_tables(declared.conventions))
 
 
 def _members(data: Dataset, name: str, value: Value) -> Floats:

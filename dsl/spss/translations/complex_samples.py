@@ -29,9 +29,11 @@ class _Analysis:
     def others(self, words: Words, own: str, statistics: str) -> Iterator[tuple[str, Words]]:
         """Read the shared subcommands, and give the others."""
         for part in words.parts():
-            keyword = part.setting(f"PLAN SUBPOP STATISTICS MISSING {own}")
+            keyword = part.setting(f"PLAN JOINTPROB SUBPOP STATISTICS MISSING {own}")
             if keyword == "PLAN":
                 self.plan = plan_file(part, self.compiler)
+            elif keyword == "JOINTPROB":
+                plan_file(part, self.compiler)  # the procedure says that it does without
             elif keyword == "SUBPOP":
                 part.setting("TABLE")
                 self.subpopulations = layers(part, "DISPLAY")

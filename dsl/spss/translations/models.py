@@ -17,7 +17,7 @@ from sharestat.engine.base.errors import ShareError
 _LINKS = {"LOGIT": "", "PROBIT": "probit", "CLOGLOG": "cloglog", "NLOGLOG": "loglog", "CAUCHIT": "cauchit"}
 _CONTRASTS = {"SIMPLE": "rb(last)", "DEVIATION": "g", "HELMERT": "h", "DIFFERENCE": "j", "REPEATED": "a"}
 _ENDS = {"LOW": "first", "HIGH": "last"}
-_SHARED = "PLAN MODEL CRITERIA STATISTICS TEST DOMAIN MISSING PRINT SAVE OUTFILE"
+_SHARED = "PLAN JOINTPROB MODEL CRITERIA STATISTICS TEST DOMAIN MISSING PRINT SAVE OUTFILE"
 _USUAL_OUTPUT = "SAMPLEINFO VARIABLEINFO SUMMARY NONE"
 
 
@@ -83,6 +83,10 @@ class _Model:
 
     def read_plan(self, part: Words) -> None:
         self.plan = plan_file(part, self.compiler)
+
+    def read_jointprob(self, part: Words) -> None:
+        """The procedure says that it does without."""
+        plan_file(part, self.compiler)
 
     def read_model(self, part: Words) -> None:
         self.effects = []
@@ -267,6 +271,7 @@ class _Model:
 
 _READERS: dict[str, Callable[[_Model, Words], None]] = {
     "PLAN": _Model.read_plan,
+    "JOINTPROB": _Model.read_jointprob,
     "MODEL": _Model.read_model,
     "CRITERIA": _Model.read_criteria,
     "STATISTICS": _Model.read_statistics,

@@ -80,7 +80,7 @@ def _staged(name: str, path: str, stages: list[Options]) -> Call:
 def csplan_analysis(words: Words, compiler: Compiler) -> Iterator[Call]:
     def read(keyword: str, part: Words, stage: Options) -> None:
         if keyword == "ESTIMATOR":
-            stage["estimator"] = part.setting("TYPE") and part.need("WR EQUAL_WOR")
+            stage["estimator"] = part.setting("TYPE") and part.need("WR EQUAL_WOR UNEQUAL_WOR")
         else:
             stage[keyword.lower()] = _amount(part)
 
@@ -89,8 +89,12 @@ def csplan_analysis(words: Words, compiler: Compiler) -> Iterator[Call]:
         raise ShareError("an analysis plan needs a weight", "Add /PLANVARS ANALYSISWEIGHT=name.")
     for number, stage in enumerate(stages, 1):
         corrections = len(stage.keys() & {"popsize", "inclprob"})
-        if {"WR": 0, "EQUAL_WOR": 1}.get(str(stage.pop("estimator", None))) != corrections:
-            remedy = "Give /ESTIMATOR TYPE=WR alone, or TYPE=EQUAL_WOR with one of /POPSIZE and /INCLPROB."
+        estimator = stage.pop("estimator", None)
+        stage["unequal"] = estimator == "UNEQUAL_WOR"
+        if not estimator or corrections != (estimator != "WR") or (stage["unequal"] and "popsize" in stage):
+            remedy = (
+                "Give TYPE=WR alone, EQUAL_WOR with /POPSIZE or /INCLPROB, or UNEQUAL_WOR with /INCLPROB."
+            )
             raise ShareError(f"the estimator of stage {number} is not complete", remedy, "ESTIMATOR")
         if not corrections and number < len(stages):
             compiler.note(f"Stage {number} is with replacement, so the later stages add no variance.")

@@ -5,6 +5,7 @@ import sys
 
 import numpy as np
 
+from sharestat.engine.data.by_value import values_in
 from sharestat.engine.data.calendar import DATE, DATETIME, TIME, date_kind, from_seconds
 from sharestat.engine.data.column import Column
 from sharestat.engine.data.spss_dates import EPOCH as EPOCH
@@ -12,11 +13,22 @@ from sharestat.engine.data.spss_dates import EPOCH as EPOCH
 SYSTEM_MISSING = -sys.float_info.max
 WEIGHT = "_dta[_spss_weight]"
 """The characteristic that names the variable of a file's WEIGHT BY."""
+SETS, DOCUMENTS = "_dta[_spss_sets]", "_dta[_spss_documents]"
+"""Those that hold its multiple-response sets, as JSON, and the lines of its documents."""
+MEASURES = ("", "nominal", "ordinal", "scale")
 END, LITERAL, SPACES, ABSENT = 252, 253, 254, 255
 """In compressed records, any other code but 0 is a small whole number plus the bias."""
 
 # Kinds of extension record
-MACHINE, FILE_ATTRIBUTES, ATTRIBUTES, ENCODING = 3, 17, 18, 20
+MACHINE, RESPONSE_SETS, DISPLAY, FILE_ATTRIBUTES, ATTRIBUTES, COUNTED_SETS, ENCODING = (
+    3,
+    7,
+    11,
+    17,
+    18,
+    19,
+    20,
+)
 LONG_NAMES, LONG_STRINGS, STRING_LABELS, STRING_MISSING = 13, 14, 21, 22
 
 FORMAT_CODES = {
@@ -65,18 +77,20 @@ def declared_width(column: Column) -> int:
     return min(int(match[1]), 32_767) if match else 0
 
 
+def parsed_format(text: str) -> tuple[str, int, int] | None:
+    """The name, width and decimals of a format such as F8.2."""
+    match = re.fullmatch(r"([A-Z]+)(\d\d?)(?:\.(\d\d?))?", text)
+    return (match[1], int(match[2]), int(match[3] or 0)) if match and match[1] in FORMAT_CODES else None
+
+
 def spss_format(column: Column) -> tuple[str, int, int]:
     """The name, width and decimals of the SPSS format that is nearest to a numeric column's."""
-    if stated := re.fullmatch(r"([A-Z]+)(\d\d?)\.(\d\d?)", column.meta.spss_format):
-        own = stated[1], int(stated[2]), int(stated[3])
-        if (
-            own[0] in FORMAT_CODES
-            and with_format(Column(np.zeros(0)), *own).meta.format == column.meta.format
-        ):
-            return own
+    own = parsed_format(column.meta.spss_format)
+    if own and with_format(Column(np.zeros(0)), *own).meta.format == column.meta.format:
+        return own
     if nearest := _nearest(column.meta.format):
         return nearest
-    numbers = column.values
+    numbers = values_in(column)
     numbers = numbers[~np.isnan(numbers)]
     decimals = 0 if (numbers == numbers.round()).all() else 2
     return "F", min(40, max(8, len(f"{abs(numbers).max(initial=0):.{decimals}f}") + 1)), decimals

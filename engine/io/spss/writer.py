@@ -2,10 +2,10 @@
 
 import re
 import struct
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from datetime import datetime
-from itertools import count
+from itertools import chain, count
 from pathlib import Path
 from typing import Any
 
@@ -13,15 +13,18 @@ import numpy as np
 
 from sharestat.engine.base.arrays import Array
 from sharestat.engine.base.errors import ShareError
+from sharestat.engine.data.by_value import per_row, values_in
 from sharestat.engine.data.calendar import date_kind, to_seconds
-from sharestat.engine.data.column import Column, Level
+from sharestat.engine.data.column import Column, Level, Meta
 from sharestat.engine.data.dataset import Dataset
+from sharestat.engine.data.dictionary import meta_fields
 from sharestat.engine.data.user_missing import tags_in_use, undeclare_missing, within
 from sharestat.engine.io import extras
-from sharestat.engine.io.binary import clipped, encoded, join_records
+from sharestat.engine.io.binary import clipped, encoded
 from sharestat.engine.io.names import require_names
 from sharestat.engine.io.spss import layout as spss
-from sharestat.engine.io.spss.compression import BIAS, compress, deflate
+from sharestat.engine.io.spss.compression import BIAS, compress, deflate, number_codes, text_slots
+from sharestat.engine.io.spss.sets import written_sets
 
 _KEYWORDS = {"ALL", "AND", "BY", "EQ", "GE", "GT", "LE", "LT", "NE", "NOT", "OR", "TO", "WITH"}
 _LOWEST, _HIGHEST = float(np.nextafter(spss.SYSTEM_MISSING, 0)), -spss.SYSTEM_MISSING
@@ -35,8 +38,7 @@ def write(data: Dataset, path: Path) -> list[str]:
     )
     writer, zipped = _Writer(data), path.suffix.lower() == ".zsav"
     head = writer.dictionary(zipped)
-    is_text = np.concatenate([np.full(f.dtype.itemsize // 8, f.dtype.kind == "S") for f in writer.fields])
-    stream = (compress(block, is_text) for block in join_records(writer.fields, len(data)))
+    stream = compress(writer.slots, len(data))
     with path.open("wb") as file:
         file.write(head)
         file.writelines([deflate(b"".join(stream), len(head))] if zipped else stream)
@@ -46,7 +48,9 @@ def write(data: Dataset, path: Path) -> list[str]:
 class _Writer:
     def __init__(self, data: Dataset) -> None:
         self.data, self.losses = data, extras.Losses()
-        self.fields: list[Array] = []
+        self.slots: list[tuple[Array, Array | None]] = []
+        self.display: list[bytes] = []
+        self.short: dict[str, bytes] = {}
         self.variables: list[bytes] = []
         """One record per slot."""
         self.labels: list[bytes] = []
@@ -64,16 +68,31 @@ class _Writer:
         header = (b"$FL3" if zipped else b"$FL2") + b"@(#) SPSS DATA FILE sharestat".ljust(60)
         header += struct.pack("<5id", 2, len(self.variables), 1 + zipped, self.weight, len(data), BIAS)
         content = extras.data_fields(replace(data, label="" if label.decode() == data.label else data.label))
-        content.get("characteristics", {}).pop(spss.WEIGHT, None)
+        own = {
+            key: content.get("characteristics", {}).pop(key, "")
+            for key in (spss.WEIGHT, spss.SETS, spss.DOCUMENTS)
+        }
+        for kind, body in zip(
+            (spss.RESPONSE_SETS, spss.COUNTED_SETS),
+            written_sets(own[spss.SETS], self.short, self.losses),
+            strict=True,
+        ):
+            if body:
+                self._extend(kind, body)
         if content:
             self._extend(spss.FILE_ATTRIBUTES, _attribute(content))
         self._extend(spss.ENCODING, b"UTF-8")
         records = [header, stamp, label.ljust(64), bytes(3), *self.variables, *self.labels]
+        if lines := [part for line in own[spss.DOCUMENTS].splitlines() for part in _lines_of_80(line)]:
+            records += [struct.pack("<ii", 6, len(lines)), *lines]
         records.append(struct.pack("<12i", 7, spss.MACHINE, 4, 8, 20, 0, 0, -1, 1, 1, 2, 65001))
         records.append(struct.pack("<4i3d", 7, 4, 8, 3, spss.SYSTEM_MISSING, _HIGHEST, _LOWEST))
+        if any(data[name].meta.measure for name in data.names):
+            self.extensions[spss.DISPLAY] = self.display
         for subtype, parts in sorted(self.extensions.items()):
+            size = 4 if subtype == spss.DISPLAY else 1
             body = {spss.LONG_NAMES: b"\t", spss.ATTRIBUTES: b"/"}.get(subtype, b"").join(parts)
-            records.append(struct.pack("<4i", 7, subtype, 1, len(body)) + body)
+            records.append(struct.pack("<4i", 7, subtype, size, len(body) // size) + body)
         return b"".join([*records, struct.pack("<ii", 999, 0)])
 
     def _extend(self, subtype: int, body: bytes) -> None:
@@ -84,16 +103,18 @@ class _Writer:
             self.losses.add("SPSS does not allow the name of {}, and will change it.", name)
         if name == self.data.characteristics.get(spss.WEIGHT) and not column.is_string:
             self.weight = len(self.variables) + 1
-        ours = extras.meta_fields(column.meta, ["label_name"])
+        ours = meta_fields(column.meta, ["label_name", "by_position", "storage"])
         labels = column.meta.value_labels
         if "." in labels and not column.is_string:
-            ours |= extras.meta_fields(column.meta, ["value_labels"])
+            ours |= meta_fields(column.meta, ["value_labels"])
         if any(len(text.encode()) > 255 for text in labels.values()):
-            ours |= extras.meta_fields(column.meta, ["value_labels"])
+            ours |= meta_fields(column.meta, ["value_labels"])
             self.losses.add("SPSS will show only the start of the longest value labels of {}.", name)
         if not _declarable(column.meta.missing_ranges):
-            cause = f"{name} has more user-missing values than SPSS allows"
-            raise ShareError(cause, "Declare up to three values, or a range and one value.")
+            column = column.with_meta(missing_ranges=_as_range(name, column))
+            self.losses.add(
+                "SPSS allows three user-missing values, so those of {} were declared as a range.", name
+            )
         if column.is_string:
             if column.meta.format != f"%{self._add_text(name, column)}s":
                 ours["format"] = column.meta.format
@@ -109,7 +130,7 @@ class _Writer:
             ours["format"] = column.meta.format
         if kind := date_kind(column.meta.format):
             column = to_seconds(column, kind, spss.EPOCH)
-        if within(column.values, column.meta.missing_ranges).any():
+        if within(values_in(column), column.meta.missing_ranges).any():
             self.losses.add(
                 "Values of {} are among its user-missing codes, and are missing in the file.", name
             )
@@ -119,9 +140,13 @@ class _Writer:
         ranges = sorted(column.meta.missing_ranges, key=lambda pair: pair[0] == pair[1])
         codes = [min(max(float(end), _LOWEST), _HIGHEST) for pair in ranges for end in dict.fromkeys(pair)]
         column = undeclare_missing(column)
-        self.fields.append(np.where(column.missing, spss.SYSTEM_MISSING, column.values).astype("<f8"))
+        values = values_in(column)
+        numbers = np.where(np.isnan(values), spss.SYSTEM_MISSING, values).astype("<f8", copy=False)
+        coded = number_codes(numbers)
+        words = per_row(column, numbers.view("<u8")) if (coded == spss.LITERAL).any() else None
+        self.slots.append((per_row(column, coded), words))
         missing = [struct.pack("<d", code) for code in codes]
-        self._variable(name, 0, shown, column.meta.label, missing, is_range=len(codes) > len(ranges))
+        self._variable(name, 0, shown, column.meta, missing, is_range=len(codes) > len(ranges))
         labels = column.meta.value_labels.items()
         self._value_labels({struct.pack("<d", key): text for key, text in labels if not isinstance(key, str)})
         return ours
@@ -138,7 +163,9 @@ class _Writer:
         if not (bare := sorted(tags_in_use(column) - known.keys())):
             return column.with_meta(missing_codes=known), []
         labelled = [key for key in meta.value_labels if not isinstance(key, str)]
-        taken = np.concatenate([column.values[~column.missing], labelled, list(known.values())])
+        taken = np.concatenate(
+            [(values := values_in(column))[~np.isnan(values)], labelled, list(known.values())]
+        )
         base = 10.0 ** max(2, len(f"{min(-taken.min(initial=0), 1e14):.0f}"))
         codes = [-base - tag for tag in bare]
         added = (
@@ -170,10 +197,10 @@ class _Writer:
         size = 8 * sum(map(spss.slots, parts))
         if width > 255:
             levels = [b" ".join(raw[i : i + 255] for i in range(0, len(raw), 255)) for raw in levels]
-        self.fields.append(np.array([raw.ljust(size) for raw in levels], f"S{size}")[codes])
-        short = self._variable(name, parts[0], ("A", parts[0], 0), column.meta.label, missing * (width <= 8))
+        self.slots += text_slots(np.array([raw.ljust(size) for raw in levels], f"S{size}"), codes)
+        short = self._variable(name, parts[0], ("A", parts[0], 0), column.meta, missing * (width <= 8))
         for part in parts[1:]:
-            self._variable(None, part, ("A", part, 0), "", [])
+            self._variable(None, part, ("A", part, 0), Meta(measure=column.meta.measure), [], stem=short[:5])
         if width > 255:
             self._extend(spss.LONG_STRINGS, short + b"=%d\0\t" % width)
         if width <= 8:
@@ -196,21 +223,34 @@ class _Writer:
         name: str | None,
         width: int,
         shown: tuple[str, int, int],
-        label: str,
+        meta: Meta,
         missing: list[bytes],
         *,
         is_range: bool = False,
+        stem: bytes = b"",
     ) -> bytes:
-        """Add the records of a variable, or with no name of a further segment. Gives its short name."""
-        short = (name or "").upper().encode()[:8]
-        while (
-            short in self._short_names or not re.fullmatch(rb"[A-Z]\w*", short) or short.decode() in _KEYWORDS
-        ):
-            short = b"V%d" % next(self._numbers)
+        """Add the records of a variable, and give its short name.
+
+        With no name it is a further segment, which SPSS knows by the ``stem`` of the first one's name.
+        """
+        numbered = (
+            b"%s%s" % (stem, np.base_repr(n, 36).encode()) if stem else b"V%d" % next(self._numbers)
+            for n in count()
+        )
+        for short in chain([name.upper().encode()[:8]] if name else [], numbered):
+            if (
+                short not in self._short_names
+                and re.fullmatch(rb"[A-Z]\w*", short)
+                and short.decode() not in _KEYWORDS
+            ):
+                break
         self._short_names.add(short)
         if name:
+            self.short[name] = short
             self._extend(spss.LONG_NAMES, short + b"=" + name.encode())
-        code, text = spss.FORMAT_CODES[shown[0]] << 16 | shown[1] << 8 | shown[2], label.encode()
+        measure = spss.MEASURES.index(meta.measure) if meta.measure in spss.MEASURES else 0
+        self.display.append(struct.pack("<3i", measure, min(max(shown[1], 8), 32), not width))
+        code, text = spss.FORMAT_CODES[shown[0]] << 16 | shown[1] << 8 | shown[2], meta.label.encode()
         declared = -len(missing) if is_range else len(missing)
         record = struct.pack("<6i8s", 2, width, bool(text), declared, code, code, short.ljust(8))
         record += _counted(text) + b" " * (-len(text) % 4) if text else b""
@@ -231,6 +271,28 @@ class _Writer:
 def _declarable(ranges: tuple[tuple[Level, Level], ...]) -> bool:
     """SPSS allows three values, or a range and one value."""
     return sum(1 if low == high else 2 for low, high in ranges) <= 3
+
+
+def _as_range(name: str, column: Column) -> tuple[tuple[Level, Level], ...]:
+    """The same user-missing codes as a range and at most one value, if no valid value lies among them."""
+    if not column.is_string:
+        ends = sorted((float(low), float(high)) for low, high in column.meta.missing_ranges)
+        valid = np.append(
+            values_in(column), [key for key in column.meta.value_labels if not isinstance(key, str)]
+        )
+        for spanned, single in ((ends, []), (ends[1:], ends[:1]), (ends[:-1], ends[-1:])):
+            ranges = ((spanned[0][0], max(high for _, high in spanned)), *single)
+            if _declarable(ranges) and not within(valid, ranges).any():
+                return ranges
+    cause = f"{name} has more user-missing values than SPSS allows"
+    raise ShareError(cause, "Declare up to three values, or a range and one value.")
+
+
+def _lines_of_80(line: str) -> Iterator[bytes]:
+    while len(line.encode()) > 80:
+        yield (part := clipped(line, 80)).ljust(80)
+        line = line[len(part.decode()) :]
+    yield line.encode().ljust(80)
 
 
 def _counted(raw: bytes) -> bytes:

@@ -1,18 +1,23 @@
 """The sizes and codes of each release of Stata's .dta format."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from sharestat.engine.base.arrays import Array, Floats
-from sharestat.engine.data.missing import tagged, tags
+from sharestat.engine.data.column import Level
+from sharestat.engine.data.missing import name_tag, tagged, tags
 from sharestat.engine.io.binary import DamagedError
 from sharestat.engine.io.extras import KEY
 
 EXTRAS = f"_{KEY}"
 """The characteristic of a variable that holds what Stata has no place for."""
+LONGEST_CHARACTERISTIC = 67_780
+"""In bytes. A longer one goes on in characteristics that `continuation` names."""
+STORAGE = {"i1": "byte", "i2": "int", "i4": "long", "f4": "float", "f8": "double"}
 STRL = "u8"
-_NUMERIC = ("i1", "i2", "i4", "f4", "f8")
+_NUMERIC = tuple(STORAGE)
 FIRST_MISSING = {"i1": 101, "i2": 32_741, "i4": 2_147_483_621}
 _MISSING_BITS = {"f4": (0x7F00_0000, 11), "f8": (0x7FE0_0000_0000_0000, 40)}
 """The bits of ``.`` in a float, and the shift of the tag that is added to them."""
@@ -89,6 +94,25 @@ class Layout:
             values = stored.astype(np.float64, copy=False)
         values[absent] = tagged(np.where(tag <= 26, tag, 0))
         return values
+
+
+def continuation(key: str, number: int) -> str:
+    """The characteristic that holds a later part of another."""
+    owner, _, name = key.removesuffix("]").partition("[")
+    return f"{owner}[{name[:20]}__part{number}]"
+
+
+def whole_labels(labels: Mapping[Level, str]) -> dict[Level, str]:
+    """The labels that Stata can hold."""
+
+    def fits(key: Level) -> bool:
+        return (
+            name_tag(key) is not None
+            if isinstance(key, str)
+            else -(2**31) < key < FIRST_MISSING["i4"] and key % 1 == 0
+        )
+
+    return {key: text for key, text in labels.items() if fits(key)}
 
 
 def stored_as(values: Floats, dtype: str) -> Array:

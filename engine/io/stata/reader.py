@@ -1,6 +1,9 @@
 """Reading Stata's .dta files, from Stata 5 on."""
 
+from dataclasses import replace
+from itertools import count
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -8,13 +11,23 @@ from sharestat.engine.base.arrays import Array
 from sharestat.engine.data.column import Column, Level, Meta
 from sharestat.engine.data.dataset import Dataset
 from sharestat.engine.data.deferred import Deferred
+from sharestat.engine.data.dictionary import with_meta_fields
 from sharestat.engine.data.missing import tag_name
+from sharestat.engine.data.narrow import SIGNED_BYTES, Narrow
 from sharestat.engine.io import extras
 from sharestat.engine.io.binary import Cursor, DamagedError, Decoder, split_records, strings
 from sharestat.engine.io.decoding import read_bytes
 from sharestat.engine.io.names import named
 from sharestat.engine.io.options import ReadOptions
-from sharestat.engine.io.stata.layout import EXTRAS, FIRST_MISSING, Layout
+from sharestat.engine.io.stata.layout import (
+    EXTRAS,
+    FIRST_MISSING,
+    LONGEST_CHARACTERISTIC,
+    STORAGE,
+    Layout,
+    continuation,
+    whole_labels,
+)
 
 _OLD_RELEASES = (105, 108, 110, 111, 113, 114, 115)
 
@@ -93,8 +106,12 @@ class _Reader(Cursor):
         for name, field, label, set_name, shown in zip(
             names, fields, labels, set_names, formats, strict=True
         ):
-            meta = Meta(label, sets.get(set_name, {}), set_name, shown)
-            meta = extras.with_meta_fields(meta, extras.loads(characteristics.pop(f"{name}[{EXTRAS}]", None)))
+            meta = Meta(
+                label, sets.get(set_name, {}), set_name, shown, storage=STORAGE.get(field.dtype.str[1:], "")
+            )
+            meta = _with_ours(
+                meta, extras.loads(characteristics.pop(f"{name}[{EXTRAS}]", None)), field.dtype.kind in "Vu"
+            )
             columns.append(self._column(field, meta, long_strings))
         valid = named(names, columns, notes)
         keys = order[: order.index(0)]
@@ -107,6 +124,8 @@ class _Reader(Cursor):
         if field.dtype.kind == "u":
             return Column(np.array([long_strings[key] for key in field.tolist()], dtype=object), meta)
         layout = self.layout
+        if field.dtype == np.int8:
+            return Column(Narrow(field.view(np.uint8), layout.doubles(SIGNED_BYTES.astype(np.int8))), meta)
         if field.dtype == np.float64:
             return Column(layout.doubles(field), meta)
         return Deferred(lambda: Column(layout.doubles(field)), len(field), meta)  # narrow until it is used
@@ -131,7 +150,7 @@ class _Reader(Cursor):
             else:
                 kind, length = self.numbers("Bi" if self.layout.release >= 110 else "Bh")
             if not kind:
-                return found
+                return _joined(found)
             body = self.take(length)
             if kind == 1:
                 owner, name, text = map(
@@ -168,6 +187,26 @@ class _Reader(Cursor):
             }
             self._marker(b"</lbl>")
         return sets
+
+
+def _joined(characteristics: dict[str, str]) -> dict[str, str]:
+    """With each that was too long for Stata in one piece again."""
+    for key in [key for key, text in characteristics.items() if len(text) > LONGEST_CHARACTERISTIC // 5]:
+        for number in count(2):
+            if key not in characteristics or continuation(key, number) not in characteristics:
+                break
+            characteristics[key] += characteristics.pop(continuation(key, number))
+    return characteristics
+
+
+def _with_ours(meta: Meta, ours: dict[str, Any], is_string: bool) -> Meta:
+    """With what Stata has no place for. Labels that have since been edited in Stata stay as they are."""
+    fuller = with_meta_fields(meta, ours)
+    if fuller.label[:80].rstrip() != meta.label.rstrip():
+        fuller = replace(fuller, label=meta.label)
+    if ({} if is_string else whole_labels(fuller.value_labels)) != meta.value_labels:
+        fuller = replace(fuller, value_labels=meta.value_labels)
+    return fuller
 
 
 def _key(code: int) -> Level:

@@ -2,23 +2,36 @@
 
 import re
 import struct
-from collections.abc import Iterable, Mapping
-from itertools import accumulate
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import accumulate, count, starmap
 from pathlib import Path
 
 import numpy as np
 
 from sharestat.engine.base.arrays import Array, Floats
 from sharestat.engine.base.errors import ShareError
+from sharestat.engine.data.by_value import per_row, values_in
 from sharestat.engine.data.column import Column, Level
 from sharestat.engine.data.dataset import Dataset
+from sharestat.engine.data.dictionary import meta_fields
 from sharestat.engine.data.missing import LARGEST, name_tag
+from sharestat.engine.data.storage import holds
 from sharestat.engine.data.user_missing import tags_in_use
 from sharestat.engine.io import extras
 from sharestat.engine.io.binary import clipped, encoded, join_records
 from sharestat.engine.io.decoding import LEGACY
 from sharestat.engine.io.names import require_names
-from sharestat.engine.io.stata.layout import EXTRAS, FIRST_MISSING, STRL, Layout, stored_as
+from sharestat.engine.io.stata.layout import (
+    EXTRAS,
+    FIRST_MISSING,
+    LONGEST_CHARACTERISTIC,
+    STORAGE,
+    STRL,
+    Layout,
+    continuation,
+    stored_as,
+    whole_labels,
+)
 
 _FORMATS = {"i1": "%8.0g", "i2": "%8.0g", "i4": "%12.0g", "f4": "%9.0g", "f8": "%10.0g"}
 _RELEASES = {11: 114, 12: 115, 13: 117}
@@ -44,7 +57,9 @@ class _Writer:
     def __init__(self, data: Dataset, layout: Layout) -> None:
         self.data, self.layout, self.losses = data, layout, extras.Losses()
         self.encoding = "utf-8" if layout.release >= 118 else LEGACY
-        self.sets = {name: _whole(labels) for name, labels in data.label_sets.items() if len(name) <= 32}
+        self.sets = {
+            name: whole_labels(labels) for name, labels in data.label_sets.items() if len(name) <= 32
+        }
         owners = {"_dta", *data.names}
         self.characteristics = {
             k: v for k, v in data.characteristics.items() if k.partition("[")[0] in owners
@@ -69,7 +84,7 @@ class _Writer:
         with path.open("wb") as file:
             file.write(head)
             for block in join_records(self.fields, len(self.data)):
-                file.write(block.tobytes())
+                file.write(block.view(np.uint8))
             file.write(tail)
 
     def _marked(self, before: Mapping[str, bytes], after: Mapping[str, bytes]) -> tuple[bytes, bytes]:
@@ -113,13 +128,15 @@ class _Writer:
             "formats": self._fixed(formats, layout.format),
             "value_label_names": self._fixed(self.set_names, layout.name),
             "variable_labels": self._fixed((data[name].meta.label[:80] for name in names), layout.label),
-            "characteristics": b"".join(map(self._characteristic, self.characteristics)),
+            "characteristics": b"".join(starmap(self._characteristic, self._parts())),
         }
 
     def _field(self, name: str, position: int) -> Array:
         column = self.data[name]
         if not column.is_string:
-            return stored_as(column.values, _smallest_type(name, column.values[~column.missing]))
+            return per_row(
+                column, stored_as(values := values_in(column), _type(name, values, column.meta.storage))
+            )
         codes, levels = encoded(column, self.encoding)
         width = max(map(len, levels), default=0) or 1
         if width <= self.layout.longest and not any(b"\0" in level for level in levels):
@@ -139,8 +156,11 @@ class _Writer:
 
     def _describe(self, name: str, column: Column) -> str:
         """Put aside what Stata has no place for, and give the name of the column's label set."""
-        meta, aside = column.meta, ["missing_codes", "missing_ranges"]
-        labels = {} if column.is_string else _whole(meta.value_labels)
+        meta, aside = (
+            column.meta,
+            ["missing_codes", "missing_ranges", "measure", "spss_format", "by_position"],
+        )
+        labels = {} if column.is_string else whole_labels(meta.value_labels)
         if len(meta.label) > 80:
             aside.append("label")
             self.losses.add("Stata will show only 80 characters of the label of {}.", name)
@@ -155,7 +175,7 @@ class _Writer:
             self.losses.add("The user-missing codes of {} are .a, .b and so on in Stata.", name)
         if max(tags_in_use(column), default=0) > 26:
             self.losses.add("Stata has 26 kinds of missing value; the further ones of {} became `.`.", name)
-        if content := extras.meta_fields(meta, aside):
+        if content := meta_fields(meta, aside):
             self.characteristics[f"{name}[{EXTRAS}]"] = extras.dumps(content)
         if not labels:
             return "" if column.is_string or self.sets.get(meta.label_name) else meta.label_name[:32]
@@ -168,13 +188,19 @@ class _Writer:
     def _fixed(self, texts: Iterable[str], size: int) -> bytes:
         return b"".join(clipped(text, size - 1, self.encoding).ljust(size, b"\0") for text in texts)
 
-    def _characteristic(self, key: str) -> bytes:
+    def _parts(self) -> Iterator[tuple[str, bytes]]:
+        """The characteristics, in parts that are short enough for Stata."""
+        for key, text in self.characteristics.items():
+            rest = text
+            for number in count(1):
+                part = clipped(rest, LONGEST_CHARACTERISTIC, self.encoding)
+                yield key if number == 1 else continuation(key, number), part
+                if not (rest := rest[len(part.decode(self.encoding)) :]):
+                    break
+
+    def _characteristic(self, key: str, text: bytes) -> bytes:
         owner, _, name = key.removesuffix("]").partition("[")
-        body = (
-            self._fixed([owner, name], self.layout.name)
-            + self.characteristics[key].encode(self.encoding)
-            + b"\0"
-        )
+        body = self._fixed([owner, name], self.layout.name) + text + b"\0"
         body = struct.pack("<i", len(body)) + body
         return _section("ch", body) if self.layout.tagged else b"\1" + body
 
@@ -203,28 +229,15 @@ def _format(column: Column, dtype: str) -> str:
     return "%9s" if dtype == STRL else f"%{max(int(dtype[1:]), 9)}s"
 
 
-def _smallest_type(name: str, numbers: Floats) -> str:
-    """The smallest of Stata's types that holds every number exactly."""
-    low, high = numbers.min(initial=0), numbers.max(initial=0)
-    if max(high, -low) >= LARGEST:
+def _type(name: str, values: Floats, declared: str) -> str:
+    """The declared type if it holds every number exactly, and else the smallest that does."""
+    numbers = values[~np.isnan(values)]
+    if np.abs(numbers).max(initial=0) >= LARGEST:
         raise ShareError(f"{name} has a number beyond Stata's largest, 8.988e+307", "Rescale it.")
-    if (numbers == np.rint(numbers)).all():
-        fitting = (dtype for dtype, first in FIRST_MISSING.items() if -first - 26 <= low and high < first)
-        return next(fitting, "f8")
-    return "f4" if max(high, -low) < 1e38 and (numbers.astype(np.float32) == numbers).all() else "f8"
-
-
-def _whole(labels: Mapping[Level, str]) -> dict[Level, str]:
-    """The labels that Stata can hold."""
-    return {
-        key: text
-        for key, text in labels.items()
-        if (
-            name_tag(key) is not None
-            if isinstance(key, str)
-            else -(2**31) < key < FIRST_MISSING["i4"] and key % 1 == 0
-        )
-    }
+    whole = (numbers[:100] == np.rint(numbers[:100])).all() and (numbers == np.rint(numbers)).all()
+    choices = [dtype for dtype, storage in STORAGE.items() if storage == declared]
+    choices += FIRST_MISSING if whole else ["f4"]
+    return next((dtype for dtype in choices if dtype == "f8" or holds(STORAGE[dtype], numbers)), "f8")
 
 
 def _code(key: Level) -> int:

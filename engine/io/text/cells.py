@@ -31,6 +31,9 @@ _NUMBERS = {
     mark: rf"^[-+−]?((\d+|[1-9]\d{{0,2}}([{groups}]\d{{3}})+)([{mark}]\d*)?|[{mark}]\d+)([eE][-+]?\d+)?$"
     for mark, groups in _GROUPS.items()
 }
+_UNGROUPED = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
+THOUSANDS = r"^\s*[-+]?[1-9]\d{0,2}\.\d{3}\s*$"
+"""A number whose point could also separate thousands."""
 _NUMBER_LIKE = r"^[-+−(<>~'$€£ ]*\d[\d,.' \x{a0}]*([eE][-+]?\d+)?[%)*$€£ \x{a0}-]*([a-z]{1,2}|EUR|USD)?$"
 _FAILURES = r"^([-+]?[Ii]nf(inity)?|#(DIV/0!|VALUE!|REF!|NUM!|NAME\?))$"
 _DATE_LIKE = r"^\d{1,4}\.\d\d?\.\d{1,4}$"
@@ -65,8 +68,9 @@ class CellReader:
 
     def __init__(self, options: ReadOptions, delimiter: str) -> None:
         self.options, self.delimiter, self.losses = options, delimiter, Losses()
-        self.marks = [options.decimal] if options.decimal else [".", ","]
-        self.absent = pa.array([*_NO_NUMBER, *options.missing])
+        self.marks = [options.decimal] if options.decimal else [".", ","] if options.guess else ["."]
+        self.absent = pa.array([*(_NO_NUMBER if options.guess else ("", ".")), *options.missing])
+        self.patterns = _NUMBERS if options.guess or options.decimal else {".": _UNGROUPED}
 
     def columns(self, names: Sequence[str], table: Sequence[Any]) -> list[Column]:
         as_text, as_numbers = (
@@ -81,7 +85,7 @@ class CellReader:
                 reading.text = text_column(pc.utf8_trim_whitespace(reading.cells))
             elif not reading.numbers:
                 self._read(reading, force=reading.name in as_numbers)
-        if not self.options.decimal and (
+        if len(self.marks) > 1 and (
             self.delimiter == ";" or any(r.example and "," in r.numbers for r in readings)
         ):
             for reading in readings:  # 1.234 may now be a whole number, and 1.5 is evidence
@@ -90,10 +94,31 @@ class CellReader:
                 if reading.is_plain and (_bytes(reading.cells)[1] == ord(".")).any():
                     self._read(reading, force=True)
         evidence = {next(iter(r.numbers)) for r in readings if r.example and len(r.numbers) == 1}
+        if self.delimiter == "," and len(evidence) > 1:  # beside decimal points, "1,2" is a list
+            for reading in (
+                r for r in readings if r.example and list(r.numbers) == [","] and r.name not in as_numbers
+            ):
+                reading.text = text_column(pc.utf8_trim_whitespace(reading.cells))
+                self.losses.add("Kept as text, as other columns have decimal points: {}.", reading.name)
+        if len(self.marks) > 1 and self.delimiter not in ",;" and not evidence:
+            self._note_thousands(
+                [r for r in readings if r.text is None and not isinstance(r.cells, np.ndarray)]
+            )
         return [
             r.text if r.text is not None else narrow_column(self._settled(r, evidence), r.meta)
             for r in readings
         ]
+
+    def _note_thousands(self, readings: Sequence[_Reading]) -> None:
+        """Say so if every point in the table could separate thousands, as in 685.340."""
+        pointed = {r.name: r.cells.filter(pc.match_substring_regex(r.cells, r"\d\.|\.\d")) for r in readings}
+        pointed = {name: cells for name, cells in pointed.items() if len(cells)}
+        if all(_matches(cells, THOUSANDS).all() for cells in pointed.values()):
+            example = next((cells[0].as_py().strip() for cells in pointed.values()), "")
+            whole = example.replace(".", "")
+            message = f"Read with decimal points: {{}}. If {example} means {whole}, give decimal(comma)."
+            for name in pointed:
+                self.losses.add(message, name, "ambiguous decimal")
 
     def _read(self, reading: _Reading, *, force: bool) -> None:
         """Look at each distinct cell."""
@@ -101,8 +126,8 @@ class CellReader:
         codes, levels = coded.indices.to_numpy(), pc.utf8_trim_whitespace(coded.dictionary)
         is_tag = _matches(levels, r"^\.[a-z]$")
         absent = is_tag | _flags(pc.is_in(levels, self.absent))
-        infinite = _matches(levels, _FAILURES)
-        fits = {mark: _matches(levels, _NUMBERS[mark]) for mark in self.marks}
+        infinite = _matches(levels, _FAILURES) & self.options.guess
+        fits = {mark: _matches(levels, self.patterns[mark]) for mark in self.marks}
         most = max(fit.sum() for fit in fits.values())
         fits = {mark: fit for mark, fit in fits.items() if fit.sum() == most}
         odd = ~(next(iter(fits.values())) | absent | infinite)
@@ -155,7 +180,9 @@ class CellReader:
             return
         if reading.cells.null_count:
             self.losses.add(
-                "NA and . were read as missing in the text of {}; in quotes they stay.", reading.name
+                "NA and . were read as missing in the text of {}; in quotes they stay.",
+                reading.name,
+                "missing text",
             )
         if _matches(levels, "\n").any():
             self.losses.add("Quoted text in {} runs over several lines.", reading.name)
@@ -164,9 +191,10 @@ class CellReader:
         if 4 * counts[numeric].sum() >= counts[~absent].sum():
             row = int(odd[codes].argmax())
             cell = levels[codes[row]].as_py()[:40].replace("{", "{{").replace("}", "}}")
+            option = "decimal(comma)" if is_number(cell) and "," in cell else "missing()"
             message = (
                 f'{{}} was read as text, because row {row + 1:,} holds "{cell}". '
-                f"If it is numeric, give missing() or numericcols({reading.name})."
+                f"If it is numeric, give {option} or numericcols({reading.name})."
             )
             self.losses.add(message, reading.name)
 
@@ -226,7 +254,7 @@ def _read_plainly(reading: _Reading) -> None:
         values = cells.cast(pa.float64()).to_numpy(zero_copy_only=False)
     except pa.ArrowInvalid:
         return
-    if not (np.abs(values) >= 2**53).any():
+    if not (np.abs(values) >= 2**53).any() and np.isnan(values).sum() == cells.null_count:
         reading.numbers, reading.is_plain = {".": values}, True
 
 

@@ -20,7 +20,7 @@ from sharestat.engine.io.decoding import read_text
 from sharestat.engine.io.names import named, valid_names
 from sharestat.engine.io.options import ReadOptions
 from sharestat.engine.io.text import plain_numbers
-from sharestat.engine.io.text.cells import NO_TEXT, CellReader, is_empty, is_number
+from sharestat.engine.io.text.cells import NO_TEXT, THOUSANDS, CellReader, is_empty, is_number
 from sharestat.engine.io.text.plain_numbers import NeedsTextError
 from sharestat.engine.io.text.tables import SAMPLE_ROWS, find_header, footnotes, span
 
@@ -92,6 +92,8 @@ class _Table:
     def _end(self, start: int, width: int) -> int:
         """Where the table ends, and any remarks begin."""
         lines = self.text[max(start, len(self.text) - 50_000) :].splitlines(keepends=True)[-SAMPLE_ROWS:]
+        if not self.options.guess:
+            return len(self.text)
         whole = [line for line in lines if line.count('"') % 2 == 0]
         if len(whole) < len(lines):  # quoted text runs over lines
             return len(self.text)
@@ -139,6 +141,9 @@ class _Table:
         options, width = self.options, len(headers)
         special = options.rowrange or options.missing or options.stringcols or options.decimal == ","
         if special or self.delimiter not in ",\t|" or width < 2 or start >= (end := self._end(start, width)):
+            raise NeedsTextError
+        pointed = [cell for row in sample for cell in row if "." in cell and is_number(cell)]
+        if self.delimiter != "," and pointed and all(re.match(THOUSANDS, cell) for cell in pointed):
             raise NeedsTextError
         table = plain_numbers.PlainTable(self.delimiter, options.quotes, self.no_text, width)
         cells = table.cells(self.text, start, end, sample)
@@ -211,7 +216,7 @@ class _Table:
 
     def _without_empty_rows(self, cells: list[Any]) -> list[Any]:
         empty = _empty_rows(cells)
-        if not empty.any():
+        if not empty.any() or not self.options.guess:
             return cells
         self.notes.append(f"Skipped {counted(empty.sum(), 'empty row')}.")
         return [column.filter(~empty) for column in cells]

@@ -83,6 +83,9 @@ def footnotes(rows: Sequence[Row], width: int, notes: list[str]) -> int:
         start -= 1
     while start < len(rows) and _count(rows[start]) and not _FOOTNOTE.match(rows[start][0].strip()):
         start += 1
+    marks = {row[0].strip()[:1] for row in rows[:start] if _count(row) > 1} & set("#*")
+    while start < len(rows) and len(rows[start]) == width and rows[start][0].strip()[:1] in marks:
+        start += 1  # an id such as #3, in a row whose other cells are empty
     if remarks := [" ".join(row).strip() for row in rows[start:] if _count(row)]:
         notes.append(f'The remark below the table was left out: "{remarks[0][:40]}".')
     if (

@@ -124,7 +124,7 @@ DO IF a.
     found, notes = check_syntax(Source("t.sps", text))
     assert [error.place.line for error in found] == [3, 4, 6, 7, 8, 12]
     assert "Did you mean CELLS?" in found[3].remedy
-    assert [note.split(" is ")[0] for note in notes] == ["t.sps:2: note: FORMATS", "t.sps:11: note: GRAPH"]
+    assert [note.split(" is ")[0] for note in notes] == ["t.sps:11: note: GRAPH"]
 
 
 @pytest.mark.parametrize(
@@ -143,7 +143,6 @@ DO IF a.
         ("DEFINE !x () !x !ENDDEFINE.\n!x.", "8:1", "calls itself"),
         ("MATCH FILES /FILE=* /TABLE=* /BY a.", "7:34", "not uniquely identify"),
         ("CSGLM a WITH b /PLAN FILE='none.csaplan'.", "7:", "none.csaplan"),
-        ("CSPLAN ANALYSIS /PLAN FILE='p' /DESIGN /ESTIMATOR TYPE=UNEQUAL_WOR.", "7:56", "not supported"),
         ("SAVE TRANSLATE OUTFILE='a.csv'.\nSAVE TRANSLATE OUTFILE='a.csv'.", "8:", "/REPLACE"),
         ("DATASET NAME one.\nDATASET ACTIVATE two.", "8:18", "unknown dataset two"),
     ],

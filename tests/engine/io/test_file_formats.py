@@ -65,7 +65,7 @@ def test_everything_survives(rich, tmp_path, chain):
     for name in rich.names:
         meta, wanted = found[name].meta, rich[name].meta
         defaults = {field: "" for field in ("format", "label_name") if not getattr(wanted, field)}
-        assert replace(meta, **defaults) == wanted, name
+        assert replace(meta, **defaults, storage="") == wanted, name
     assert (found.label, found.characteristics) == (rich.label, rich.characteristics)
     assert found.label_sets["unused"] == {1.0: "one"}
 
@@ -248,7 +248,7 @@ def test_text_is_never_a_formula_in_a_workbook(tmp_path):
         ({"a": [1e300]}, "xpt", "cannot hold"),
         ({"a": ["\x01"]}, "xlsx", "control characters"),
         ({"a": [1]}, "sas7bdat", "cannot be written"),
-        ({"a": [1]}, "rds", "not known"),
+        ({"a": [1]}, "mat", "not known"),
     ],
 )
 def test_what_a_format_cannot_hold_is_refused(tmp_path, columns, suffix, cause):
