@@ -2,6 +2,7 @@
 
 from dataclasses import replace as changed
 from pathlib import Path
+from tempfile import gettempdir
 from typing import Any
 
 from sharestat.dsl.declarations.argument_kinds import (
@@ -241,7 +242,7 @@ def save(
 ) -> None:
     """The extension gives the format, by default .dta. With no name, it is the data's own file.
 
-    .dta, .sav, .zsav, .parquet and .rds keep labels, kinds of missing value and the declared design. For
+    .dta, .sav, .zsav, .parquet and .rds keep labels, kinds of missing value and the design of `svyset`. For
     .xpt, .por, .csv, .tsv and .xlsx, a note says what is left out. Data that came from a workbook go back
     to their sheet, and the other sheets stay.
     """
@@ -296,4 +297,15 @@ def _save(session: Session, cmd: Command, nolabel: bool, **options: Any) -> None
     ):
         options |= {"sheet": sheet, "into": path, "overwrite": True}
     store(session, without_value_labels(data) if nolabel else data, path, **options)
+    is_temporary = path.parent.parent == Path(gettempdir()) and path.parent.name.startswith("sharestat-")
+    if session.declared and not session.declared.needs_prefix and not is_temporary:
+        calibrated = (
+            " Without it, standard errors ignore the calibration."
+            if session.declared.plan.adjustments
+            else ""
+        )
+        session.note(
+            "The file does not keep the design from csplan. Declare it again after `use`, or write it with "
+            f"`csplan save`.{calibrated}"
+        )
     _remember(session, path, options.get("sheet", "Sheet1"))

@@ -16,7 +16,7 @@ class Figures:
     """What a procedure asks for. Pseudo R² and the test of the whole model come once."""
 
     wanted: Sequence[str]
-    test: str | None
+    test: Any
     has_r2: bool = False
     has_overall: bool = False
 

@@ -179,8 +179,8 @@ def spread(
     groups = cases.groups_of(data, ids, every)
     turn, endings = _turns(groups, index)
     others = [name for name in data.names if name not in (*ids, *index)]
-    constants = {name: _constant(data[name], groups) for name in others if name in fixed or not noautofix}
-    constants = {name: column for name, column in constants.items() if column is not None}
+    found = {name: _constant(data[name], groups) for name in others if name in fixed or not noautofix}
+    constants = {name: column for name, column in found.items() if column is not None}
     for name in (name for name in fixed if name in others and name not in constants):
         raise ShareError(f"{name} varies within a group", "Leave it out of /FIXED.", name)
     pairs = [(name, at) for name in others if name not in constants for at in range(len(endings))]

@@ -21,7 +21,7 @@ from sharestat.engine.data.dataset import HIDDEN, Dataset
 from sharestat.engine.data.groups import Groups
 from sharestat.engine.describe import case_weighted
 from sharestat.engine.describe import frequencies as counting
-from sharestat.engine.result.result import Result
+from sharestat.engine.result.result import Result, concatenate
 
 _INCLUDE = Option("include", "Take user-missing values as valid.")
 _LAYERS = Option(
@@ -36,9 +36,15 @@ _COUNT = HIDDEN + "count"
     "A table of each variable's values.",
     "frequencies sex educ",
     arguments=NAMES,
-    options=[_INCLUDE, Option("sort", "The most frequent value first.")],
+    options=[
+        _INCLUDE,
+        Option("sort", "The most frequent value first."),
+        Option("total", "Give the total as a last category."),
+    ],
 )
-def frequencies(session: Session, cmd: Command, *, include: bool = False, sort: bool = False) -> list[Result]:
+def frequencies(
+    session: Session, cmd: Command, *, include: bool = False, sort: bool = False, total: bool = False
+) -> list[Result]:
     """The percentages are SPSS's valid ones. A note gives the missing values."""
     data, (rows, weight) = (
         cases.as_categories(session.data, cmd.arguments, include=include),
@@ -49,6 +55,12 @@ def frequencies(session: Session, cmd: Command, *, include: bool = False, sort: 
         for name in cmd.arguments:
             valid = where & ~data[name].missing
             table = counting.frequencies(data, [name], where=valid, weight=weight, by_frequency=sort)
+            if total and table.totals:
+                whole = replace(
+                    table.totals, values={**table.totals.values, "cumulative": np.array([np.nan])}
+                )
+                rows = concatenate([table, whole])
+                table = replace(table, terms=rows.terms, values=rows.values, levels=rows.levels, totals=None)
             yield table.noting(*_missing_in_words(data, name, where & ~valid, weight))
 
     return list(cases.in_splits(session, rows, tables))

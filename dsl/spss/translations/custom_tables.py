@@ -118,7 +118,10 @@ def ctables(words: Words, compiler: Compiler) -> list[Call]:
         elif keyword == "SMISSING":
             part.need("VARIABLE")
         elif keyword == "CATEGORIES" and tables:
-            tables[-1][0].extend(_categories(part, compiler, categorical))
+            steps, total = _categories(part, compiler, categorical)
+            tables[-1][0].extend(steps)
+            for table in (one for one in tables[-1][1] if total and one.name == "frequencies"):
+                table.options["total"] = True
         elif keyword == "CLABELS" and {"OPPOSITE", "LAYER"} & {word.upper for word in part.words}:
             remedy = "Put the variable on the other axis."
             raise part.words[0].text.error("this /CLABELS is not supported", remedy).unsupported()
@@ -129,9 +132,9 @@ def ctables(words: Words, compiler: Compiler) -> list[Call]:
     return [one for choices, calls in tables for one in together(choices + calls)]
 
 
-def _categories(part: Words, compiler: Compiler, categorical: list[str]) -> list[Call]:
-    """The steps that leave only the categories that a table is to show."""
-    names, listed, include = Names(), Values(), False
+def _categories(part: Words, compiler: Compiler, categorical: list[str]) -> tuple[list[Call], bool]:
+    """The steps that leave only the categories that a table is to show, and whether a total is one."""
+    names, listed, include, total = Names(), Values(), False, False
     while part:
         if part.sees("["):
             listed = _category_list(part.bracketed("[]"), compiler)
@@ -141,18 +144,20 @@ def _categories(part: Words, compiler: Compiler, categorical: list[str]) -> list
             names = part.names(before_equals=False)
         elif keyword == "MISSING":
             include = part.need("INCLUDE EXCLUDE") == "INCLUDE"
+        elif keyword == "TOTAL":
+            total = part.need("YES NO") == "YES"
         elif part.next() and part.sees("("):
             part.bracketed()
     names = Names.of(*dict.fromkeys(categorical)) if not names or () in names.items else names
     if not names or not (include or listed.ranges or listed.keywords):
-        return []
+        return [], total
     is_text = any(isinstance(low, str) for low, _ in listed.ranges)
     out: Value = "" if is_text else nan
     rules: list[tuple[Values, Value | None]] = [(Values(listed.ranges), None)] if listed.ranges else []
     rules.append((Values(keywords=("missing",)), None if include or "missing" in listed.keywords else out))
     rules.append((Values(keywords=("else",)), None if "othernm" in listed.keywords else out))
     chosen = [call("remap", Recoding(names, rules, Names()))] if listed.ranges or listed.keywords else []
-    return [*chosen, call("variables missing", [(names, Values((("", ""),) if is_text else ()))])]
+    return [*chosen, call("variables missing", [(names, Values((("", ""),) if is_text else ()))])], total
 
 
 def _category_list(words: Words, compiler: Compiler) -> Values:

@@ -38,7 +38,7 @@ def write(data: Dataset, path: Path) -> list[str]:
     )
     writer, zipped = _Writer(data), path.suffix.lower() == ".zsav"
     head = writer.dictionary(zipped)
-    stream = compress(writer.slots, len(data))
+    stream = (piece.data for piece in compress(writer.slots, len(data)))
     with path.open("wb") as file:
         file.write(head)
         file.writelines([deflate(b"".join(stream), len(head))] if zipped else stream)

@@ -84,7 +84,7 @@ class _Writer:
         with path.open("wb") as file:
             file.write(head)
             for block in join_records(self.fields, len(self.data)):
-                file.write(block.view(np.uint8))
+                file.write(block.view(np.uint8).data)
             file.write(tail)
 
     def _marked(self, before: Mapping[str, bytes], after: Mapping[str, bytes]) -> tuple[bytes, bytes]:
