@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from sharestat.engine.postestimation import model_figures, table_figures
 from sharestat.engine.postestimation.contrasts import shows_effects
