@@ -22,8 +22,11 @@ def as_frame(data: Any) -> pd.DataFrame:
     except (pa.ArrowException, TypeError):
         table = None
     if table is None:
-        first = "Call collect() on it first." if hasattr(data, "collect_schema") else ""
-        remedy = first or "Pass a pandas or polars DataFrame, or an Arrow table."
+        remedy = "Pass a pandas or polars DataFrame, or an Arrow table."
+        if hasattr(data, "collect_schema"):
+            remedy = "Call collect() on it first."
+        elif hasattr(data, "plan"):
+            remedy = "This function uses no design. If that is what you want, pass design.to_pandas()."
         raise ShareError(f"the data are a {type(data).__name__}", remedy, kind="type mismatch")
     for place, field in enumerate(table.schema):
         if pa.types.is_dictionary(field.type) and str(field.type.value_type) == "string_view":

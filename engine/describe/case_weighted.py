@@ -28,26 +28,6 @@ def case_statistics(values: Floats, groups: Groups, weights: Floats | None = Non
     return Statistics(values, groups, Weights.of_cases(weights), SPSS)
 
 
-class CaseStatistics(Statistics):
-    """`case_statistics`, with ranks."""
-
-    def __init__(self, values: Floats, groups: Groups, weights: Floats | None = None) -> None:
-        super().__init__(values, groups, Weights.of_cases(weights), SPSS)
-        self.base = Statistics(values, groups, Weights.of_cases(weights))
-
-    def ranks(self, ties: str = "mean") -> Floats:
-        """Each used case's rank in its group; ``ties`` is mean, low, high or condense."""
-        own = self.distribution
-        before, whole = own.cumulative - own.weights, own.weights >= 1
-        by_rule = {
-            "mean": before + np.where(whole, own.weights + 1, own.weights) / 2,
-            "low": before + whole,
-            "high": own.cumulative,
-            "condense": np.arange(len(before)) - own.ranking.spread(own.ranking.bounds[:-1]) + 1.0,
-        }
-        return own.ranking.per_row(by_rule[ties])
-
-
 @recorded
 def descriptives(
     data: Dataset,

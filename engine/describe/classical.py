@@ -1,16 +1,18 @@
 """Correlations, t tests and centiles for a simple random sample."""
 
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import replace
+from typing import Any, Literal
 
 import numpy as np
 
 from sharestat.engine.base.arrays import Floats, divide
-from sharestat.engine.base.errors import ShareError, counted, unknown
+from sharestat.engine.base.errors import ShareError, unknown
 from sharestat.engine.base.intervals import t_interval, t_probability
 from sharestat.engine.data.column import Level
 from sharestat.engine.data.dataset import names_of
 from sharestat.engine.data.groups import Groups
+from sharestat.engine.describe.samples import Adjustment, adjusted, numbers, sides, two_groups
 from sharestat.engine.describe.statistics import Statistics
 from sharestat.engine.describe.summaries import HEADERS, Names, Rows
 from sharestat.engine.describe.weighting import Weights
@@ -25,18 +27,13 @@ def _require_level(level: float) -> None:
         raise ShareError(f"the level is {level:g}", "Give a percentage from 10 to 99.99.", "level")
 
 
-def _numbers(rows: Rows, name: str) -> Floats:
-    """A variable on the chosen rows, whose squares must be finite."""
-    values = np.where(rows.mask, rows.data.numeric(name), np.nan)
-    if (np.abs(values) > 1e70).any():
-        raise ShareError(f"{name} has values beyond 1e70", "Make missing codes missing, or rescale it.", name)
-    return values
-
-
-def _cross_products(rows: Rows, names: Sequence[str]) -> tuple[Floats, Floats, Floats]:
+def pair_moments(rows: Rows, names: Sequence[str]) -> tuple[Floats, Floats, Floats]:
     """For each pair, over the rows that have both: n, the mean cross product, and the first's mean square."""
+    if not rows.usable.any():
+        remedy = "Check the condition, and the missing values; pairwise correlations need only pairs."
+        raise ShareError("no observations", remedy, kind="no rows")
     everyone = Groups.of(rows.data, [], rows.mask)
-    centres = np.array([Statistics(_numbers(rows, name), everyone, rows.weights).mean[0] for name in names])
+    centres = np.array([Statistics(numbers(rows, name), everyone, rows.weights).mean[0] for name in names])
     n, total, sums, squares, products = np.zeros((5, len(names), len(names)))
     used = np.flatnonzero(rows.usable)
     for part in np.split(used, range(_ROWS_AT_ONCE, len(used), _ROWS_AT_ONCE)):
@@ -50,7 +47,7 @@ def _cross_products(rows: Rows, names: Sequence[str]) -> tuple[Floats, Floats, F
         products += (x * w).T @ x
     means, square = divide(sums, total), divide(squares, total)
     spread = square - means**2
-    n = total if rows.weights and rows.weights.kind == "fweight" else n
+    n = total if rows.weights and rows.weights.counts_cases else n
     return n, divide(products, total) - means * means.T, np.where(spread > 1e-14 * square, spread, 0.0)
 
 
@@ -63,64 +60,69 @@ def correlate(
     weight: str | Weights | None = None,
     pairwise: bool = False,
     covariance: bool = False,
-    adjust: str | None = None,
+    adjust: Adjustment | None = None,
 ) -> Result:
-    """Pearson's correlations, or the covariances, on complete rows or ``pairwise``: the lower triangle.
+    """Pearson's correlations between ``variables`` of ``data``, or their ``covariance``: the lower triangle.
 
-    ``p`` is from the t test on n - 2 degrees of freedom; ``adjust`` may be ``bonferroni`` or ``sidak``.
+    They use the complete rows, or with ``pairwise`` each pair's own. ``p`` is from t on n − 2 degrees of
+    freedom, and ``adjust`` corrects it for the number of pairs. ``where`` chooses rows, and ``weight`` is
+    analytic.
     """
-    if adjust not in (None, "bonferroni", "sidak"):
-        raise unknown("adjustment", str(adjust), ["bonferroni", "sidak"])
     given, names = Rows.of_one_sample(data, where, weight), names_of(variables)
     rows = given if pairwise else given.only(given.data.complete(names))
-    if not rows.usable.any():
-        raise ShareError(
-            "no observations",
-            "Check the if, and the missing values; `pwcorr` needs only pairs.",
-            kind="no rows",
-        )
-    n, products, spread = _cross_products(rows, names)
-    i, j = np.tril_indices(len(names))
-    r = np.clip(divide(products, np.sqrt(spread * spread.T)), -1, 1)[i, j]
-    r, n = np.where((i == j) & ~np.isnan(r), 1.0, r), n[i, j]
-    values = {"estimate": products[i, j] * divide(n, n - 1) if covariance else r, "n": n}
-    if not covariance:
-        df, tests = np.where((n > 2) & (i != j), n - 2, np.nan), len(names) * (len(names) - 1) / 2
-        with np.errstate(divide="ignore"):
-            p = t_probability(r * np.sqrt(df / (1 - r**2)), df)
-            adjusted = {
-                "bonferroni": np.minimum(p * tests, 1),
-                "sidak": -np.expm1(max(tests, 1) * np.log1p(-p)),
-            }
-        values["p"] = adjusted.get(str(adjust), p)
+    n, products, spread = pair_moments(rows, names)
     title = "Covariances" if covariance else "Pairwise correlations" if pairwise else "Correlations"
+    table = correlation_table(
+        rows.title(title), names, n, divide(products, np.sqrt(spread * spread.T)), adjust
+    )
+    if covariance:
+        estimate = (products * divide(n, n - 1))[np.tril_indices(len(names))]
+        table = replace(table, values={"estimate": estimate, "n": table.values["n"]})
+        table = table.shown(headers={"estimate": "Covariance"}, decimals=None)
+    return replace(table, stats={} if pairwise else {"n": float(n[0, 0])}, notes=given.notes(names))
+
+
+def correlation_table(title: str, names: Sequence[str], n: Floats, r: Floats, adjust: str | None) -> Result:
+    """The lower triangle of the correlations ``r`` on ``n`` rows, with their t tests."""
+    i, j = np.tril_indices(len(names))
+    r, n = np.where((i == j) & ~np.isnan(r[i, j]), 1.0, np.clip(r[i, j], -1, 1)), n[i, j]
+    df = np.where((n > 2) & (i != j), n - 2, np.nan)
+    with np.errstate(divide="ignore"):
+        p = t_probability(r * np.sqrt(df / (1 - r**2)), df)
     return Result(
-        rows.title(title),
+        title,
         [names[a] for a in i],
-        values,
+        {"estimate": r, "n": n, "p": adjusted(p, len(names) * (len(names) - 1) / 2, adjust)},
         {"variable": [names[a] for a in i], "with": [names[b] for b in j]},
-        stats={} if pairwise else {"n": float(n[0])},
-        notes=given.notes(names),
-        layout=Layout(
-            ("estimate",), {"estimate": title.split()[-1][:-1]}, "with", decimals=None if covariance else 4
-        ),
+        layout=Layout(("estimate",), {"estimate": "Correlation"}, "with", decimals=4),
     )
 
 
-def _sample(values: Floats) -> dict[str, float]:
-    values = values[~np.isnan(values)]
-    n = len(values)
-    if not n:
+def _sample(rows: Rows, values: Floats) -> dict[str, float]:
+    own = Statistics(values, Groups.of(rows.data, []), rows.weights)
+    if not (n := float(own.n[0])):
         raise ShareError("no observations", "Check the if, and the missing values.", kind="no rows")
-    sd = float(values.std(ddof=1)) if values.min() < values.max() else 0.0 if n > 1 else np.nan
-    return {"n": n, "estimate": float(values.mean()), "se": sd / n**0.5, "sd": sd, "df": n - 1 or np.nan}
+    return {
+        "n": n,
+        "estimate": own.mean[0],
+        "se": own.semean[0],
+        "sd": own.sd[0],
+        "df": n - 1 if n > 1 else np.nan,
+    }
+
+
+def _combined(first: dict[str, float], second: dict[str, float]) -> dict[str, float]:
+    n, means, sds = (np.array([first[name], second[name]]) for name in ("n", "estimate", "sd"))
+    total, mean = n.sum(), float(np.clip(n @ means / n.sum(), means.min(), means.max()))
+    sd = float(np.sqrt(divide(np.nansum((n - 1) * sds**2) + n @ (means - mean) ** 2, max(total - 1, 0))))
+    return {"n": total, "estimate": mean, "se": sd / total**0.5, "sd": sd, "df": total - 1}
 
 
 def _difference(first: dict[str, float], second: dict[str, float], variance: str) -> dict[str, float]:
     n = np.array([first["n"], second["n"]], dtype=float)
     variances = np.array([first["sd"], second["sd"]]) ** 2
     if variance == "pooled":
-        df = n.sum() - 2 or np.nan
+        df = n.sum() - 2 if n.sum() > 2 else np.nan
         squared = np.nansum((n - 1) * variances) / df * (1 / n).sum()
     else:
         squared, welch = (variances / n).sum(), variance == "welch"
@@ -145,50 +147,42 @@ def ttest(
     against: float | str = 0.0,
     by: str | None = None,
     paired: bool = True,
-    variance: str = "pooled",
+    variance: Literal["pooled", "satterthwaite", "welch"] = "pooled",
     where: Any = None,
+    weight: Any = None,
     level: float = 95,
 ) -> Result:
-    """Student's t test of a mean against a number or another variable, or between the two groups of ``by``.
+    """Student's t test of the mean of ``variable`` in ``data``. A difference is the first less the second.
 
-    For two samples ``variance`` is ``pooled``, ``satterthwaite`` or ``welch``, the last with Welch's 1947
-    degrees of freedom. A difference is the first less the second.
+    It is tested ``against`` a number or another variable, ``paired`` or not; or between the two groups of
+    ``by``. For two samples ``variance`` is ``pooled``, ``satterthwaite`` or ``welch``, the last with Welch's
+    1947 degrees of freedom. ``where`` chooses rows, ``weight`` gives their frequencies, whole or not, as in
+    SPSS, and ``level`` is the confidence level.
     """
     _require_level(level)
     if variance not in ("pooled", "satterthwaite", "welch"):
         raise unknown("variance", variance, ["pooled", "satterthwaite", "welch"])
-    rows = Rows.of_one_sample(data, where)
-    x = _numbers(rows, variable)
-    levels: dict[str, list[Level | None]] = {}
+    rows = Rows.of_one_sample(data, where, weight, "cases")
+    x, null, levels = numbers(rows, variable), 0.0, dict[str, list[Level | None]]()
     if by:
-        groups = Groups.of(rows.data, [by], ~np.isnan(x) & ~rows.data[by].missing)
-        if groups.size != 2:
-            cause = f"{by} has {counted(groups.size, 'group')} here, and 2 are needed"
-            raise ShareError(cause, "Choose two with `if`.", by)
-        first, second = (x[members] for members in groups.members)
+        groups = two_groups(rows, by, ~np.isnan(x))
+        samples = [_sample(rows, np.where(groups.codes == group, x, np.nan)) for group in range(2)]
         terms, levels = [variable, variable], {by: [*groups.levels[by], None, None]}
-    elif isinstance(against, str):
-        first, second, terms = x, _numbers(rows, against), [variable, against]
-    if not by and not isinstance(against, str):
-        title, terms, samples, null = (
-            f"One-sample t test of mean = {against:g}",
-            [variable],
-            [_sample(x)],
-            against,
-        )
-    elif paired and not by:
-        samples = [_sample(first + 0 * second), _sample(second + 0 * first), _sample(first - second)]
-        title, terms, null = "Paired t test", [*terms, "diff"], 0.0
+    elif not isinstance(against, str):
+        title, terms, null = f"One-sample t test of mean = {against:g}", [variable], against
+        samples = [_sample(rows, x)]
+    elif paired:
+        y, title, terms = numbers(rows, against), "Paired t test", [variable, against, "diff"]
+        samples = [_sample(rows, x + 0 * y), _sample(rows, y + 0 * x), _sample(rows, x - y)]
     else:
-        samples = [_sample(first), _sample(second), _sample(np.concatenate([first, second]))]
-        samples.append(_difference(samples[0], samples[1], variance))
+        samples, terms = [_sample(rows, x), _sample(rows, numbers(rows, against))], [variable, against]
+    if len(samples) == 2:
+        samples += [_combined(*samples), _difference(samples[0], samples[1], variance)]
         title = f"Two-sample t test with {'equal' if variance == 'pooled' else 'unequal'} variances"
-        terms, null = [*terms, "combined", "diff"], 0.0
+        terms = [*terms, "combined", "diff"]
     values = {name: np.array([sample[name] for sample in samples], dtype=float) for name in samples[0]}
     values["ci_low"], values["ci_high"] = t_interval(values["estimate"], values["se"], values["df"], level)
     t, df = float(divide(samples[-1]["estimate"] - null, samples[-1]["se"])), float(samples[-1]["df"])
-    p = float(t_probability(np.array(t), np.array(df)))
-    lower, upper = (p / 2, 1 - p / 2) if t < 0 else (1 - p / 2, p / 2)
     headers = HEADERS | {
         "estimate": "Mean",
         "p_lower": "Pr(T < t)",
@@ -196,13 +190,13 @@ def ttest(
         "p_upper": "Pr(T > t)",
     }
     return Result(
-        title,
+        rows.title(title),
         terms,
         values,
         levels,
         labels_of(rows.data, list(levels)),
-        {"df": df, "t": t, "p_lower": lower, "p": p, "p_upper": upper},
-        notes=rows.notes(terms),
+        {"df": df, "t": t, **sides(t, df)},
+        notes=rows.notes([variable, str(against)]),
         layout=Layout(("n", "estimate", "se", "sd", "ci_low", "ci_high"), headers, level=level),
     )
 
@@ -229,7 +223,10 @@ def centile(
     conservative: bool = False,
     level: float = 95,
 ) -> Result:
-    """Centiles at rank (n + 1)p, with binomial intervals that are interpolated unless ``conservative``."""
+    """The ``centiles`` of ``variables`` in ``data``, at rank (n + 1)p, on the rows that ``where`` chooses.
+
+    Their binomial intervals at ``level`` are interpolated, unless ``conservative``.
+    """
     _require_level(level)
     if not all(0 <= percent <= 100 for percent in centiles):
         raise ShareError(

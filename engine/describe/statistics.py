@@ -79,7 +79,8 @@ class Statistics:
         terms = values if self.w is None else values * self.w
         return terms.sum(keepdims=True) if self.size == 1 else sums_by(self.codes, terms, self.size)
 
-    def _moment(self, power: int) -> Floats:
+    def moment(self, power: int) -> Floats:
+        """The weighted mean of that power of the deviations from the mean."""
         product = self._deviations
         for _ in range(power - 1):
             product = product * self._deviations
@@ -117,7 +118,7 @@ class Statistics:
     @cached_property
     def variance(self) -> Floats:
         n = self.sum_w if self.kind == "iweight" else self.n
-        return self._moment(2) * divide(n, np.maximum(n - 1, 0))
+        return self.moment(2) * divide(n, np.maximum(n - 1, 0))
 
     @property
     def sd(self) -> Floats:
@@ -145,12 +146,12 @@ class Statistics:
 
     @property
     def skewness(self) -> Floats:
-        ratio, n = divide(self._moment(3), self._moment(2) ** 1.5), self._n_above(2)
+        ratio, n = divide(self.moment(3), self.moment(2) ** 1.5), self._n_above(2)
         return ratio * np.sqrt(n * (n - 1)) / (n - 2) if self.definitions.adjusted_shape else ratio
 
     @property
     def kurtosis(self) -> Floats:
-        ratio, n = divide(self._moment(4), self._moment(2) ** 2), self._n_above(3)
+        ratio, n = divide(self.moment(4), self.moment(2) ** 2), self._n_above(3)
         adjusted = ((n + 1) * ratio - 3 * (n - 1)) * (n - 1) / ((n - 2) * (n - 3))
         return adjusted if self.definitions.adjusted_shape else ratio
 

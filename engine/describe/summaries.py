@@ -45,8 +45,10 @@ class Rows:
     imputation: str | None
 
     @classmethod
-    def of(cls, data: Any, where: Any, weight: Any, imputation: str | None = None) -> "Rows":
-        """A name or a Series is an analytic weight. Imputation 0 is left out beside others.
+    def of(
+        cls, data: Any, where: Any, weight: Any, imputation: str | None = None, kind: str = "aweight"
+    ) -> "Rows":
+        """A name or a Series is a weight of this ``kind``. Imputation 0 is left out beside others.
 
         A frame's imputations need not be named.
         """
@@ -56,15 +58,15 @@ class Rows:
         mask = row_mask(data, where)
         if weight is not None and not isinstance(weight, Weights):
             weighted, name = as_variable(data, weight, "weight")
-            weight = Weights(np.where(mask, weighted.numeric(name), np.nan), "aweight", name)
+            weight = Weights(np.where(mask, weighted.numeric(name), np.nan), kind, name)
         if imputation and (imputed := mask & (data.numeric(imputation) != 0)).any():
             mask = imputed
         return cls(data, mask, weight, imputation)
 
     @classmethod
-    def of_one_sample(cls, data: Any, where: Any, weight: Any = None) -> "Rows":
+    def of_one_sample(cls, data: Any, where: Any, weight: Any = None, kind: str = "aweight") -> "Rows":
         """`of`, for a test or an interval, to which stacked imputations would seem one larger sample."""
-        rows = cls.of(data, where, weight)
+        rows = cls.of(data, where, weight, kind=kind)
         if (name := rows.imputation) and Groups.of(rows.data, [name], rows.mask).size > 1:
             remedy = f"Take one with where=frame.{name} == 1, or use `mean` or `regress`, which pool them."
             raise ShareError("the data are stacked imputations, which this cannot pool", remedy, name)
@@ -90,7 +92,10 @@ class Rows:
         return tuple(notes)
 
     def title(self, words: str) -> str:
-        return f"{words} [{self.weights.kind} = {self.weights.name}]" if self.weights else words
+        if not self.weights:
+            return words
+        kind = "weight" if self.weights.kind == "cases" else self.weights.kind
+        return f"{words} [{kind} = {self.weights.name}]"
 
     def statistics(self, values: Floats, wanted: Sequence[str], groups: Groups) -> dict[str, Floats]:
         """Statistics in each of the groups, which cover these rows, averaged over any imputations."""

@@ -34,5 +34,10 @@ class Weights:
         return None if values is None else cls(np.where(values > 0, values, 0.0), "cases", name)
 
     @property
+    def counts_cases(self) -> bool:
+        """Whether a row stands for so many observations."""
+        return self.kind in ("fweight", "cases")
+
+    @property
     def usable(self) -> Bools:
         return self.values > 0

@@ -95,13 +95,14 @@ check_cells <- function(base, cells, term, groups, by, margins) {
 
 check_count <- function(base) result(data.frame(term = "count", estimate = sum(base$rows), n = sum(base$rows)))
 
-check_correlations <- function(base, variables, terms, keys, pairwise, covariance, adjust) {
+check_correlations <- function(base, variables, terms, keys, pairwise, covariance, adjust, ranked) {
   pair <- function(a, b) {
     x <- cbind(variables[[a]], variables[[b]])
     used <- base$rows & complete.cases(x)
     x <- x[used, , drop = FALSE]
     w <- base$w[used]
-    n <- if (base$kind == "fweight") sum(w) else nrow(x)
+    if (ranked && nrow(x)) x[] <- apply(x, 2, if (base$kind == "none") rank else function(v) case_ranks(v, w))
+    n <- if (base$kind %in% c("fweight", "cases")) sum(w) else nrow(x)
     moments <- if (n > 1) cov.wt(x, w / sum(w), cor = TRUE, method = "ML")
     varies <- n > 1 && all(apply(x, 2, function(v) min(v) < max(v)))
     r <- if (varies) max(-1, min(1, moments$cor[1, 2])) else NA
@@ -122,33 +123,47 @@ check_ttest <- function(base, x, y, terms, null, groups, by, paired, variance, l
     half <- qt(1 - (1 - level / 100) / 2, df) * se
     data.frame(term, n, estimate, se, sd, df, ci_low = estimate - half, ci_high = estimate + half)
   }
-  one <- function(term, v) line(term, length(v), mean(v), sd(v) / sqrt(length(v)), sd(v), if (length(v) > 1) length(v) - 1 else NA)
-  known <- function(v, also = v) v[base$rows & !is.na(v) & !is.na(also)]
+  # A sample is its values with their numbers of cases.
+  known <- function(v, also = v) {
+    i <- base$rows & !is.na(v) & !is.na(also)
+    data.frame(v = v[i], w = base$w[i])
+  }
+  one <- function(term, own) {
+    n <- sum(own$w)
+    sd <- if (n > 1) sqrt(c(cov.wt(cbind(own$v - own$v[1]), own$w, method = "ML")$cov) * n / (n - 1)) else NA
+    line(term, n, weighted.mean(own$v, own$w), sd / sqrt(n), sd, if (n > 1) n - 1 else NA)
+  }
   if (is.null(y) && is.null(by)) {
-    test <- t.test(known(x), mu = null)
+    samples <- list(known(x))
     rows <- one(terms[1], known(x))
   } else if (paired && is.null(by)) {
-    test <- t.test(known(x, y), known(y, x), paired = TRUE)
+    samples <- list(known(x - y))
     rows <- rbind(one(terms[1], known(x, y)), one(terms[2], known(y, x)), one("diff", known(x - y)))
   } else {
     if (is.null(by)) {
       samples <- list(known(x), known(y))
     } else {
-      levels <- sort(unique(known(groups, x)), method = "radix")
+      levels <- sort(unique(known(groups, x)$v), method = "radix")
       samples <- lapply(levels, function(level) known(x, ifelse(groups == level, 1, NA)))
     }
-    test <- t.test(samples[[1]], samples[[2]], var.equal = variance == "pooled")
-    if (variance == "welch") {
-      parts <- sapply(samples, var) / lengths(samples)
-      test$parameter <- sum(parts)^2 / sum(parts^2 / (lengths(samples) + 1)) - 2
-    }
-    rows <- rbind(one(terms[1], samples[[1]]), one(terms[2], samples[[2]]), one("combined", unlist(samples)),
-                  line("diff", NA, -diff(unname(test$estimate)), test$stderr, NA, unname(test$parameter)))
+    rows <- rbind(one(terms[1], samples[[1]]), one(terms[2], samples[[2]]))
+    parts <- rows$se^2
+    df <- switch(variance, pooled = sum(rows$n) - 2, satterthwaite = sum(parts)^2 / sum(parts^2 / (rows$n - 1)),
+                 welch = sum(parts)^2 / sum(parts^2 / (rows$n + 1)) - 2)
+    squared <- if (variance == "pooled") sum((rows$n - 1) * rows$sd^2, na.rm = TRUE) / df * sum(1 / rows$n) else sum(parts)
+    rows <- rbind(rows, one("combined", do.call(rbind, samples)), line("diff", NA, -diff(rows$estimate), sqrt(squared), NA, df))
     if (!is.null(by)) rows[[by]] <- c(levels, NA, NA)
+    null <- 0
   }
-  t <- unname(test$statistic)
-  df <- unname(test$parameter)
-  result(rows, list(t = t, df = df, p = 2 * pt(-abs(t), df), p_lower = pt(t, df), p_upper = pt(-t, df)))
+  last <- rows[nrow(rows), ]
+  t <- (last$estimate - null) / last$se
+  whole <- all(base$w[base$rows] == round(base$w[base$rows])) && sum(base$w[base$rows]) <= 2e6
+  if (whole) {
+    repeated <- lapply(samples, function(own) rep(own$v, own$w))
+    t <- unname(do.call(t.test, c(repeated, mu = null, var.equal = variance == "pooled"))$statistic)
+  }
+  result(rows, list(t = t, df = last$df, p = 2 * pt(-abs(t), last$df), p_lower = pt(t, last$df), p_upper = pt(-t, last$df)),
+         by = if (whole) list("stats::t.test" = "t"))
 }
 
 check_centiles <- function(base, variables, terms, key, centiles, conservative, level) {

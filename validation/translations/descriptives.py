@@ -12,16 +12,18 @@ from sharestat.validation.registry import translates
 from sharestat.validation.rscript import Code, RScript, call
 
 
-def _base(
+def rows_code(
     r: RScript,
     data: Any,
     where: Any,
     weight: str | Weights | None = None,
     imputation: str | None = None,
     complete: Sequence[str] = (),
+    kind: str = "aweight",
 ) -> Code:
+    """R's counterpart of `Rows`. ``kind`` is that of a weight which is given without one."""
     r.use("descriptives")
-    given = summaries.Rows.of(data, where, weight, imputation)
+    given = summaries.Rows.of(data, where, weight, imputation, kind)
     data, weight, imputation = given.data, given.weights, given.imputation
     return call(
         "described_rows",
@@ -34,7 +36,7 @@ def _base(
     )
 
 
-def _vectors(r: RScript, data: Dataset, names: Sequence[str]) -> Code:
+def vectors_code(r: RScript, data: Dataset, names: Sequence[str]) -> Code:
     """Numeric vectors, in which text is missing."""
     columns = (data[name] for name in names)
     return call(
@@ -48,17 +50,17 @@ def _columns(statistics: Sequence[str], main: str) -> dict[str, str]:
 
 @translates(summaries.count)
 def count(r: RScript, data: Any, where: Any) -> Code:
-    return call("check_count", _base(r, Dataset.of(data), where))
+    return call("check_count", rows_code(r, Dataset.of(data), where))
 
 
 @translates(summaries.summarize)
 def summarize(r: RScript, data: Any, variables: Names, detail: bool, **rows: Any) -> Code:
-    base, data = _base(r, data, **rows), Dataset.of(data)
+    base, data = rows_code(r, data, **rows), Dataset.of(data)
     names, columns = (
         names_of(variables) or data.names,
         _columns(summaries.DETAILED if detail else summaries.BRIEF, "mean"),
     )
-    return call("check_statistics", base, _vectors(r, data, names), names, columns)
+    return call("check_statistics", base, vectors_code(r, data, names), names, columns)
 
 
 @translates(summaries.tabstat)
@@ -76,8 +78,8 @@ def tabstat(
     given, data, names, by = data, Dataset.of(data), names_of(variables), names_of(by)
     return call(
         "check_statistics",
-        _base(r, given, complete=[*(names if casewise else ()), *(() if missing else by)], **rows),
-        _vectors(r, data, names),
+        rows_code(r, given, complete=[*(names if casewise else ()), *(() if missing else by)], **rows),
+        vectors_code(r, data, names),
         names,
         _columns(names_of(statistics), "mean" if "mean" in names_of(statistics) else names_of(statistics)[0]),
         groups=r.frame(data, by, keyed=by),
@@ -96,7 +98,7 @@ def table(
     totals: bool,
     **rows: Any,
 ) -> Code:
-    base, data = _base(r, data, complete=() if missing else names_of(by), **rows), Dataset.of(data)
+    base, data = rows_code(r, data, complete=() if missing else names_of(by), **rows), Dataset.of(data)
     by, names = names_of(by), [summaries.cell_name(*cell) for cell in cells]
     contents = {
         column: {"statistic": statistic, "x": variable and r.column(data[variable])}
@@ -106,24 +108,38 @@ def table(
     return call("check_cells", base, contents, names[0], r.frame(data, by, keyed=by), r.names(by), margins)
 
 
-@translates(classical.correlate)
-def correlate(
-    r: RScript, data: Any, variables: Names, pairwise: bool, covariance: bool, adjust: str | None, **rows: Any
+@translates(classical.correlate, by={"stats::cov.wt": ("estimate",)})
+def correlation_code(
+    r: RScript,
+    data: Any,
+    variables: Names,
+    pairwise: bool,
+    covariance: bool,
+    adjust: str | None,
+    ranked: bool = False,
+    **rows: Any,
 ) -> Code:
     data, names = Dataset.of(data), names_of(variables)
-    base, keys = _base(r, data, complete=() if pairwise else names, **rows), r.names(["variable", "with"])
-    options = {"pairwise": pairwise, "covariance": covariance, "adjust": adjust or "none"}
-    return call("check_correlations", base, _vectors(r, data, names), names, keys, **options)
+    base, keys = rows_code(r, data, complete=() if pairwise else names, **rows), r.names(["variable", "with"])
+    options = {"pairwise": pairwise, "covariance": covariance, "adjust": adjust or "none", "ranked": ranked}
+    return call("check_correlations", base, vectors_code(r, data, names), names, keys, **options)
 
 
 @translates(classical.ttest)
 def ttest(
-    r: RScript, data: Any, variable: str, against: float | str, by: str | None, where: Any, **options: Any
+    r: RScript,
+    data: Any,
+    variable: str,
+    against: float | str,
+    by: str | None,
+    where: Any,
+    weight: Any,
+    **options: Any,
 ) -> Code:
     data, other = Dataset.of(data), against if isinstance(against, str) and not by else None
     return call(
         "check_ttest",
-        _base(r, data, where),
+        rows_code(r, data, where, weight, kind="cases"),
         r.column(data[variable]),
         other and r.column(data[other]),
         terms=[variable, other or variable],
@@ -137,5 +153,5 @@ def ttest(
 @translates(classical.centile)
 def centile(r: RScript, data: Any, variables: Names, where: Any, **options: Any) -> Code:
     data, names = Dataset.of(data), names_of(variables)
-    base = _base(r, data, where)
-    return call("check_centiles", base, _vectors(r, data, names), names, r.name("percentile"), **options)
+    base = rows_code(r, data, where)
+    return call("check_centiles", base, vectors_code(r, data, names), names, r.name("percentile"), **options)

@@ -54,7 +54,7 @@ def unweighted_note(session: Session, cmd: Command, result: Result) -> Result:
     """Say that a result does not use the design that `csplan` declared, or the imputations."""
     if session.imputations and not stacking(session):
         result = result.noting("As in Stata, this takes the chosen rows of all imputations as one sample.")
-    if not session.declared or session.declared.needs_prefix:
+    if not session.declared or session.declared.needs_prefix or cmd.unweighted:
         return result
     name = cmd.declaration.name
     how = (

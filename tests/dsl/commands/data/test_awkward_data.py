@@ -42,6 +42,11 @@ egen z = cut(x), group(2) label; egen z = cut(x), at(0 1); egen z = group(x y), 
 egen z = max(x), missing; egen z = seq(), by(x); egen z = fill(1 2); egen z = mode(x), missing nummode(2)
 xpose, clear varname|xpose, clear; fillin x y; stack x y, into(z); center x y, s m; inspect; mdesc; mdesc, any
 missings report, sort; missings list; missings table; missings tag, gen(z); missings dropobs; dropmiss, any
+oneway x i, b tukey welch; oneway x y; anova x y; anova i x##y c.i; ranksum x, by(y) exact; kwallis i, by(x)
+signrank x = y, exact; signrank x = 0; spearman; spearman x y, pw; prtest x == .5; prtest x == y
+prtest x, by(y); ci proportions x; robvar x, by(i); pwcorr x y, print(.05); ttest x == y [iw = i]
+csplan, weight(i)|kwallis x, by(i); csplan, weight(i)|spearman x y; csplan, weight(i)|ci proportions x
+csplan, weight(i)|oneway x i; csplan, weight(i)|anova i x
 missings dropvars; tabchi x y, a; summarize i.x; table x y, replace; renpfix x z; compress; describe, short
 """
 
