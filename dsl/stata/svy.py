@@ -95,7 +95,7 @@ def svy(
     if cmd.unweighted:
         raise ShareError("svy: and unweighted: exclude each other", "Use one of them.", "svy")
     given = Subpopulation(subpop[0], subpop[1], dof)
-    changes = {name: str(options[name]) for name in ("vce", "mse", "fay") if name in options}
+    changes: dict[str, str] = {name: str(options[name]) for name in ("vce", "mse", "fay") if name in options}
     method, items = cmd.arguments or (None, [])
     changes |= {"vce": method} if method else {}
     if changes and session.declared:

@@ -183,7 +183,7 @@ def _usable_weight(design: Design) -> Bools:
 
 def _left_out(design: Design, needed: Sequence[str]) -> list[str]:
     """Notes on every row of the domain that the estimate does not use."""
-    data, notes = design.data, []
+    data, notes = design.data, list[str]()
     asked = np.ones(len(data), dtype=bool)
     for mask in (design.domain, design.kept):
         asked = asked if mask is None else asked & mask

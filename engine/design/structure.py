@@ -103,8 +103,8 @@ def stage_codes(data: Dataset, stages: Sequence[Stage], inside: Bools) -> tuple[
     for stage in stages:
         stratum, strata = within(unit, units, stage.strata)
         prob = data.numeric(stage.fpc)[rows] if stage.pps and stage.fpc else None
-        if stage.pps == "brewer":  # certain units add no variance, so they are kept out of the others' mean
-            stratum, used = compact(2 * stratum + np.equal(prob, 1), 2 * strata)
+        if prob is not None and stage.pps == "brewer":  # certain units are kept out of the others' mean
+            stratum, used = compact(2 * stratum + (prob == 1), 2 * strata)
             strata = len(used)
         reach = np.ones(strata)
         if built:

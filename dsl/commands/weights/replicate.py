@@ -39,7 +39,7 @@ def replicate(
     session: Session,
     cmd: Command,
     *,
-    method: str | None = None,
+    method: resampling.BuiltMethod | None = None,
     generate: str | None = None,
     saving: Path | None = None,
     replace: bool = False,

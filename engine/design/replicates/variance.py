@@ -186,7 +186,7 @@ class Replication:
 
 
 def _lost_notes(lost: Ints, unknown: Bools, count: int) -> list[str]:
-    notes = []
+    notes: list[str] = []
     if (partial := lost[(lost > 0) & ~unknown]).size:
         many = f"{partial.max():,}" if partial.min() == partial.max() else f"Up to {partial.max():,}"
         text = (

@@ -81,6 +81,12 @@ def cells_of(
 def households_of(data: Dataset, household: str, groups: Groups, rows: Bools) -> tuple[Ints, int]:
     """Codes for the households of some rows, whose ids are nested in the groups."""
     codes, ids = data[household].factor
+    own = np.where(rows, codes, len(ids))
+    group = np.zeros(len(ids) + 1, dtype=np.intp)
+    group[own] = groups.codes
+    if (~rows | (group[own] == groups.codes)).all():
+        own, used = compact(own, len(ids) + 1)  # no id is in two groups, which spares sorting the pairs
+        return own, len(used) - (not rows.all())
     return _combined(groups.codes, groups.size + 1, [(codes, len(ids))], rows)
 
 
@@ -88,8 +94,10 @@ def require_shared(
     data: Dataset, household: str, home: Ints, homes: int, values: Floats, what: str, remedy: str
 ) -> None:
     """Refuse a value that differs within a household."""
-    own = np.zeros(homes + 1)
+    own = np.zeros(homes + 1, dtype=values.dtype)
     own[home] = values
+    if ((own[home] == values) | (home == homes)).all():
+        return
     differs = (home < homes) & ~(np.abs(values - own[home]) <= 1e-12 * np.abs(values))
     if differs.any():
         ids = data[household].take(np.flatnonzero(differs)[np.unique(home[differs], return_index=True)[1]])

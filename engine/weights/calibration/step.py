@@ -113,7 +113,8 @@ class Calibration(WeightingStep):
     def _refit(self, present: Bools, sums: Floats) -> tuple[Floats, dict[int, str]]:
         """Each replicate's factors from its cells' starting weights, and why some replicates have none."""
         declared = self.settings.kind == "declared"
-        factors, findings = np.full((len(sums), self.cells.size + 1), float(declared)), defaultdict(Findings)
+        factors = np.full((len(sums), self.cells.size + 1), float(declared))
+        findings: dict[int, Findings] = defaultdict(Findings)
         if declared and not self.fixes_totals:
             return factors, {}
         groups = list(compress(zip(self.systems, self.targets, self.fits, strict=True), present))
