@@ -26,6 +26,8 @@ from sharestat.engine.design.design import Design
 from sharestat.engine.design.plan import Plan, Stage
 
 _VCE = choice("Robust", "CLuster", "ols", "oim", "analytic", "LINEARized")
+_ANALYTIC_BY_DEFAULT = ("regress", "areg", "reghdfe", "xtreg")
+"""The commands for which Stata reads ``[weight = w]`` as analytic weights; the others take frequencies."""
 
 
 @dataclass(frozen=True)
@@ -162,9 +164,10 @@ def _ordinary_design(session: Session, cmd: Command, rows: Bools) -> Design:
     data, weight = weighted_data(session, cmd, rows)
     kind: Any = cmd.weight.kind if cmd.weight else "pweight"
     if kind == "weight":
-        raise ShareError(
-            "the kind of weight is not stated", "Write pweight, aweight, fweight or iweight.", "["
-        )
+        kind = "aweight" if cmd.declaration.name in _ANALYTIC_BY_DEFAULT else "fweight"
+        session.note(f"({'analytic' if kind == 'aweight' else 'frequency'} weights assumed)")
+        assert cmd.weight is not None
+        return _ordinary_design(session, replace(cmd, weight=replace(cmd.weight, kind=kind)), rows)
     options = cmd.keywords
     vce, cluster = options.get("vce", (None, None))
     if vce and ("robust" in options or "cluster" in options):

@@ -10,18 +10,18 @@ from sharestat.dsl.declarations.argument_kinds import NUMBER, TEXT, number
 from sharestat.dsl.declarations.command_parser import parse_options
 from sharestat.dsl.declarations.declare import Option
 from sharestat.dsl.runtime.session import Session
-from sharestat.dsl.syntax.lists import variable_name
 from sharestat.dsl.syntax.source import Text
 from sharestat.engine.base.errors import ShareError
+from sharestat.engine.terms.grammar import terms_of
 from sharestat.engine.weights.calibration.per_sample import Poststrata, SampleTotals
+from sharestat.engine.weights.calibration.terms import Term
 
-_OPTIONS = [
+TOTALS_OPTIONS = [
     Option("TOTals", "Give the population totals, as in totals(_cons=900 1.sex=400).", TEXT, required=True),
     Option("NOCONStant", "No total for the population size."),
-    Option("ll", "The least ratio of new to old weight.", NUMBER),
-    Option("ul", "The greatest ratio of new to old weight.", NUMBER),
+    Option("ll", "The minimum ratio of new to old weight.", NUMBER),
+    Option("ul", "The maximum ratio of new to old weight.", NUMBER),
 ]
-_FACTOR = re.compile(r"(?:i|i?bn|i?b\d+)\.(\w+)")
 _LEVEL = re.compile(r"(\d+)[bno]*\.(\w+)")
 
 
@@ -36,9 +36,9 @@ def calibration_of(session: Session, settings: Mapping[str, str]) -> Poststrata 
     if not method:
         return None
     try:
-        return _totals(
-            session, method, Text.of(settings.get("calmodel", "")), Text.of(settings.get("calopts", ""))
-        )
+        options = parse_options(Text.of(settings.get("calopts", "")), TOTALS_OPTIONS, method)
+        model = Text.of(settings.get("calmodel", ""))
+        return sample_totals(session, method, model, {option.name: v for option, v in options.items()})
     except ShareError as error:
         raise ShareError(f"in {method}(): {error.cause}", error.remedy, method, kind=error.kind) from None
 
@@ -46,16 +46,14 @@ def calibration_of(session: Session, settings: Mapping[str, str]) -> Poststrata 
 def checked_model(text: Text) -> tuple[str, str]:
     """The variables and the options of ``rake()`` or ``regress()``."""
     model, *options = text.split(",", 1)
-    parse_options(options[0] if options else text[len(text) :], _OPTIONS, "this calibration")
+    parse_options(options[0] if options else text[len(text) :], TOTALS_OPTIONS, "this calibration")
     return model.value, options[0].value
 
 
-def _totals(session: Session, method: str, model: Text, text: Text) -> SampleTotals:
-    options: dict[str, Any] = {o.name: v for o, v in parse_options(text, _OPTIONS, method).items()}
+def sample_totals(session: Session, method: str, model: Text, options: Mapping[str, Any]) -> SampleTotals:
+    """The calibration that Stata's ``rake`` or ``regress`` means, with `TOTALS_OPTIONS`."""
     limits = [options.get(name) for name in ("ll", "ul")]
-    if method == "rake" and limits != [None, None]:
-        raise ShareError("limits are not supported", "Use `calibrate` with bounds().", kind="unsupported")
-    terms = [_term(session, word) for word in model.words()]
+    terms = [str(term) for term in _terms(session, model)]
     given = _named_totals(session, options["totals"])
     size = given.pop("_cons", None)
     if (size is None) != ("noconstant" in options):
@@ -77,22 +75,23 @@ def _totals(session: Session, method: str, model: Text, text: Text) -> SampleTot
         cells=tuple(cells),
         sums=tuple(sums),
         size=size,
-        method="raking" if method == "rake" else "truncated" if bounded else "linear",
+        method="raking" if method == "rake" else "linear",
         bounds=(limits[0] or 0.0, limits[1] or 1e6) if bounded else None,
     )
 
 
-def _term(session: Session, word: Text) -> str:
-    parts = [_FACTOR.fullmatch(part) for part in word.value.split("#")]
-    if all(parts):
-        return "#".join(variable_name(Text.of(part[1]), session.data) for part in parts if part)
-    if len(parts) > 1:
-        raise ShareError(
-            f"the term {word} is not supported",
-            "Cross factors only, as in i.sex#i.agegrp.",
-            kind="unsupported",
-        )
-    return "c." + variable_name(Text.of(word.value.removeprefix("c.")), session.data)
+def _terms(session: Session, model: Text) -> list[Term]:
+    """Here a bare name is numeric, as it is in a model."""
+    terms = []
+    for parts in terms_of(model.value, session.data):
+        if all(part.factor for part in parts):
+            terms.append(Term(tuple(part.variable for part in parts)))
+        elif len(parts) == 1:
+            terms.append(Term(of=parts[0].variable))
+        else:
+            cause = f"the term {'#'.join(part.variable for part in parts)} is not supported"
+            raise ShareError(cause, "Cross factors only, as in i.sex#i.agegrp.", kind="unsupported")
+    return terms
 
 
 def _named_totals(session: Session, text: Text) -> dict[str, float]:

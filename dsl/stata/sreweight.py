@@ -24,9 +24,10 @@ from sharestat.engine.design.design import Design
 from sharestat.engine.design.plan import Plan
 from sharestat.engine.result.result import Result
 from sharestat.engine.weights.calibration.calibrate import calibrate
+from sharestat.engine.weights.calibration.settings import Method
 from sharestat.engine.weights.report import weighting_report
 
-_METHODS = {
+_METHODS: dict[str, Method] = {
     "chi2": "linear",
     "mchi2": "truncated",
     "a": "hellinger",

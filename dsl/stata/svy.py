@@ -6,7 +6,15 @@ from typing import Any
 
 from sharestat.dsl.commands.estimates.appearance import DISPLAY_OPTIONS
 from sharestat.dsl.commands.estimates.estimation import OVER
-from sharestat.dsl.declarations.argument_kinds import INTEGER, NEW_VARIABLE, NUMBER, VARLIST, Kind, optional
+from sharestat.dsl.declarations.argument_kinds import (
+    INTEGER,
+    NAME,
+    NEW_VARIABLE,
+    NUMBER,
+    VARLIST,
+    Kind,
+    optional,
+)
 from sharestat.dsl.declarations.command import Command
 from sharestat.dsl.declarations.command_parser import parse_command, parse_options
 from sharestat.dsl.declarations.declare import Option, command
@@ -15,9 +23,10 @@ from sharestat.dsl.runtime.interpreter import results_of
 from sharestat.dsl.runtime.session import Session
 from sharestat.dsl.runtime.svyset_settings import replicates_of, settings_of
 from sharestat.dsl.stata.svy_expressions import Item, parse_items, replicated
+from sharestat.dsl.stata.svy_results import of_estimates
 from sharestat.dsl.stata.svyset import VCE
 from sharestat.dsl.syntax.source import Text
-from sharestat.engine.base.errors import ShareError
+from sharestat.engine.base.errors import ShareError, unknown
 from sharestat.engine.design.replicates.protocols import ReplicatePlan
 from sharestat.engine.design.replicates.resampling import Resampling
 from sharestat.engine.design.replicates.supplied import ReplicateWeights
@@ -74,6 +83,7 @@ def _method_and_items(text: Text) -> tuple[str | None, list[Item]]:
         Option("vce", "The variance estimator, in place of svyset's.", Kind("vcetype", _method)),
         Option("mse", "Centre replicates at the full sample's estimate."),
         Option("fay", "Fay's factor, in place of svyset's.", NUMBER),
+        Option("Hadamard", "For BRR without replicate weights, the name of a Hadamard matrix.", NAME),
         Option("dof", "Degrees of freedom, in place of the design's.", NUMBER),
         Option("nodots|dots", "Accepted from Stata scripts; replicates print no dots.", optional(INTEGER)),
         *_HANDED_ON,
@@ -98,7 +108,9 @@ def svy(
     changes: dict[str, str] = {name: str(options[name]) for name in ("vce", "mse", "fay") if name in options}
     method, items = cmd.arguments or (None, [])
     changes |= {"vce": method} if method else {}
-    if changes and session.declared:
+    if "hadamard" in options:
+        given = replace(given, changes={"replicates": _from_matrix(session, options["hadamard"], changes)})
+    elif changes and session.declared:
         given = replace(given, changes={"replicates": _replicates(session, changes)})
     inner = cmd.inner
     if items:
@@ -106,7 +118,8 @@ def svy(
             raise ShareError(
                 f"{shown[0]} does not apply to replicated expressions", "Leave it out.", shown[0]
             )
-        return [replicated(session, replace(inner, svy=given), items, options.get("level", session.level))]
+        result = replicated(session, replace(inner, svy=given), items, options.get("level", session.level))
+        return _posted(session, inner, [result])
     for option in (option for option in _HANDED_ON if option in cmd.options):
         if not (own := [o for o in inner.declaration.options if o.name == option.name]):
             if option.idle:
@@ -118,7 +131,35 @@ def svy(
         if option is OVER:  # the command has yet to resolve its options, and ours are resolved
             value = parse_options(cmd.text[:3].standing_for(f"over({' '.join(value)})"), own, "svy")[OVER]
         inner = replace(inner, options={**inner.options, own[0]: value})
-    return results_of(session, replace(inner, svy=given))
+    return _posted(session, inner, results_of(session, replace(inner, svy=given)))
+
+
+def _posted(session: Session, inner: Command, results: list[Result]) -> list[Result]:
+    """The results, after adding their design to ``e()``."""
+    if (
+        results
+        and results[0] is session.estimates
+        and (call := results[0].call)
+        and "design" in call.arguments
+    ):
+        session.estimated |= of_estimates(call.arguments["design"], results[0], settings_of(session.data))
+        session.estimated |= {"cmdname": inner.declaration.name, "command": inner.text.value}
+    return results
+
+
+def _from_matrix(session: Session, name: str, changes: dict[str, str]) -> Resampling:
+    """BRR by a Hadamard matrix of the user's."""
+    settings = settings_of(session.data) | changes
+    if settings.get("vce") != "brr":
+        raise ShareError("hadamard() applies only to BRR", "Write: svy brr, hadamard(H): ...", "hadamard")
+    if name not in session.matrices:
+        raise unknown("matrix", name, session.matrices)
+    session.note(
+        "Strata take the matrix's columns in order, skipping a constant one if they can. If Stata pairs "
+        "them otherwise, standard errors of totals are the same, and others differ slightly."
+    )
+    signs = tuple(map(tuple, session.matrices[name].values.tolist()))
+    return Resampling("brr", fay=float(settings.get("fay") or 0), mse=bool(settings.get("mse")), signs=signs)
 
 
 def _replicates(session: Session, changes: dict[str, str]) -> ReplicatePlan | None:
@@ -195,5 +236,15 @@ def svydescribe(
         "N_strata": result.stats["strata"],
         "N_units": result.stats["units"],
     }
-    session.returned["N_single"] = result.stats["single"]
+    session.returned |= {
+        "N_single": result.stats["single"],
+        "N_miss": int(design.inside.sum()) - int(result.stats["n"]),
+    }
+    if len(result):
+        rows, units = (result.values[name].sum() for name in ("n", "estimate"))
+        session.returned |= {
+            "min": result.values["least"].min(),
+            "mean": rows / units,
+            "max": result.values["most"].max(),
+        }
     return result

@@ -77,7 +77,7 @@ def replicated(session: Session, inner: Command, items: list[Item], level: float
         design = _on_estimation_sample(session, inner, design)
     result = with_replicates(adjusted_for(design, ()), statistic, level=level)
     session.estimates = result
-    session.estimated |= {"cmd": inner.declaration.name, "command": inner.text.value}
+    session.estimated |= {"cmd": inner.declaration.name}
     session.estimated |= {f"exp{k}": i.expression.text.value for k, i in enumerate(items, 1) if i.expression}
     return result
 

@@ -27,6 +27,7 @@ from sharestat.dsl.runtime.svyset_settings import (
     stored,
     with_settings,
 )
+from sharestat.dsl.stata.svy_results import of_settings
 from sharestat.dsl.syntax.lists import Varlist, abbreviates, variable_name
 from sharestat.dsl.syntax.source import Text
 from sharestat.engine.base.errors import ShareError, unknown
@@ -156,7 +157,7 @@ def svyset(session: Session, cmd: Command, **first: Any) -> None:
     for note in doubts:
         session.note(note)
     settings = settings_of(session.data)
-    session.returned = {**settings, "stages": float(settings.get("stages", 0))}
+    session.returned = of_settings(settings)
     if unused := [
         name for method, name in REPLICATE_SETTINGS.items() if name in settings and settings["vce"] != method
     ]:

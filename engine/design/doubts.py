@@ -2,13 +2,25 @@
 
 from __future__ import annotations
 
+import re
+
 import numpy as np
 
-from sharestat.engine.base.errors import counted
+from sharestat.engine.base.arrays import Bools
+from sharestat.engine.base.errors import counted, listing
 from sharestat.engine.base.notes import Note
 from sharestat.engine.data.codes import first_rows
+from sharestat.engine.data.column import level_text
+from sharestat.engine.data.dataset import Dataset
 from sharestat.engine.data.groups import Groups
 from sharestat.engine.design.design import Design
+
+_COUNTRY = ("country", "cntry", "db020", "hb020", "rb020", "pb020")
+"""What SHARE, the ESS and EU-SILC call the country."""
+_NO_ANSWER = re.compile(
+    r"(?i)[-\d.\s]*(refus(al|ed)|(don.?t|do not) know|no answer"
+    r"|not (applicable|available|answered)|missing)\W*"
+)
 
 
 def design_notes(design: Design) -> list[str]:
@@ -24,8 +36,10 @@ def design_notes(design: Design) -> list[str]:
 
 
 def split_psus(design: Design) -> list[str]:
-    """A note on PSU ids that occur in several strata, where they count as different PSUs."""
+    """A note on PSU ids that are in several strata, where they count as different PSUs, or countries."""
     first, stage = design.plan.stages[0], design.stages[0]
+    if across := _across_countries(design):
+        return across
     if not (first.cluster and first.strata):
         return []
     rows = np.flatnonzero(stage.inside)
@@ -42,6 +56,27 @@ def split_psus(design: Design) -> list[str]:
         f"{have} (such as {ids.describe(split[0])}). Each is split into separate PSUs. If it is one place, "
         "that understates standard errors: give it one stratum."
     ]
+
+
+def _across_countries(design: Design) -> list[str]:
+    """A note if a PSU, or else a stratum, has rows of several countries: their ids then start afresh in each."""
+    first, stage = design.plan.stages[0], design.stages[0]
+    for name in (name for name in design.data.names if name.casefold() in _COUNTRY and name not in first.ids):
+        country = design.data[name].factor[0]
+        rows = stage.inside & ~design.data[name].missing
+        for codes, ids, unit in (
+            (stage.unit, first.cluster, "PSU"),
+            (stage.stratum, first.strata, "stratum"),
+        ):
+            own = np.zeros(stage.units, dtype=country.dtype)
+            own[codes[rows]] = country[rows]
+            if ids and (count := len(np.unique(codes[rows & (own[codes] != country)]))):
+                units = counted(count, f"{unit} has", "PSUs have" if unit == "PSU" else "strata have")
+                return [
+                    f"{units} rows of more than one {name}. If ids start afresh in each country, that joins "
+                    f"unrelated units: make {name} a part of the strata, as in strata({' '.join([name, *first.strata])})."
+                ]
+    return []
 
 
 def idle_units(design: Design) -> int:
@@ -61,6 +96,24 @@ def still_counted(design: Design) -> str:
         f" They still count in the design, as {units} with a total of zero, which adds to the degrees of "
         "freedom and to the variance of totals. Drop them if they are no part of the sample."
     )
+
+
+def answer_codes(data: Dataset, name: str, rows: Bools) -> list[str]:
+    """A note if codes whose labels say that there was no answer, such as 88, enter an estimate as values."""
+    column = data[name]
+    labels = column.meta.value_labels
+    codes = [
+        code for code, text in labels.items() if not isinstance(code, str) and _NO_ANSWER.fullmatch(text)
+    ]
+    if not codes or column.is_string or not (used := np.isin(column.values, codes) & rows).any():
+        return []
+    found = np.unique(column.values[used]).tolist()
+    words = listing(f"{level_text(code)} ({labels[code]})" for code in found)
+    text = (
+        f"{name} is {words} in {counted(used.sum(), 'row')}, and these count as values. To leave "
+        f"them out, make them missing first: mvdecode {name}, mv({' '.join(map(level_text, found))})"
+    )
+    return [Note(text, "answer codes", name)]
 
 
 def _weightless(design: Design) -> list[str]:

@@ -14,7 +14,7 @@ from sharestat.engine.base.notes import Note
 from sharestat.engine.data.codes import distinct, run_starts
 from sharestat.engine.data.groups import Groups
 from sharestat.engine.design.design import Design
-from sharestat.engine.design.doubts import still_counted
+from sharestat.engine.design.doubts import answer_codes, still_counted
 
 _PROBED_ROWS = 5_000
 
@@ -154,6 +154,7 @@ def select(
     if len(empty := np.flatnonzero(groups.counts == 0)):
         where = listing(map(groups.describe, empty), 5)
         notes.append(Note(f"No estimate, for lack of usable rows: {where}.", "empty groups", where))
+    notes += [note for name in dict.fromkeys(variables) for note in answer_codes(data, name, rows)]
     return Sample(design, rows, groups, tuple(notes))
 
 

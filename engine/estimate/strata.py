@@ -13,7 +13,7 @@ from sharestat.engine.result.recording import recorded
 from sharestat.engine.result.result import Layout, Result, labels_of
 
 _HEADERS = {
-    "estimate": "Units", "n": "Rows", "least": "Least rows per unit", "mean": "Mean", "most": "Most",
+    "estimate": "Units", "n": "Rows", "least": "Minimum rows per unit", "mean": "Mean", "most": "Maximum",
     "units": "Units", "single": "Strata with one unit",
 }  # fmt: skip
 

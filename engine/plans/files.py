@@ -82,7 +82,7 @@ def write_plan(plan: Plan, path: str | Path, *, replace: bool = False) -> None:
     content |= {"stages": stages, "singleunit": plan.singleunit, "df": _stored(plan.df)}
     if isinstance(replicates := plan.replicates, ReplicateWeights | Resampling):
         key = "resampling" if isinstance(replicates, Resampling) else "replicate_weights"
-        names = [field.name for field in dataclasses.fields(replicates) if field.name != "scheme"]
+        names = [field.name for field in dataclasses.fields(replicates) if field.repr]
         content[key] = {name: _stored(getattr(replicates, name)) for name in names}
     content |= {"adjustments": steps} if steps else {}
     text = json.dumps(content, indent=2, ensure_ascii=False, default=lambda number: number.item())

@@ -26,9 +26,9 @@ from sharestat.engine.weights.weighting_step import groups_in, rows_asked, steps
 Names = str | Sequence[str]
 RATIO_QUANTILES = {"ratio_min": 0, "ratio_p5": 0.05, "ratio_median": 0.5, "ratio_p95": 0.95, "ratio_max": 1}
 _HEADINGS = {
-    "min": "Least weight", "max": "Greatest weight", "estimate": "Kish deff", "deff": "Kish deff",
-    "n_eff": "Effective n", "ratio_min": "Least ratio", "ratio_median": "Median ratio",
-    "ratio_max": "Greatest ratio", "mean": "Mean weight",
+    "min": "Minimum weight", "max": "Maximum weight", "estimate": "Kish deff", "deff": "Kish deff",
+    "n_eff": "Effective n", "ratio_min": "Minimum ratio", "ratio_median": "Median ratio",
+    "ratio_max": "Maximum ratio", "mean": "Mean weight",
 }  # fmt: skip
 
 

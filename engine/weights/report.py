@@ -24,9 +24,9 @@ from sharestat.engine.weights.weighting_step import WeightingStep, steps_of
 
 HEADINGS = {
     "scale": "Scale", "lower": "Lower bound", "upper": "Upper bound", "feasible": "Pairs feasible",
-    "ratio_min": "Least ratio", "ratio_max": "Greatest ratio", "estimate": "SD of weights",
+    "ratio_min": "Minimum ratio", "ratio_max": "Maximum ratio", "estimate": "SD of weights",
     "sampled": "Sampled", "rate": "Response rate", "raised": "At lower limit", "cut": "At upper limit",
-    "min": "Least weight", "max": "Greatest weight", "deff_before": "Deff before", "deff": "Kish deff",
+    "min": "Minimum weight", "max": "Maximum weight", "deff_before": "Deff before", "deff": "Kish deff",
     "persons": "Persons", "ineligible": "Not eligible", "no_weight": "No starting weight",
     "incomplete": "Missing a variable",
 }  # fmt: skip

@@ -10,7 +10,7 @@ from sharestat.engine.data.dataset import Dataset, names_of
 from sharestat.engine.data.groups import Groups
 from sharestat.engine.design.design import Design
 from sharestat.engine.weights.calibration.calibrate import calibrated
-from sharestat.engine.weights.calibration.settings import Settings, bound_pairs, checked_limits
+from sharestat.engine.weights.calibration.settings import LimitUnit, Settings, bound_pairs, checked_limits
 from sharestat.engine.weights.calibration.step import last_calibration
 from sharestat.engine.weights.calibration.terms import Term
 from sharestat.engine.weights.weighting_step import groups_in, starting_weights
@@ -22,7 +22,7 @@ def trim(
     generate: str = "trimmed",
     lower: float | None = None,
     upper: float | None = None,
-    unit: str = "weight",
+    unit: LimitUnit = "weight",
     by: str | Sequence[str] = (),
     margins: bool = False,
 ) -> Design:
@@ -31,6 +31,7 @@ def trim(
     ``unit`` says what the limits are: a ``weight``, a multiple of the group's ``mean`` or ``median`` weight,
     or a ``percentile``. With ``margins``, c is a raking factor that keeps all margins of the last
     calibration, in its groups. No weight ends beyond a limit. Every row is trimmed, whatever the domain.
+    ``by`` names the groups, and ``generate`` the new weight.
     """
     start = starting_weights(design)
     design.data.require_new(generate)

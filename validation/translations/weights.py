@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from sharestat.engine.data.column import Column, Level
-from sharestat.engine.data.dataset import Dataset
+from sharestat.engine.data.dataset import HIDDEN, Dataset
 from sharestat.engine.design.design import Design
 from sharestat.engine.weights.calibration.equations import group_keys
 from sharestat.engine.weights.calibration.step import Calibration
@@ -43,7 +43,7 @@ def report(r: RScript, design: Design) -> Code:
     return call(
         "check_response" if isinstance(step, Nonresponse) else "check_calibration",
         step_code(r, step),
-        term=step.name,
+        term=step.name.lstrip(HIDDEN),
     )
 
 

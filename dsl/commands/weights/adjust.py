@@ -70,8 +70,8 @@ def nonresponse(session: Session, cmd: Command, **options: Any) -> Result:
     "trim, upper(2) unit(median) by(country) generate(tw)",
     options=[
         GENERATE,
-        Option("LOWer", "The least weight.", NUMBER),
-        Option("UPper", "The greatest weight.", NUMBER),
+        Option("LOWer", "The minimum weight.", NUMBER),
+        Option("UPper", "The maximum weight.", NUMBER),
         Option(
             "unit",
             "The limits are weights (the default), multiples of the mean or median, or percentiles.",

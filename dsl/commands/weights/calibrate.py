@@ -109,7 +109,7 @@ def adopted(session: Session, design: Design) -> Result:
         Option("UPper", "The upper bounds of a grid of your own.", NUMLIST),
         Option("scale", "First scale the weights to the population size, as bounds(grid) does."),
         Option(
-            "LIMits", "The least and the greatest weight; a full stop for no limit.", Kind("min max", numlist)
+            "LIMits", "The minimum and maximum weight; a full stop for no limit.", Kind("min max", numlist)
         ),
         Option("merge", "Join levels with fewer respondents than this to their neighbours.", INTEGER),
         Option("partial", "Leave a term out in the groups that have no margins for it."),

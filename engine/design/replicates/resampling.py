@@ -48,6 +48,8 @@ class Resampling:
     mse: bool = False
     within_strata: bool = False
     """Whether the jackknife centres its replicates within strata, as Stata's does."""
+    signs: tuple[tuple[float, ...], ...] | None = field(default=None, repr=False)
+    """For BRR, a Hadamard matrix to use in place of ours."""
     scheme: Scheme | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
@@ -112,7 +114,9 @@ class Resampling:
         if self.method == "jackknife":
             return Jackknife(units)
         if self.method == "brr":
-            return HalfSamples(units, self.reps, self.fay, self.seed)
+            return HalfSamples(
+                units, self.reps, self.fay, self.seed, np.array(self.signs) if self.signs else None
+            )
         return Bootstrap(units, self.reps or _BOOTSTRAP_REPS, self.seed)
 
     def bind(self, design: Design) -> Replication:

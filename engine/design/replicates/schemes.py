@@ -123,12 +123,19 @@ class HalfSamples(Scheme):
     A stratum of more than two PSUs is halved at random.
     """
 
-    def __init__(self, units: Units, reps: int | None, fay: float, seed: int) -> None:
+    def __init__(
+        self, units: Units, reps: int | None, fay: float, seed: int, signs: Floats | None = None
+    ) -> None:
         self.units, strata = units, int(units.varying.sum())
-        order = hadamard_order(min(reps or strata + 1, 100_000))
+        order = hadamard_order(min(reps or strata + 1, 100_000)) if signs is None else len(signs)
         _require_room(order, order)
-        self.signs = hadamard(order)
-        self.column = np.where(units.varying, 1 + (np.cumsum(units.varying) - 1) % (order - 1), 0)[
+        self.signs = hadamard(order) if signs is None else _checked(signs, strata)
+        usable = (
+            np.arange(order)
+            if order == strata and signs is not None
+            else np.flatnonzero(np.ptp(self.signs, axis=0))
+        )
+        self.column = np.where(units.varying, usable[(np.cumsum(units.varying) - 1) % len(usable)], 0)[
             units.stratum
         ]
         n = units.sampled[units.stratum]
@@ -201,6 +208,20 @@ class PoissonBootstrap(Bootstrap):
         self._base = 1 - self._per_draw
         self.scales = np.full(reps, 1 / (reps - 1))
         self.df = float(min((units.sampled - 1).sum(), reps - 1))
+
+
+def _checked(signs: Floats, strata: int) -> Ints:
+    order = len(signs)
+    if signs.shape != (order, order) or not (
+        (np.abs(signs) == 1).all() and (signs.T @ signs == order * np.eye(order)).all()
+    ):
+        remedy = "It must be square, hold only 1 and -1, and have orthogonal columns."
+        raise ShareError("this is not a Hadamard matrix", remedy, "hadamard")
+    if order < max(strata, 2):
+        raise ShareError(
+            f"the matrix has {order} columns for {strata} strata", "Give a larger one.", "hadamard"
+        )
+    return signs.astype(np.int8)
 
 
 def _require_room(reps: int, width: int) -> None:

@@ -85,7 +85,7 @@ def calibrate(
     if all_members and household is None:
         raise ShareError("allmembers applies only to households", "Add household(), or leave it out.")
     if merge < 0:
-        raise ShareError("merge() is negative", "Give the least number of respondents in a cell.", "merge")
+        raise ShareError("merge() is negative", "Give the minimum number of respondents in a cell.", "merge")
     method = cut_off(method, bounds, lower, upper)
     pairs, standard = bound_pairs(method, bounds, lower, upper)
     settings = Settings(
