@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from typing import Any
 
 from sharestat.dsl.declarations.command import Command
 from sharestat.dsl.expressions.evaluate import Scope
@@ -17,11 +18,13 @@ from sharestat.dsl.syntax.source import Text
 from sharestat.engine.base.errors import ShareError
 from sharestat.engine.design.design import Design
 from sharestat.engine.design.sample import adjusted_for
-from sharestat.engine.estimate.any_statistic import with_replicates
+from sharestat.engine.estimate.any_statistic import OfEstimates, with_replicates
+from sharestat.engine.postestimation.combinations import scalars_for
 from sharestat.engine.result.result import Result
 
 _WEIGHT = "__svy_weight"
 _NAMED = re.compile(r"\s*([^\W\d]\w*)\s*(?:=(?!=)|:)")
+_OTHER_RESULTS = re.compile(r"\b(?:[er]\(|_se\[)")
 _EVERY = ("_b", "_se")
 
 
@@ -73,23 +76,43 @@ def replicated(session: Session, inner: Command, items: list[Item], level: float
             _run(session, inner, own)
             return {name: value for item in items for name, value in _values(session, item).items()}
 
-    if inner.declaration.estimation and design.conventions.incomplete_rows == "leave":
-        design = _on_estimation_sample(session, inner, design)
-    result = with_replicates(adjusted_for(design, ()), statistic, level=level)
+    function: Callable[[Design], Any] = statistic
+    if inner.declaration.estimation:
+        with _aside(session):
+            plain = results_of(session, replace(inner, design=design.with_plan(replicates=None)))
+            if plain:
+                design, function = (
+                    _on_its_sample(design, plain[0]),
+                    _traced(session, statistic, plain[0], items),
+                )
+    result = with_replicates(adjusted_for(design, ()), function, level=level)
     session.estimates = result
     session.estimated |= {"cmd": inner.declaration.name}
     session.estimated |= {f"exp{k}": i.expression.text.value for k, i in enumerate(items, 1) if i.expression}
     return result
 
 
-def _on_estimation_sample(session: Session, inner: Command, design: Design) -> Design:
-    """As in Stata, the rows that the command cannot use leave the design before it is replicated."""
-    with _aside(session):
-        results = results_of(session, replace(inner, design=design.with_plan(replicates=None)))
-    joint = results[0].joint if results else None
-    if design.domain is not None or joint is None or joint.used is None:
+def _on_its_sample(design: Design, plain: Result) -> Design:
+    """In Stata, the rows that the command cannot use leave the design before it is replicated."""
+    if design.conventions.incomplete_rows == "stay" or not (plain.joint and plain.joint.used):
         return design
-    return design.restrict(joint.used())
+    used = plain.joint.used()
+    return design.restrict(used if design.domain is None else used | ~design.domain)
+
+
+def _traced(
+    session: Session, statistic: Callable[[Design], Any], plain: Result, items: list[Item]
+) -> Callable[[Design], Any]:
+    """The statistic, with what R needs to repeat it if it reads only ``_b[]`` and constants."""
+    texts = {item.name: item.expression.text.value for item in items if item.expression}
+    if len(texts) < len(items) or plain.call is None or any(map(_OTHER_RESULTS.search, texts.values())):
+        return statistic
+    try:
+        return OfEstimates(
+            statistic, plain.call, texts, scalars_for([f"({t})" for t in texts.values()], plain, session)
+        )
+    except ShareError:  # such as a variable's value, which nlcom does not read
+        return statistic
 
 
 def _run(session: Session, inner: Command, design: Design) -> None:

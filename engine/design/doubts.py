@@ -59,7 +59,7 @@ def split_psus(design: Design) -> list[str]:
 
 
 def _across_countries(design: Design) -> list[str]:
-    """A note if a PSU, or else a stratum, has rows of several countries: their ids then start afresh in each."""
+    """A note if a PSU, or else a stratum, has rows of several countries."""
     first, stage = design.plan.stages[0], design.stages[0]
     for name in (name for name in design.data.names if name.casefold() in _COUNTRY and name not in first.ids):
         country = design.data[name].factor[0]
@@ -74,7 +74,7 @@ def _across_countries(design: Design) -> list[str]:
                 units = counted(count, f"{unit} has", "PSUs have" if unit == "PSU" else "strata have")
                 return [
                     f"{units} rows of more than one {name}. If ids start afresh in each country, that joins "
-                    f"unrelated units: make {name} a part of the strata, as in strata({' '.join([name, *first.strata])})."
+                    f"unrelated units: write strata({' '.join([name, *first.strata])})."
                 ]
     return []
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,9 +17,22 @@ from sharestat.engine.design.estimator import estimator
 from sharestat.engine.design.sample import select
 from sharestat.engine.design.variance.scores import Statistic
 from sharestat.engine.estimate.reporting import Rows, report
-from sharestat.engine.result.result import Result
+from sharestat.engine.result.result import Call, Result
 
 _RETURNS = "Return a number, a sequence, dictionary or Series of numbers, or a Result."
+
+
+@dataclass(frozen=True, eq=False)
+class OfEstimates:
+    """A statistic that is known to be some expressions in an estimator's estimates, so that R can repeat it."""
+
+    compute: Callable[[Design], Any]
+    call: Call
+    expressions: Mapping[str, str]
+    scalars: Mapping[str, float]
+
+    def __call__(self, design: Design) -> Any:
+        return self.compute(design)
 
 
 @estimator

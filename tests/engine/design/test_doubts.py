@@ -98,3 +98,18 @@ def test_spss_tables_keep_missing_answers_in_the_design(survey, agrees):
     assert table.stats["df"] == 30
     assert table.values["se"] == pytest.approx(tabulate(plain, "educ").values["se"])
     agrees(table)
+
+
+def test_an_ess_release_gets_its_notes(run, agrees):
+    run("sysuse ess_release\nmerge 1:1 cntry idno using sysuse:ess_sddf, assert(match)")
+    run("csplan, weight(dweight) strata(stratum) cluster(psu)")
+    assert "write strata(cntry stratum)" in run.session.entries[-1].notes[0]
+    run("csplan, weight(dweight) strata(cntry stratum) cluster(psu) singleunit(centered)")
+    assert "11 PSU ids" in run.session.entries[-1].notes[0]
+    assert "answer codes" in kinds(run("mean ppltrst").last)
+    decoded = run("mvdecode ppltrst, mv(77 88 99)\nmean ppltrst").last
+    agrees(decoded)
+    run("sysuse ess, clear\ncsplan, weight(dweight)\nmean ppltrst")
+    assert "answer codes" not in kinds(decoded) and decoded.values["estimate"] == pytest.approx(
+        run.last.values["estimate"]
+    )

@@ -50,3 +50,11 @@ def test_expressions_after_other_commands_and_programs(run, survey, design):
     )
     assert run.results[-2].values["se"] == pytest.approx(ratio(design, "x", "age").values["se"])
     assert len(run.results) == 3 and "__svy_weight" not in run.frame
+
+
+def test_expressions_agree_with_r(run, survey, agrees):
+    run("svyset psu [pw=w], strata(country)\nscalar k = 2", survey)
+    run("svy jackknife a=ln(_b[y]) b=(k * _b[x] - _b[y]), subpop(if age > 40): mean y x")
+    domain = run.last
+    run("csplan, weight(w) cluster(psu)\nsvy jackknife (peak: -_b[x] / _b[age]): regress y x age")
+    agrees(domain, run.last)

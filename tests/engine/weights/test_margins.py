@@ -88,3 +88,55 @@ def test_several_tables_and_a_note_on_unused_rows():
 def test_faults_are_named(tmp_path, text, options, words):
     with pytest.raises(ShareError, match=words):
         read(tmp_path, text, **options)
+
+
+@pytest.fixture
+def encoded(run):
+    """As `encode` leaves the texts 1 to 11: the code 2 is labelled 10."""
+    return run(
+        "set obs 22\ngenerate text = string(mod(_n, 11) + 1)\nencode text, generate(region)\ncsplan, df(9)"
+    )
+
+
+def test_levels_that_fit_both_ways_need_a_choice(encoded, tmp_path):
+    (tmp_path / "m.csv").write_text("region,total\n" + "".join(f"{k},{10 * k}\n" for k in range(1, 12)))
+    command = "calibrate region using m.csv, method(raking) generate(w)"
+    assert "match(labels)" in encoded.refusal(command)
+    encoded(f"{command} match(labels)\nassert abs(w - 5 * real(text)) < 1e-6\ndrop w\ncsplan, df(9)")
+    encoded(f"{command} match(codes)\nassert abs(w - 5 * region) < 1e-6")
+
+
+def test_poststrata_go_by_codes_whatever_the_labels(encoded):
+    encoded("generate size = 10 * region\nsvyset, poststrata(region) postweight(size)\nsvy: total region")
+    assert encoded.last.values["estimate"] == pytest.approx([10 * sum(k * k for k in range(1, 12))])
+
+
+def test_labelled_margins_find_the_sexes_by_meaning(run):
+    run(
+        'input sex total\n1 30\n2 10\nend\nlabel define a 1 "Female" 2 "Male"\nlabel values sex a\nsave m.dta'
+    )
+    run('replace total = 1\nlabel define b 1 "Men" 2 "Women"\nlabel values sex b\nrename total one')
+    run("calibrate sex using m.dta, method(linear) generate(w)")
+    assert run.frame.w.tolist() == pytest.approx([10, 30])
+
+
+def test_margins_as_a_dictionary(survey):
+    from sharestat.engine import Design, calibrate, total
+
+    design = Design(survey, weight="w")
+    sizes = {"AT": {1: 4000, 2: 5000}, "BE": {1: 7000, 2: 6000}}
+    series = pd.Series({(sex, c): n for c, own in sizes.items() for sex, n in own.items()})
+    for margins in (sizes, series.rename_axis(["sex", "country"])):
+        given = {"sex": margins, "c.x": {"AT": 70_000, "BE": 99_000}}
+        weighted = calibrate(design, "sex c.x", given, by="country", method="linear")
+        assert total(weighted, "x", over="country").values["estimate"] == pytest.approx([70_000, 99_000])
+        assert weighted.weights[(survey.sex == 2) & (survey.country == "AT")].sum() == pytest.approx(5000)
+    with pytest.raises(ShareError, match="has 1 level, and needs 2"):
+        calibrate(design, "sex", {"sex": {1: 5, 2: 6}}, by="country")
+
+
+def test_a_point_in_tab_separated_totals_is_refused(run, survey, tmp_path):
+    (tmp_path / "m.txt").write_text("sex\ttotal\n1\t685.340\n2\t702.115\n")
+    command = "calibrate sex using m.txt, generate(cw) method(linear)"
+    assert "decimal(comma)" in run.refusal(command, survey)
+    assert run(f"{command} decimal(comma)").frame.cw.sum() == pytest.approx(685_340 + 702_115)
