@@ -24,7 +24,7 @@ _RETURNS = "Return a number, a sequence, dictionary or Series of numbers, or a R
 
 @dataclass(frozen=True, eq=False)
 class OfEstimates:
-    """A statistic that is known to be some expressions in an estimator's estimates, so that R can repeat it."""
+    """A statistic that is some expressions in an estimator's estimates, so that R can repeat it."""
 
     compute: Callable[[Design], Any]
     call: Call
