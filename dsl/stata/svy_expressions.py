@@ -72,13 +72,13 @@ def replicated(session: Session, inner: Command, items: list[Item], level: float
     design = design_for(session, inner.resolved(session))
 
     def statistic(own: Design) -> dict[str, float]:
-        with _aside(session):
+        with aside(session):
             _run(session, inner, own)
-            return {name: value for item in items for name, value in _values(session, item).items()}
+            return {name: value for item in items for name, value in item_values(session, item).items()}
 
     function: Callable[[Design], Any] = statistic
     if inner.declaration.estimation:
-        with _aside(session):
+        with aside(session):
             plain = results_of(session, replace(inner, design=design.with_plan(replicates=None)))
             if plain:
                 design, function = (
@@ -128,7 +128,8 @@ def _run(session: Session, inner: Command, design: Design) -> None:
     results_of(session, parsed(session, Text.join([head, weight, *options])))
 
 
-def _values(session: Session, item: Item) -> dict[str, float]:
+def item_values(session: Session, item: Item) -> dict[str, float]:
+    """The values of one item after a command, by name."""
     if item.expression:
         scope = Scope(session)
         value = scope.first(scope.value(item.expression))
@@ -143,7 +144,7 @@ def _values(session: Session, item: Item) -> dict[str, float]:
 
 
 @contextmanager
-def _aside(session: Session) -> Iterator[None]:
+def aside(session: Session) -> Iterator[None]:
     """Run commands that print and record nothing, and leave the data as they were."""
     before, quiet, entries = session.snapshot, session.quiet, len(session.entries)
     session.quiet = True

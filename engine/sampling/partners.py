@@ -10,8 +10,11 @@ from sharestat.engine.sampling import stages
 
 
 def has_chances(data: Dataset) -> bool:
-    """Whether the draws kept the rows that they passed over, with the probability that each had."""
-    return any(f"pdraw{k}" in data for k in range(1, stages.stage_count(data) + 1))
+    """Whether every draw kept the rows that it passed over, with their probability, and none came later."""
+    each, records = range(1, stages.stage_count(data) + 1), stages.records(data)
+    if not each or not all(f"pdraw{k}" in data for k in each):
+        return False
+    return not records or data["strat1"].missing.sum() <= records[-1]["gross"]["undrawn"]
 
 
 def chances(data: Dataset) -> list[Floats]:

@@ -66,3 +66,9 @@ def test_blank_ids_are_single_in_every_command(run, register, agrees):
     assert run.last.stats["n"] == 120 + 80
     run("draw, rate(.5) cluster(couple)")
     assert run.frame.unit1.nunique() == 140 and "taken as single" in run.last.notes[0]
+
+
+def test_partners_who_were_added_later_get_no_guess(run, register):
+    run("save register.dta\ndraw, n(100) flag(taken)\nkeep if taken", register.assign(id=np.arange(400)))
+    run("merge 1:1 id using register.dta\ninclprob, household(couple) generate(pi)")
+    assert run.frame.pi[run.frame.prob1.isna()].isna().all() and "flag()" in run.last.notes[0]
