@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sharestat.dsl.commands.files.use_and_save import store
-from sharestat.dsl.commands.imputation.common import Bracket, keep, whole_design
+from sharestat.dsl.commands.imputation.common import Bracket, keep, terms, whole_design
 from sharestat.dsl.commands.imputation.impute import (
     MODEL_OPTIONS,
     Equation,
@@ -109,9 +109,7 @@ def mi_impute(session: Session, cmd: Command, *, add: int = 0, replace: bool = F
         if options["rseed"] < 0:
             raise ShareError("the seed is negative", "Give a whole number of 0 or more.", "rseed")
         session.seed, session.random = options["rseed"], np.random.default_rng(options["rseed"])
-    imputed = [
-        name for model in models_of(session, cmd, specification)[0] for name in names_of(model.variables)
-    ]
+    imputed = [name for model in models_of(session, cmd, specification) for name in names_of(model.variables)]
     if strangers := [name for name in imputed if name not in registered]:
         remedy = f"Run: mi register imputed {' '.join(strangers)}"
         raise ShareError(f"{strangers[0]} is not registered as imputed", remedy, strangers[0])
@@ -120,11 +118,11 @@ def mi_impute(session: Session, cmd: Command, *, add: int = 0, replace: bool = F
     stack = Stack.extended(whole_design(session), add) if add else None
     if stack and replace:
         session.data, stack = stack.after.data, None
-    models, names = models_of(session, cmd, specification)
+    models = models_of(session, cmd, specification)
     outcome = chained_equations.impute(
         stack or whole_design(session),
         _in_order(session.data, models, kind, options),
-        names.terms(specification.predictors),
+        terms(specification.predictors),
         iterations=options.get("burnin", 10) if kind == "chained" else 1,
         by=options.get("by", ()),
         where=session.rows(cmd, session.groups(cmd)),

@@ -10,6 +10,9 @@ import numpy as np
 from sharestat.engine.base.arrays import Floats, divide
 from sharestat.engine.base.errors import ShareError, counted, listing
 from sharestat.engine.data.column import Level
+from sharestat.engine.data.dataset import Dataset
+from sharestat.engine.data.groups import Groups
+from sharestat.engine.describe.distribution import Ranking
 from sharestat.engine.result.recording import recorded
 from sharestat.engine.result.result import Layout, Result
 
@@ -29,6 +32,41 @@ class Traces:
     burnin: int
     spreads: Floats = field(default_factory=lambda: np.empty(0))
     """The standard deviations, by series, chain and round."""
+
+
+class Tracer:
+    """Takes the imputed values of some series after each round, and sums up many rounds at a time."""
+
+    def __init__(self, sizes: Sequence[int]) -> None:
+        self._count, self._series = len(sizes), np.repeat(np.arange(len(sizes)), sizes)
+        self._waiting: list[Floats] = []
+        self._done: list[Floats] = []
+
+    def add(self, values: Sequence[Floats]) -> None:
+        if self._count:
+            self._waiting.append(np.concatenate(values))
+        if len(self._waiting) * len(self._series) > 100_000:
+            self._sum_up()
+
+    def statistics(self) -> Floats:
+        """By series and round: the mean, median, 90th percentile and standard deviation."""
+        self._sum_up()
+        return np.concatenate(self._done).swapaxes(0, 1) if self._done else np.empty((0, 0, 4))
+
+    def _sum_up(self) -> None:
+        if not self._waiting:
+            return
+        values, size = np.concatenate(self._waiting), len(self._waiting) * self._count
+        codes = (np.arange(0, size, self._count)[:, None] + self._series).ravel()
+        groups = Groups(Dataset(rows=len(values)), (), np.where(np.isnan(values), size, codes), size)
+        mean = divide(groups.sum(values), groups.counts)
+        sd = np.sqrt(
+            divide(groups.sum((values - groups.spread(mean)) ** 2), np.maximum(groups.counts - 1, 0))
+        )
+        distribution = Ranking(values, groups).under(None)
+        columns = [mean, distribution.quantile(0.5, "hf7"), distribution.quantile(0.9, "hf7"), sd]
+        self._done.append(np.stack(columns, axis=1).reshape(-1, self._count, 4))
+        self._waiting = []
 
 
 def trace_table(traces: Traces) -> Result:

@@ -32,7 +32,7 @@ def truncated_normal(rng: Generator, mean: Floats, sd: float, low: Floats, high:
     return np.clip(draws, low, high)
 
 
-def category(rng: Generator, probabilities: Floats, allowed: Bools) -> Ints:
+def category(rng: Generator, probabilities: Floats, allowed: Bools | bool) -> Ints:
     """One category for each column of ``probabilities``, among those that are allowed."""
     cumulative = np.cumsum(np.maximum(probabilities, 1e-300) * allowed, axis=0)
     return (cumulative < (1 - rng.random(cumulative.shape[1])) * cumulative[-1]).sum(axis=0)
@@ -110,4 +110,31 @@ def class_donors(
         points = running[start] + rng.random(len(start)) * (running[stop] - running[start])
         places = np.clip(np.searchsorted(running, points, "right") - 1, start, stop - 1)
         chosen[waiting], used[waiting] = donors[order[places]], number
+    return chosen, used
+
+
+def joint_donors(
+    rng: Generator,
+    classings: Sequence[Ints],
+    donors: Ints,
+    recipients: Ints,
+    minimum: Sequence[int],
+    weights: Floats,
+    gaps: Bools,
+    real: Bools,
+) -> tuple[Ints, Ints]:
+    """`class_donors` for several variables at once. ``gaps`` and ``real`` have a row for each variable, and
+    like ``weights`` an entry for every row of the data.
+
+    A recipient that lacks them all can take any donor, with its inapplicable values. Any other needs one
+    with real values of what it lacks.
+    """
+    chosen, used = np.full((2, len(recipients)), -1)
+    patterns, pattern_of = np.unique(gaps[:, recipients], axis=1, return_inverse=True)
+    for number, lacks in enumerate(patterns.T):
+        own = pattern_of.ravel() == number
+        usable = donors if lacks.all() else donors[real[lacks][:, donors].all(axis=0)]
+        chosen[own], used[own] = class_donors(
+            rng, classings, usable, recipients[own], minimum, weights=weights[usable]
+        )
     return chosen, used

@@ -1,16 +1,18 @@
 """Which missing values are to be imputed, and SHARE's flags that record what was done."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from enum import IntEnum
 
 import numpy as np
 
-from sharestat.engine.base.arrays import Bools, Floats
-from sharestat.engine.base.errors import ShareError, counted, listing
+from sharestat.engine.base.arrays import Array, Bools, Floats
+from sharestat.engine.base.errors import ShareError, listing
 from sharestat.engine.data.column import Column, Level, Meta, level_text
 from sharestat.engine.data.dataset import Dataset
 from sharestat.engine.data.missing import name_tag, tag_name, tags
+from sharestat.engine.data.narrow import SIGNED_BYTES, Narrow
 
 
 class Flag(IntEnum):
@@ -34,6 +36,8 @@ class Flag(IntEnum):
 LABELS: dict[Level, str] = {
     float(flag): flag.name.capitalize().replace("_", " ").replace("Imputed ", "Imputed: ") for flag in Flag
 }
+_NONE = 0
+"""Stands for a missing flag while flags are bytes."""
 _NONRESPONSE = re.compile(
     r"refus|(don.?t|do not) know|no (answer|response)|not (yet )?(answered|coded|codable)|unanswered"
     r"|implausible|uncodable|non.?response",
@@ -62,30 +66,71 @@ def nonresponse(column: Column, missing: Sequence[str] | None) -> Bools:
     return np.isin(found, [0, *kinds])
 
 
-def notes_on_missing(data: Dataset, names: Sequence[str], missing: Sequence[str] | None) -> list[str]:
-    """What is being made of extended missing values, and a warning about codes that pass for numbers."""
-    notes, taken, left = list[str](), list[str](), list[str]()
-    for name in (name for name in names if name in data and not data[name].is_string):
-        column, asked = data[name], nonresponse(data[name], missing)
-        special = tags(column.values) > 0
-        for rows, said in ((special & asked, taken), (special & ~asked, left)):
-            if rows.any():
-                said.append(f"{name} ({' '.join(map(tag_name, np.unique(tags(column.values[rows]))))})")
-        suspects = [key for key, text in column.meta.value_labels.items() if _ANY_MISSING.search(text)]
-        codes = [
-            -9999992.0,
-            -9999991.0,
-            *[-99.0] * bool(was_skipped(data, name).any()),
-            *(key for key in suspects if not isinstance(key, str)),
-        ]
-        if len(found := column.values[np.isin(column.values, codes)]):
-            notes.append(
-                f"In {counted(len(found), 'row')}, {name} is {listing(map(level_text, np.unique(found)))}, "
-                "which looks like a missing-value code but counts as observed. "
-                "Run `sharemissing` or `mvdecode` first."
-            )
-    notes += [f"Taken for non-response, and imputed: {listing(taken)}."] * bool(taken)
-    return notes + [f"Taken for inapplicable, and not imputed: {listing(left)}. See missing()."] * bool(left)
+@dataclass(frozen=True)
+class Gaps:
+    """Which missing values are non-response, where no condition says to whom a question applies."""
+
+    kinds: Sequence[str] | None = None
+    """As for `nonresponse`."""
+    notasked: bool = False
+    """Whether ``.`` means that the question was not put, as it does in SHARE's modules."""
+
+    def of(self, data: Dataset, name: str) -> Bools:
+        gaps = nonresponse(data[name], self.kinds) & ~was_skipped(data, name)
+        return gaps & ~_blank(data[name]) if self.notasked else gaps
+
+
+def _blank(column: Column) -> Bools:
+    return column.values == "" if column.is_string else tags(column.values) == 0
+
+
+def notes_on_missing(
+    data: Dataset, done: Mapping[str, Array], free: Sequence[str], amounts: Sequence[str], gaps: Gaps
+) -> list[str]:
+    """What was made of each kind of missing value, and a warning about codes that pass for numbers.
+
+    ``data`` are those before imputing, and ``done`` the new flags. The ``free`` variables have no condition,
+    and ``amounts`` have an ownership question.
+    """
+    notes, taken, left, blanks = list[str](), list[str](), list[str](), list[str]()
+    coded = "mergeid" in data
+    for name in (name for name in done if name in data and not data[name].is_string):
+        column, rows = data[name], np.flatnonzero(data[name].missing)
+        lacking, flags = column.take(rows), done[name][rows]
+        kinds, asked = tags(lacking.values), nonresponse(lacking, gaps.kinds)
+        imputed = (flags > Flag.OBSERVED) & (flags != Flag.IMPUTED_AGGREGATE)
+        for chosen, said in ((imputed, taken), ((kinds > 0) & ~asked, left)):
+            if (kinds[chosen] > 0).any():
+                said.append(f"{name} ({' '.join(map(tag_name, np.unique(kinds[chosen])))})")
+                coded = True
+        if name in amounts:
+            imputed &= np.isin(flags, [Flag.IMPUTED_AMOUNT, Flag.IMPUTED_BRACKET_UNINFORMATIVE])
+        if (name in free or name in amounts) and (imputed & (kinds == 0)).any():
+            blanks.append(name)
+        notes += _codes_as_numbers(data, name)
+    if taken:
+        notes.append(f"Taken for non-response, and imputed: {listing(taken)}.")
+    if blanks and coded and not gaps.notasked:
+        notes.append(
+            f"`.` was imputed in {listing(blanks)}. If it means not asked, as in SHARE's modules, add the "
+            "option notasked, or give the variable its condition."
+        )
+    if left:
+        notes.append(f"Taken for inapplicable, and not imputed: {listing(left)}. See missing().")
+    return notes
+
+
+def _codes_as_numbers(data: Dataset, name: str) -> list[str]:
+    column = data[name]
+    suspects = [key for key, text in column.meta.value_labels.items() if _ANY_MISSING.search(text)]
+    codes = [-9999992.0, -9999991.0, *(key for key in suspects if not isinstance(key, str))]
+    codes += [-99.0] if f"{name}_f" in data and was_skipped(data, name).any() else []
+    if not len(found := column.values[np.isin(column.values, codes)]):
+        return []
+    return [
+        f"{name} has the value {listing(map(level_text, np.unique(found)))}, which looks like a "
+        "missing-value code but counts as observed. Run `sharemissing` or `mvdecode` first."
+    ]
 
 
 def require_free(data: Dataset, names: Sequence[str], stacked: bool) -> None:
@@ -99,23 +144,20 @@ def require_free(data: Dataset, names: Sequence[str], stacked: bool) -> None:
             )
 
 
-def flag_column(data: Dataset, name: str, done: Floats, missing: Sequence[str] | None) -> Column:
+def flag_column(data: Dataset, name: str, done: Array, missing: Sequence[str] | None) -> Column:
     """The flags of a variable: ``done`` where that is not missing, then earlier flags, then its state."""
-    flags = np.full(len(data), np.nan)
+    flags = np.full(len(data), _NONE, dtype=np.int8)
     if name in data:
-        flags[~nonresponse(data[name], missing)] = Flag.MISSING_BY_DESIGN
-        flags[~data[name].missing] = Flag.OBSERVED
+        rows = np.flatnonzero(data[name].missing)
+        flags[:] = Flag.OBSERVED
+        flags[rows] = np.where(nonresponse(data[name].take(rows), missing), _NONE, Flag.MISSING_BY_DESIGN)
     meta = Meta(label=f"Imputation flag of {name}", value_labels=LABELS, label_name="imputation_flag")
     if f"{name}_f" in data:
         given = data[f"{name}_f"]
-        flags = np.where(given.missing, flags, given.values)
+        flags[~given.missing] = given.values[~given.missing]
         meta = given.meta if given.meta.value_labels else meta
-    return Column(np.where(np.isnan(done), flags, done), meta)
-
-
-def was_imputed(data: Dataset, name: str) -> Bools:
-    """The rows whose flag says that an earlier command imputed them."""
-    return earlier(data, name) > Flag.OBSERVED
+    np.copyto(flags, done, casting="unsafe", where=~np.isnan(done))
+    return Column(Narrow(flags.view(np.uint8), np.where(SIGNED_BYTES == _NONE, np.nan, SIGNED_BYTES)), meta)
 
 
 def was_skipped(data: Dataset, name: str) -> Bools:

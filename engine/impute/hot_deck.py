@@ -14,14 +14,14 @@ from sharestat.engine.base.errors import ShareError, counted, listing
 from sharestat.engine.base.progress import track
 from sharestat.engine.data.dataset import Dataset, names_of
 from sharestat.engine.data.groups import Groups
-from sharestat.engine.impute.draws import class_donors
+from sharestat.engine.impute.draws import joint_donors
 from sharestat.engine.impute.flags import (
     Flag,
+    Gaps,
     earlier,
     nonresponse,
     notes_on_missing,
     require_free,
-    was_skipped,
 )
 from sharestat.engine.impute.model import Reading, Rule
 from sharestat.engine.impute.output import Data, Imputed, Stack, seed_of
@@ -56,6 +56,7 @@ def hotdeck(
     where: Any = None,
     donors: Any = None,
     missing: Sequence[str] | None = None,
+    notasked: bool = False,
     flags: bool = True,
     imputation: str | None = None,
     id: Names = (),
@@ -66,7 +67,10 @@ def hotdeck(
     A class with fewer than ``mindonors`` loses its variables in the order ``collapse``: by default all of
     them, last first. With ``pool``, a group that still has too few borrows from the others. Each imputation
     reweights the donors by the Bayesian bootstrap (Rubin 1981), which makes Rubin's rules valid; ``simple``
-    gives all donors the same chance. The other options are those of `impute`.
+    gives all donors the same chance. Without ``pool``, a variable stays missing where never observed.
+
+    ``data``, ``add``, ``where``, ``donors``, ``missing``, ``notasked``, ``flags``, ``imputation``, ``id`` and
+    ``seed`` are as for `impute`.
     """
     stack, by, classes = Stack.of(data, add, imputation, id), names_of(by), names_of(classes)
     items = [variables] if isinstance(variables, str | Deck) else variables
@@ -92,13 +96,16 @@ def hotdeck(
 
     values = {name: stack.after.data[name].values.copy() for name in names}
     done = {name: np.full(len(stack.after.data), np.nan) for name in names}
-    entropy, tally = seed_of(seed), Counter[tuple[str, str]]()
+    entropy, tally, gaps = seed_of(seed), Counter[tuple[str, str]](), Gaps(missing, notasked)
+    unobserved: dict[str, None] = {}
     for number, rows in track(stack.sources.items(), "Drawing donors", len(stack.sources)):
         rng = np.random.default_rng([entropy, int(number)])
-        dealer = _Dealer(needed.take(rows), rng, recipient[rows], lending[rows], missing, simple, tally)
+        dealer = _Dealer(needed.take(rows), rng, recipient[rows], lending[rows], gaps, simple, tally)
         for deck, rule in zip(decks, rules, strict=True):
             ladder = _ladder(deck, by, classes, dropped, mindonors, pool)
-            for name, flag in dealer.deal(names_of(deck.variables), rule, ladder).items():
+            own = names_of(deck.variables)
+            asked = np.ones(len(rows), dtype=bool) if pool else dealer.asked(own, rule, by, unobserved)
+            for name, flag in dealer.deal(own, rule, ladder, asked).items():
                 values[name][stack.targets[number]] = dealer.data[name].values
                 done[name][stack.targets[number]] = flag
 
@@ -107,7 +114,11 @@ def hotdeck(
         for own in (names_of(deck.variables) for deck in decks)
         for name in own
     }
-    notes = notes_on_missing(stack.before.data, names, missing) + _fallbacks(tally, len(stack.sources))
+    free = [name for deck in decks if deck.eligible is None for name in names_of(deck.variables)]
+    notes = notes_on_missing(stack.after.data, done, free, (), gaps) + _fallbacks(tally, len(stack.sources))
+    if unobserved:
+        remedy = "The option pool imputes from the other groups."
+        notes.append(f"Never observed, and so left missing: {listing(unobserved)}. {remedy}")
     notes += [f"{counted(ungrouped, 'row')} not imputed, for a missing {listing(by)}."] * bool(ungrouped)
     summary = stack.summary(
         f"Hot deck: {counted(len(stack.sources), 'imputation')}", methods, done, recipient
@@ -132,53 +143,63 @@ class _Dealer:
     rng: np.random.Generator
     recipient: Bools
     lending: Bools
-    missing: Sequence[str] | None
+    gaps: Gaps
     simple: bool
     tally: Counter[tuple[str, str]]
 
-    def deal(self, names: Sequence[str], rule: Reading | None, ladder: Sequence[_Rung]) -> dict[str, Floats]:
-        """Fill in some variables jointly, and give their flags.
-
-        A recipient that lacks them all takes everything from the donor, inapplicable values too. Any other
-        needs a donor with real values of what it lacks.
-        """
-        data, size = self.data, len(self.data)
-        eligible = np.ones(size, dtype=bool)
-        if rule:
-            eligible = np.nan_to_num(rule({name: data[name].values for name in rule.names}, size)) != 0
-        gaps = np.array(
-            [nonresponse(data[name], self.missing) if rule else self._gaps(name) for name in names]
+    def asked(
+        self, names: Sequence[str], rule: Reading | None, by: Sequence[str], said: dict[str, None]
+    ) -> Bools:
+        """The rows of the by-groups in which any of some variables has a value. Others add to ``said``."""
+        groups = Groups.of(self.data, by)
+        seen = groups.sum(np.logical_or.reduce([~self.data[name].missing for name in names])) > 0
+        if groups.size < 2 or not seen.any():
+            return np.ones(len(self.data), dtype=bool)
+        lacking = (
+            groups.sum(self._eligible(rule) & self.recipient & self._lacking(names, rule).any(axis=0)) > 0
         )
-        real = np.array([~data[name].missing for name in names])
+        said |= {f"{' '.join(names)} for {groups.describe(g)}": None for g in np.flatnonzero(lacking & ~seen)}
+        return seen[groups.codes]
+
+    def deal(
+        self, names: Sequence[str], rule: Reading | None, ladder: Sequence[_Rung], asked: Bools
+    ) -> dict[str, Floats]:
+        """Fill in some variables from one donor, in the rows that were ``asked``, and give their flags."""
+        data, size, eligible = self.data, len(self.data), self._eligible(rule) & asked
+        gaps, real = self._lacking(names, rule), np.array([~data[name].missing for name in names])
+        blank = np.array([nonresponse(data[name], self.gaps.kinds) for name in names])
+        gaps |= gaps.any(axis=0) & ~real.any(axis=0)  # who answered none was not asked the follow-ups either
         complete = eligible & (self.recipient | self.lending) & ~gaps.any(axis=0) & real.any(axis=0)
         weights = np.ones(size) if self.simple else self.rng.exponential(size=size)
-        classings = [self._classing(rung.names) for rung in ladder]
-        source = np.arange(size)
-        waiting = np.flatnonzero(eligible & self.recipient & gaps.any(axis=0))
-        patterns, pattern_of = np.unique(gaps[:, waiting], axis=1, return_inverse=True)
-        for number, lacks in enumerate(patterns.T):
-            rows = waiting[pattern_of.ravel() == number]
-            donors = np.flatnonzero(complete & (lacks.all() | real[lacks].all(axis=0)))
-            least = [rung.minimum for rung in ladder]
-            source[rows], used = class_donors(
-                self.rng, classings, donors, rows, least, weights=weights[donors]
-            )
-            self._record(" ".join(names), ladder, rows, used)
+        classings, least = [self._classing(rung.names) for rung in ladder], [rung.minimum for rung in ladder]
+        source, waiting = np.arange(size), np.flatnonzero(eligible & self.recipient & gaps.any(axis=0))
+        source[waiting], used = joint_donors(
+            self.rng, classings, np.flatnonzero(complete), waiting, least, weights, gaps, real
+        )
+        self._record(" ".join(names), ladder, waiting, used)
         flags = {}
-        for name, gap in zip(names, gaps, strict=True):
+        for name, gap, dealt in zip(names, gaps, (gaps | blank) & self.recipient, strict=True):
             column = data[name].take(np.where(gap, source, np.arange(size)))
             flag = np.where(column.missing, Flag.MISSING_BY_DESIGN, Flag.IMPUTED_MISSING_VALUE)
-            self.data, flags[name] = (
-                self.data.assign({name: column}),
-                np.where(gap & self.recipient, flag, np.nan),
-            )
+            flags[name] = np.where(dealt, flag, np.nan)
             self.data = self.data.assign(
-                {f"{name}_f": np.where(gap & self.recipient, flag, earlier(data, name))}
+                {name: column, f"{name}_f": np.where(dealt, flag, earlier(data, name))}
             )
         return flags
 
+    def _eligible(self, rule: Reading | None) -> Bools:
+        if rule is None:
+            return np.ones(len(self.data), dtype=bool)
+        return np.nan_to_num(rule({name: self.data[name].values for name in rule.names}, len(self.data))) != 0
+
+    def _lacking(self, names: Sequence[str], rule: Reading | None) -> Bools:
+        """For each variable, its non-response. Under a condition, that includes rows that were skipped."""
+        return np.array(
+            [nonresponse(self.data[n], self.gaps.kinds) if rule else self._gaps(n) for n in names]
+        )
+
     def _gaps(self, name: str) -> Bools:
-        return nonresponse(self.data[name], self.missing) & ~was_skipped(self.data, name)
+        return self.gaps.of(self.data, name)
 
     def _classing(self, names: Sequence[str]) -> Ints:
         """A row that did not answer a class variable has no class; being inapplicable is a class."""

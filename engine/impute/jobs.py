@@ -1,34 +1,22 @@
-"""Dividing one imputation into independent jobs, with a fallback wherever a group has too few donors."""
+"""Dividing one imputation into jobs: one for each group, and then one for the groups that borrow donors."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 
-from sharestat.engine.base.arrays import Array, Bools, Floats, Ints
-from sharestat.engine.base.errors import ShareError, counted, listing
-from sharestat.engine.data.column import compact
+from sharestat.engine.base.arrays import Array, Floats, Ints
+from sharestat.engine.data.dataset import HIDDEN
+from sharestat.engine.impute.donors import Choice, Donors, Way
 from sharestat.engine.impute.tasks import Table, Task
 from sharestat.engine.impute.visits import Term, Visit, variables_of
 
-MOST_TERMS = 2_000
-_MOST_NOTES = 8
-_SPARE = 3
-"""How many more donors than coefficients a model needs."""
-
-
-@dataclass(frozen=True)
-class Minimum:
-    """The donors that a group needs for all predictors, and for the smaller set."""
-
-    full: int = 30
-    fewer: int = 10
-    strict: bool = False
-    """Whether to refuse, where no fallback reaches the minimum."""
-    pool: bool = True
+_GROUP = f"{HIDDEN}group"
+_MOST_GROUP_EFFECTS = 60
+_MOST_LENDERS = 4_000
+"""The donors that a model takes from the other groups, at random, if they have more."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +27,9 @@ class Cell:
     donors: Ints
     recipients: Ints
     where: str
-    pooled: bool = False
+    group: int | None = None
+    once: bool = False
+    """Whether nothing that it depends on changes, so that it is drawn before the chain."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,173 +43,126 @@ class Job:
     mirrors: dict[str, str]
     """For a variable whose partner's value is read, the name of that."""
     partner: Ints
+    leaders: dict[str, Ints]
+    """For a shared variable, the member of each row's household who stands for it."""
     group: Ints
     tasks: dict[str, Task]
     cells: dict[str, list[Cell]]
+    terms: tuple[Term, ...]
+    """All that the regressions need."""
+    borrows: bool
+
+    def lent(self, table: Table, imputed: Mapping[str, Sequence[tuple[Ints, Floats]]]) -> Job:
+        """With what other jobs ``imputed`` in the table's rows, so lenders need not be complete cases."""
+        values = dict(self.values)
+        for name, parts in imputed.items():
+            whole = table.values[name].copy()
+            for rows, own in parts:
+                whole[rows] = own
+            values[name] = whole[self.rows]
+            if mirror := self.mirrors.get(name):
+                values[mirror] = np.append(whole, np.nan)[table.partner[self.rows]]
+        return replace(self, values=values)
 
 
-@dataclass(frozen=True, eq=False)
-class _Choice:
-    """For one step: which groups use the smaller set and which are pooled, and the donors for each."""
-
-    fewer: Bools
-    pooled: Bools
-    short: Bools
-    """Those with few donors and no fallback."""
-    pooled_terms: tuple[Term, ...]
-    donors: dict[bool, Bools]
-    counts: Floats
-
-
-def unpredictable(table: Table) -> dict[str, Bools]:
-    """For each predictor, the recipients that lack it and will not be given it."""
-    found: dict[str, Bools] = {}
-    for step in (step for step in table.system.steps if step.method != "hotdeck"):
-        drawn = _drawn(table, step)
-        for name in variables_of(step.terms):
-            if (rows := drawn & table.gaps[name] & ~table.filled[name]).any():
-                found[name] = found.get(name, False) | rows
-    return found
-
-
-def divide(table: Table, minimum: Minimum) -> tuple[list[Job], list[str]]:
+def divide(donors: Donors, rng: np.random.Generator) -> tuple[list[Job], list[str]]:
     """The jobs, and a note on every fallback."""
-    groups = table.groups
-    choices = {step.name: _choose(table, step, minimum) for step in table.system.steps if not step.of}
-    borrowing = np.logical_or.reduce(
-        [np.zeros(groups.size, dtype=bool), *(c.pooled for c in choices.values())]
-    )
-    jobs = [_job(table, choices, groups.members[g], [g]) for g in np.flatnonzero(~borrowing).tolist()]
+    table, groups = donors.table, donors.groups
+    fitted = [step for step in table.system.steps if not step.of and step.drawn[0] == step.name]
+    choices = {step.name: donors.choose(step) for step in fitted}
+    borrowing = np.zeros(groups.size, dtype=bool)
+    for choice in choices.values():
+        borrowing |= choice.way == Way.POOLED
+    jobs = [_job(table, choices, groups.members[g], [g], {}) for g in np.flatnonzero(~borrowing).tolist()]
     if borrowing.any():
-        everyone = np.flatnonzero(groups.codes < groups.size)
-        jobs.append(_job(table, choices, everyone, np.flatnonzero(borrowing).tolist()))
-    return [job for job in jobs if any(task.wanted.any() for task in job.tasks.values())], _notes(
-        table, choices
+        own, order = groups.spread(borrowing, 0) > 0, rng.permutation(table.size)
+        order = order[(groups.codes < groups.size)[order] & ~own[order]]
+        lenders = {}
+        for name, choice in choices.items():
+            if (choice.way == Way.POOLED).any():
+                usable = choice.donors[Way.POOLED]
+                lenders[name] = np.union1d(order[usable[order]][:_MOST_LENDERS], np.flatnonzero(usable & own))
+        rows = np.unique(np.concatenate([np.flatnonzero(own), *lenders.values()]))
+        jobs.append(_job(table, choices, rows, np.flatnonzero(borrowing).tolist(), lenders))
+    return [job for job in jobs if any(task.wanted.any() for task in job.tasks.values())], donors.notes(
+        choices
     )
 
 
-def _drawn(table: Table, step: Visit) -> Bools:
-    """The rows for which the step may have to draw a value."""
-    drawn = table.filled[step.name] & ~table.tasks[step.name].follows
-    return drawn & ((table.values[step.gate] == 1) | table.filled[step.gate]) if step.gate else drawn
-
-
-def _donors(table: Table, step: Visit, terms: Sequence[Term], filled: Bools | bool = True) -> Bools:
-    """The observed rows whose predictors are known, or are being imputed in the rows ``filled``."""
-    rows = table.tasks[step.name].observed & table.eligible(step)
-    for name in variables_of(terms) if step.method != "hotdeck" else ():
-        rows = rows & ~(table.gaps[name] & ~(table.filled[name] & filled))
-    return rows
-
-
-def _needed(table: Table, step: Visit, terms: Sequence[Term], codes: Ints, size: int) -> Floats:
-    """The donors that the model's coefficients need in each group."""
-    width = np.ones(size)
-    for term in terms if step.method != "hotdeck" else ():
-        columns = np.ones(size)
-        for name in (name for name, is_factor in term if is_factor):
-            levels, distinct = pd.factorize(table.values[name], use_na_sentinel=False)
-            cells = compact(codes * len(distinct) + levels, (size + 1) * len(distinct))[1]
-            columns *= np.bincount(cells // len(distinct), minlength=size + 1)[:size] - (len(term) == 1)
-        width += columns
-    return width + _SPARE * (step.method != "hotdeck")
-
-
-def _choose(table: Table, step: Visit, minimum: Minimum) -> _Choice:
-    """All predictors if the donors suffice; else the smaller set; else the donors of all groups."""
-    groups, sets = table.groups, {False: step.terms, True: step.terms if step.fewer is None else step.fewer}
-    donors = {fewer: _donors(table, step, terms) for fewer, terms in sets.items()}
-    counts = {fewer: groups.sum(rows) for fewer, rows in donors.items()}
-    needs = {fewer: _needed(table, step, terms, groups.codes, groups.size) for fewer, terms in sets.items()}
-    if needs[False].max() > MOST_TERMS:
-        cause = f"the model of {step.title} would have more than {MOST_TERMS:,} coefficients"
-        raise ShareError(cause, "Use i. only for variables with few values.", step.name)
-    short = (groups.sum(_drawn(table, step)) > 0) & (counts[False] < np.maximum(needs[False], minimum.full))
-    possible = short & (counts[True] >= needs[True]) & (step.fewer is not None)
-    fewer = possible & (counts[True] >= minimum.fewer)
-    pooled = short & ~fewer & (minimum.pool and groups.size > 1)
-    pooled_terms = _pooled_terms(table, step, pooled, minimum) if pooled.any() else None
-    pooled &= pooled_terms is not None
-    fewer |= possible & ~pooled & (not minimum.strict)
-    left = short & ~fewer & ~pooled
-    if (refused := left & (minimum.strict | (counts[False] < needs[False]))).any():
-        places = (f"{groups.describe(g)} ({counts[False][g]:,.0f})" for g in np.flatnonzero(refused))
-        remedy = "Use fewer predictors, give a smaller set in fallback(), or lower mindonors()."
-        raise ShareError(
-            f"too few donors for {step.title}: {listing(places)}", remedy, step.amount or step.name
-        )
-    return _Choice(fewer, pooled, left, pooled_terms or (), donors, counts[False])
-
-
-def _pooled_terms(table: Table, step: Visit, pooled: Bools, minimum: Minimum) -> tuple[Term, ...] | None:
-    """The predictors that the donors of all groups together can support."""
-    inside, own = table.groups.codes < table.groups.size, table.groups.spread(pooled, 0) > 0
-    smaller = step.terms if step.fewer is None else step.fewer
-    for terms, least in ((step.terms, minimum.full), (smaller, minimum.fewer)):
-        count = (_donors(table, step, terms, own) & inside).sum()
-        if count >= max(least, _needed(table, step, terms, 1 - inside, 1)[0]):
-            return terms
-    return None
-
-
-def _notes(table: Table, choices: dict[str, _Choice]) -> list[str]:
-    """For each group and fallback, the variables with their donors; and the rows that could not be donors."""
-    groups, found, unusable = table.groups, dict[tuple[int, str], list[str]](), []
-    for step in (step for step in table.system.steps if not step.of):
-        choice = choices[step.name]
-        smaller = ", with the smaller set of predictors" * (choice.pooled_terms != step.terms)
-        for chosen, what in (
-            (choice.fewer, "Used the smaller set of predictors"),
-            (choice.pooled, f"Pooled the donors of all groups{smaller}"),
-            (choice.short, "Had no fallback, and used all predictors"),
-        ):
-            for group in np.flatnonzero(chosen).tolist():
-                found.setdefault((group, what), []).append(f"{step.title} ({choice.counts[group]:,.0f})")
-        lost = table.tasks[step.name].observed & table.eligible(step) & ~choice.donors[False]
-        if (count := groups.sum(lost).sum()) and _drawn(table, step).any():
-            unusable.append(f"{step.title} ({counted(count, 'row')})")
-    notes = [
-        f"Few donors for {groups.describe(group)}. {what}: {', '.join(names)}."
-        for (group, what), names in sorted(found.items())
-    ]
-    if len(notes) > _MOST_NOTES:
-        kinds: dict[str, list[str]] = {}
-        for (group, what), names in sorted(found.items()):
-            kinds.setdefault(what, []).append(f"{groups.describe(group)}: {', '.join(names)}")
-        notes = [f"Few donors. {what}. {'; '.join(places)}." for what, places in kinds.items()]
-    return notes + [f"Not used as donors, for a missing predictor: {', '.join(unusable)}."] * bool(unusable)
-
-
-def _job(table: Table, choices: dict[str, _Choice], rows: Ints, own: list[int]) -> Job:
+def _job(
+    table: Table, choices: dict[str, Choice], rows: Ints, own: list[int], lenders: dict[str, Ints]
+) -> Job:
     system, groups = table.system, table.groups
     group = groups.codes[rows]
-    mine = np.isin(group, own)
-    places = {g: np.searchsorted(rows, groups.members[g]) for g in own}
-    tasks = {name: task.take(rows) for name, task in table.tasks.items()}
-    tasks = {name: replace(task, wanted=task.wanted & mine) for name, task in tasks.items()}
+    mine, places = np.isin(group, own), {g: np.flatnonzero(group == g) for g in own}
+    tasks = {name: task.take(rows, mine) for name, task in table.tasks.items()}
     cells: dict[str, list[Cell]] = {}
-    for step in (step for step in system.steps if not step.of):
-        choice, task = choices[step.name], tasks[step.name]
-        drawn, cells[step.name] = task.wanted & ~task.follows, []
-        for g, at in ((g, at) for g, at in places.items() if not choice.pooled[g]):
-            terms = (step.fewer or ()) if choice.fewer[g] else step.terms
-            donors = at[choice.donors[bool(choice.fewer[g])][rows[at]]]
-            cells[step.name].append(Cell(terms, donors, at[drawn[at]], groups.describe(g)))
-        if choice.pooled[own].any():
-            lenders = _donors(table, step, choice.pooled_terms, np.isin(groups.codes, own))[rows]
-            takers = np.flatnonzero(drawn & choice.pooled[group])
-            cells[step.name].append(
-                Cell(choice.pooled_terms, np.flatnonzero(lenders), takers, "all groups", True)
+    terms: dict[Term, None] = {}
+    for step in (step for step in system.steps if step.name in choices):
+        choice, cells[step.name] = choices[step.name], []
+        drawn = np.logical_or.reduce([tasks[name].wanted for name in step.drawn]) & table.leads(
+            step.name, rows
+        )
+        for g, at in places.items():
+            if (way := Way(choice.way[g])) != Way.POOLED and drawn[at].any():
+                once = bool(choice.early[g]) and _settled(table, step, choice.terms[way], choices, g)
+                donors = at[choice.donors[way][rows[at]]]
+                cells[step.name].append(
+                    Cell(choice.terms[way], donors, at[drawn[at]], groups.describe(g), g, once)
+                )
+        if step.name in lenders:
+            takers = np.flatnonzero(drawn & (choice.way[group] == Way.POOLED))
+            donors = np.searchsorted(rows, lenders[step.name])
+            cells[step.name] += _pooled(step, choice.terms[Way.POOLED], donors, takers, group)
+        for cell in cells[step.name] if step.method != "hotdeck" else ():
+            terms |= dict.fromkeys(
+                [*cell.terms, step.outcome] if step.method in ("regress", "pmm") else cell.terms
             )
-    partner = np.minimum(np.searchsorted(rows, table.partner[rows]), len(rows) - 1)
     return Job(
         own[0],
         rows,
         system.steps,
-        {name: values[rows] for name, values in table.values.items()},
+        {name: values[rows] for name, values in table.values.items()} | {_GROUP: group * 1.0},
         {system.base(name): name for name in table.values if system.base(name) != name},
-        np.where(rows[partner] == table.partner[rows], partner, -1),
+        _places(rows, table.partner[rows], np.full(len(rows), -1)),
+        {name: _places(rows, leader[rows], np.arange(len(rows))) for name, leader in table.leaders.items()},
         group,
         tasks,
         cells,
+        tuple(terms),
+        bool(lenders),
     )
+
+
+def _settled(
+    table: Table, step: Visit, terms: Sequence[Term], choices: dict[str, Choice], group: int
+) -> bool:
+    """Whether a model reads no variable of the chain, but for its own ownership if that is settled too."""
+    system = table.system
+    read = {system.base(name) for name in (*variables_of(terms), *step.ruled_by)} & table.tasks.keys()
+    if step.gate in read:
+        way, gate = Way(choices[step.gate].way[group]), next(s for s in system.steps if s.name == step.gate)
+        if way != Way.POOLED and choices[step.gate].early[group]:
+            read -= (
+                {step.gate} if _settled(table, gate, choices[step.gate].terms[way], choices, group) else set()
+            )
+        elif not table.filled[step.gate][table.groups.members[group]].any():
+            read -= {step.gate}
+    return not read
+
+
+def _pooled(step: Visit, terms: tuple[Term, ...], donors: Ints, takers: Ints, group: Ints) -> list[Cell]:
+    """A group with some donors of its own gets an intercept, if all the donors can support those."""
+    present = np.unique(group[donors])
+    possible = step.method != "hotdeck" and len(present) <= min(_MOST_GROUP_EFFECTS, len(donors) // 10)
+    own = np.isin(group[takers], present) & possible
+    return [
+        Cell((*terms, ((_GROUP, True),)), donors, takers[own], "all groups"),
+        Cell(terms, donors, takers[~own], "all groups"),
+    ]
+
+
+def _places(rows: Ints, others: Ints, otherwise: Ints) -> Ints:
+    """The positions of ``others`` among ``rows``, where they are among them."""
+    at = np.minimum(np.searchsorted(rows, others), len(rows) - 1)
+    return np.where(rows[at] == others, at, otherwise)

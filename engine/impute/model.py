@@ -16,6 +16,7 @@ from sharestat.engine.impute.flags import Flag
 Rule: TypeAlias = float | str | Array | Callable[[Mapping[str, Array]], Any] | None
 """A number, a variable's name, a value for each row, or a function of the current values by name."""
 
+MOST_CATEGORIES = 50
 CATEGORICAL = ("logit", "probit", "ologit", "mlogit")
 _COMMON = ("eligible", "otherwise", "shared", "flag", "predicts")
 _PREDICTED = (*_COMMON, "include", "omit", "imputed")
@@ -26,7 +27,7 @@ OPTIONS = {
     "twopart": (*_AMOUNT, "knn", "owner"),
     **dict.fromkeys(CATEGORICAL, (*_PREDICTED, "lower", "upper", "continuous")),
     "poisson": _PREDICTED,
-    "hotdeck": (*_COMMON, "classes", "scale", "trim", "lower", "upper", "brackets", "continuous"),
+    "hotdeck": (*_COMMON, "classes", "scale", "trim", "lower", "upper", "brackets", "continuous", "joint"),
     "aggregate": ("of", "scale"),
 }
 """The methods, and what each can be given."""
@@ -49,7 +50,9 @@ class Model:
     trim: float = 0
     """The percentage of observed values to impute as outliers, half in each tail."""
     lower: Rule = None
+    """A lower bound for each row; a missing one is none."""
     upper: Rule = None
+    """An upper bound, likewise."""
     brackets: bool | Sequence[str] = False
     """The result of unfolding brackets and then their thresholds; True for ``@ub @v1 @v2 @v3``."""
     owner: str | None = None
@@ -59,9 +62,11 @@ class Model:
     otherwise: float | None = None
     """What replaces a missing value in the other rows."""
     shared: bool = False
-    """Whether a couple has one value between them."""
+    """Whether a household has one value for all its members."""
     include: str | Sequence[str] = ()
+    """Further predictors."""
     omit: str | Sequence[str] = ()
+    """Predictors to leave out."""
     imputed: bool = True
     """Whether the other imputed variables are predictors."""
     predicts: bool = True
@@ -69,6 +74,9 @@ class Model:
     continuous: bool = False
     """Whether a categorical variable predicts others by its value, not by indicators."""
     classes: str | Sequence[str] = ()
+    """For a hot deck, the variables that a donor must match; the predictors by default."""
+    joint: bool = False
+    """For a hot deck, whether all the variables come from one donor."""
     knn: int | None = None
     """The number of nearest donors to draw from; 5 by default."""
     of: Rule = None
@@ -99,6 +107,10 @@ class Model:
             )
         if self.flag is not None and self.flag not in list(Flag):
             raise ShareError(f"{self.flag} is not one of SHARE's flags", "Give a code from 1 to 14.", "flag")
+        bounded = self.lower is not None or self.upper is not None or self.brackets or self.trim
+        if self.joint and (bounded or self.shared):
+            cause = "a joint hot deck takes no bounds, brackets, trimming or sharing"
+            raise ShareError(cause, "Impute such a variable on its own.", "joint")
         if self.otherwise is not None and self.eligible is None:
             raise ShareError("otherwise() needs a condition", "Add eligible(), or leave it out.", "otherwise")
 
@@ -143,14 +155,10 @@ class Recorder(Mapping[str, Array]):
 
 def on_scale(values: Floats, scale: str) -> Floats:
     """The log takes anything below zero to minus infinity, as a bound needs."""
+    if scale != "log":
+        return np.arcsinh(values) if scale == "ihs" else values
     with np.errstate(divide="ignore"):
-        return (
-            np.log(np.maximum(values, 0))
-            if scale == "log"
-            else np.arcsinh(values)
-            if scale == "ihs"
-            else values
-        )
+        return np.log(np.maximum(values, 0))
 
 
 def off_scale(values: Floats, scale: str) -> Floats:

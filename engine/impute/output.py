@@ -164,7 +164,7 @@ class Stack:
         for name in methods:
             flags = done[name][rows]
             given = ~data[name].missing[rows] if name in data else np.zeros(len(rows), dtype=bool)
-            observed = (given & np.isnan(flags)) | np.isin(flags, [1, Flag.NO_OWNERSHIP, Flag.OBSERVED])
+            observed = (given & np.isnan(flags)) | ((flags > 0) & (flags <= Flag.OBSERVED))
             imputed, outliers = flags > Flag.OBSERVED, given & (flags > Flag.OBSERVED)
             counts.append([part.sum() for part in (observed, imputed, outliers, ~observed & ~imputed)])
         columns = np.round(np.array(counts).T / len(self.targets)).astype(int)

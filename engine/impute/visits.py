@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import combinations
 
 import numpy as np
 
@@ -13,7 +11,10 @@ from sharestat.engine.base.arrays import Array
 from sharestat.engine.base.errors import ShareError, listing
 from sharestat.engine.data.column import Column
 from sharestat.engine.data.dataset import HIDDEN, Dataset, names_of
+from sharestat.engine.impute.filters import follow_ups, unconditional_follow_ups
+from sharestat.engine.impute.flags import Gaps
 from sharestat.engine.impute.model import CATEGORICAL, Model, Reading, Recorder, Rule
+from sharestat.engine.terms import grammar
 
 CODED_TEXT = f"{HIDDEN}text"
 """The label name that marks the codes of a text variable."""
@@ -36,6 +37,8 @@ class Visit:
     terms: tuple[Term, ...] = ()
     fewer: tuple[Term, ...] | None = None
     """The smaller set of predictors."""
+    alone: tuple[Term, ...] = ()
+    """The predictors that are not being imputed."""
     eligible: Reading | None = None
     lower: Reading | None = None
     upper: Reading | None = None
@@ -45,6 +48,23 @@ class Visit:
     """For an amount, its ownership variable."""
     amount: str | None = None
     """For ownership, its amount. The bounds are then the amount's."""
+
+    joint: tuple[str, ...] = ()
+    """For a joint hot deck, all its variables. The first one's turn serves them all."""
+
+    @property
+    def drawn(self) -> tuple[str, ...]:
+        return self.joint or (self.name,)
+
+    @property
+    def outcome(self) -> Term:
+        return ((self.name, False),)
+
+    @property
+    def description(self) -> str:
+        if self.amount or (self.joint and self.joint[0] != self.name):
+            return "probit" if self.amount else f"with {self.joint[0]}"
+        return self.model.method + (f", {self.scale}" if self.scale != "linear" else "")
 
     @property
     def scale(self) -> str:
@@ -72,6 +92,7 @@ class Equations:
     data: Dataset
     coupled: bool
     steps: list[Visit] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
 
     def base(self, name: str) -> str:
         """The variable itself, for a partner's value of it."""
@@ -100,20 +121,27 @@ class Equations:
         return Reading((name,), name)
 
     def terms(self, predictors: str | Iterable[str]) -> list[Term]:
-        """Terms from ``x``, ``i.x``, ``a#c.x`` and ``a##b``. Text variables are categories."""
-        terms: list[Term] = []
-        for text in names_of(predictors):
-            blocks = [block.split("#") for block in text.split("##")]
-            parts = [[self._part(word, "#" in text) for word in block] for block in blocks]
-            for size in range(1, len(parts) + 1):
-                terms += [tuple(p for block in chosen for p in block) for chosen in combinations(parts, size)]
-        return list(dict.fromkeys(terms))
+        """Terms in the factor notation of models, in which partners' values are variables too."""
+        texts, data = names_of(predictors), self.data
+        if any(PARTNER in text for text in texts):
+            mirrors = {PARTNER + name: data[name] for name in data.names if PARTNER + name not in data}
+            data = data.assign(mirrors)
+        return list(
+            dict.fromkeys(
+                tuple(map(self._part, term)) for term in grammar.terms_of(texts, data, bare="by type")
+            )
+        )
 
-    def _part(self, word: str, crossed: bool) -> Part:
-        prefix = None if word in self.data else re.match(r"(c|i|i?b(?:n|\d+))\.", word)
-        name = word[prefix.end() :] if prefix else word
-        is_text = self.column(name).is_string or self.column(name).meta.label_name == CODED_TEXT
-        return name, is_text or (prefix.group(1) != "c" if prefix else crossed)
+    def _part(self, part: grammar.Part) -> Part:
+        name = part.variable
+        if part.only or self.base(name) not in self.data:
+            remedy = "Write x, i.x, or products such as i.a##c.x. For anything else, `generate` a variable."
+            raise ShareError(
+                f"{name if not part.only else f'one level of {name}'} cannot be a predictor here",
+                remedy,
+                name,
+            )
+        return name, bool(part.factor) or self.column(name).meta.label_name == CODED_TEXT
 
 
 def variables_of(terms: Iterable[Term]) -> list[str]:
@@ -125,6 +153,7 @@ def equations(
     models: Sequence[Model],
     predictors: str | Sequence[str],
     fallback: str | Sequence[str] | None,
+    gaps: Gaps,
     coupled: bool,
 ) -> Equations:
     """Each variable is predicted by ``predictors`` and by the other imputed variables, but no aggregate."""
@@ -146,23 +175,58 @@ def equations(
         ((name, _is_categorical(data, name, m)),) for name, m in asked if m.of is None and m.predicts
     ]
     for name, model in asked:
-        if model.shared and not coupled:
-            raise ShareError(f"{name} is shared, but by whom?", "Name the couples' id in couple().", "shared")
         system.steps += _steps(system, name, model, common, imputed, fewer)
-    system.steps = _ordered(system)
+    system.steps = _without_follow_ups(system, _ordered(system), gaps)
     return system
 
 
 def _is_categorical(data: Dataset, name: str, model: Model) -> bool:
     if data[name].meta.label_name == CODED_TEXT:
         return True
-    values = data[name].values[~data[name].missing]
-    labelled = model.method == "hotdeck" and np.isin(values, _labelled_numbers(data[name])).all()
-    return bool(model.method in CATEGORICAL or labelled) and not model.continuous
+    labelled = model.method == "hotdeck" and _is_labelled(data[name])
+    return (model.method in CATEGORICAL or labelled) and not model.continuous
 
 
-def _labelled_numbers(column: Column) -> list[float]:
-    return [key for key in column.meta.value_labels if not isinstance(key, str)]
+def _is_labelled(column: Column) -> bool:
+    """Whether every value is a labelled code."""
+    codes = [key for key in column.meta.value_labels if not isinstance(key, str)]
+    return not column.is_string and bool(np.isin(column.values[~column.missing], codes).all())
+
+
+def _without_follow_ups(system: Equations, steps: list[Visit], gaps: Gaps) -> list[Visit]:
+    """No filter question is predicted from its follow-ups, which would only give back its last draw."""
+    conditions = {s.name: [system.base(name) for name in s.eligible.names] for s in steps if s.eligible}
+    parts = {s.name: [system.base(name) for name in s.of.names] for s in steps if s.of}
+    barred = follow_ups(conditions, parts, {step.name: step.gate for step in steps if step.gate})
+    filters = [step for step in steps if step.method in CATEGORICAL or step.method == "hotdeck"]
+    candidates = {
+        step.name: [name for name in variables_of(step.terms) if name not in (*conditions, *parts)]
+        for step in filters
+        if not step.name.startswith(HIDDEN)
+    }
+    for name, found in unconditional_follow_ups(system.data, candidates, gaps).items():
+        barred.setdefault(name, set()).update(found)
+        system.notes.append(
+            f"Not used to predict {name}, whose answer decides whether they apply: {listing(found)}. "
+            f"To impute them for those whose {name} is imputed, give them a condition."
+        )
+    imputed, kept = {step.name for step in steps}, []
+    for step in steps:
+        gone = set().union(*(barred.get(name, ()) for name in step.drawn))
+        own = system.terms(
+            [word.replace("@", step.amount or step.name) for word in names_of(step.model.include)]
+        )
+        if asked := [name for name in variables_of(own) if name in gone]:
+            cause = f"{asked[0]} depends on the answer to {step.title}, so it cannot predict that"
+            raise ShareError(cause, "Take it out of include().", asked[0])
+        terms, fewer = _without(step.terms, gone), None if step.fewer is None else _without(step.fewer, gone)
+        alone = _without(terms, {name for name in variables_of(terms) if system.base(name) in imputed})
+        kept.append(replace(step, terms=terms, fewer=fewer, alone=alone))
+    return kept
+
+
+def _without(terms: Iterable[Term], gone: Container[str | None]) -> tuple[Term, ...]:
+    return tuple(term for term in dict.fromkeys(terms) if not any(name in gone for name, _ in term))
 
 
 def _steps(
@@ -174,10 +238,11 @@ def _steps(
     fewer: list[Term] | None,
 ) -> list[Visit]:
     gate = (model.owner or f"{HIDDEN}owns @").replace("@", name) if model.method == "twopart" else None
+    joint = names_of(model.variables) if model.joint else ()
 
     def without(terms: Iterable[Term], gone: Iterable[str] = ()) -> tuple[Term, ...]:
-        barred = {name, gate, *gone}
-        return tuple(term for term in dict.fromkeys(terms) if not barred & set(variables_of([term])))
+        barred = {name, gate, *joint, *gone, *([PARTNER + name, f"{PARTNER}{gate}"] if model.shared else [])}
+        return _without(terms, barred)
 
     def own(words: str | Sequence[str]) -> list[Term]:
         return system.terms([word.replace("@", name) for word in names_of(words)])
@@ -188,8 +253,11 @@ def _steps(
     terms = without([*without([*common, *(imputed if model.imputed else ())], omitted), *own(model.include)])
     smaller = None if fewer is None else without(fewer)
     if model.method == "hotdeck":
-        classes = variables_of(own(model.classes) or common)
-        terms, smaller = without(((other, True),) for other in classes), None
+        classes = (part for term in own(model.classes) or common for part in term)
+        terms = without(
+            ((other, is_factor or _is_labelled(system.column(other))),) for other, is_factor in classes
+        )
+        smaller = None
     step = Visit(
         name,
         model.method if gate is None else "pmm" if model.knn else "regress",
@@ -202,6 +270,7 @@ def _steps(
         of=system.reading(model.of, name),
         brackets=_brackets(system.data, name, model),
         gate=gate,
+        joint=joint,
     )
     if gate is None:
         return [step]

@@ -15,7 +15,7 @@ from sharestat.dsl.declarations.declare import Option
 from sharestat.dsl.expressions.evaluate import Scope
 from sharestat.dsl.expressions.tree import Expression, parse_expression
 from sharestat.dsl.runtime.session import Session
-from sharestat.dsl.syntax.lists import Varlist, variable_name
+from sharestat.dsl.syntax.lists import variable_name
 from sharestat.dsl.syntax.source import Text
 from sharestat.engine.base.arrays import Array
 from sharestat.engine.data.dataset import Dataset
@@ -23,13 +23,13 @@ from sharestat.engine.design.design import Design
 from sharestat.engine.design.plan import Plan
 from sharestat.engine.impute.visits import PARTNER
 from sharestat.engine.report.text import render
+from sharestat.engine.terms.grammar import parse_terms
 
 if TYPE_CHECKING:
     from sharestat.engine.impute.convergence import Traces
     from sharestat.engine.impute.model import Rule
     from sharestat.engine.impute.output import Imputed
 
-_PREFIX = re.compile(r"(?:c|i|i?b(?:n|\d+))\.")
 _NOT_ROW_BY_ROW = re.compile(
     r"sum|r?uniform\w*|r(normal|binomial|poisson|beta|gamma|chi2|t|exponential|logistic)"
 )
@@ -39,6 +39,7 @@ STACK_OPTIONS = [
     Option("by", "Impute each group, such as a country, on its own.", VARLIST),
     Option("DONors", "Rows that only serve as donors, and never change.", EXPRESSION),
     Option("MISSing", "The kinds of missing value to impute besides `.`, such as .b .c.", WORDS),
+    Option("NOTASKed", "`.` means not asked, as in SHARE: impute it only where a model's condition holds."),
     Option("IMPutation", "The new variable that numbers the imputations; implicat by default.", NAME),
     Option("id", "The variables that identify a row; mergeid or a new mi_id by default.", VARLIST),
     Option("NOFLAGs", "Do not write the flags VARIABLE_f."),
@@ -102,6 +103,14 @@ RULE = Kind("exp", _rule_text)
 """An expression in which ``@`` stands for the variable being imputed."""
 
 
+def terms(text: Text | None) -> list[str]:
+    """Predictors as the engine takes them, once their syntax is found right."""
+    if not text:
+        return []
+    parse_terms(text.value.replace("@", "x"))
+    return [text.value]
+
+
 @dataclass(frozen=True)
 class _Formula:
     """An expression on the current values of a chain. It can be sent to another process."""
@@ -132,34 +141,6 @@ class Names:
         if text.value.startswith(PARTNER) and not any(name.startswith(text.value) for name in data.names):
             return PARTNER + self.one(text[len(PARTNER) :])
         return variable_name(text, data)
-
-    def terms(self, text: Text | None) -> list[str]:
-        """Predictors as the engine takes them, with wildcards, ranges and ``i.(a b)`` spelled out."""
-        if text is None:
-            return []
-        terms = []
-        for word in re.finditer(r"(?:[^\s()-]|\s*-\s*|\([^()]*\))+|\S", text.value):
-            whole, products = text[word.start() : word.end()], [""]
-            for part in re.finditer(r"(#*)([^#]+)|#+", whole.value):
-                choices = self._part(whole[part.start() + len(part[1] or "") : part.end()])
-                products = [f"{product}{part[1]}{choice}" for product in products for choice in choices]
-            terms += products
-        return terms
-
-    def _part(self, text: Text) -> list[str]:
-        prefix = match[0] if (match := _PREFIX.match(text.value)) else ""
-        text = text[len(prefix) :]
-        if text.value.startswith("(") and text.value.endswith(")"):
-            return [name if _PREFIX.match(name) else prefix + name for name in self.terms(text[1:-1])]
-        if "@" in text.value:
-            return [prefix + text.value]
-        if re.fullmatch(r"\w+", text.value):
-            return [prefix + self.one(text)]
-        if "." in text.value:
-            raise text.error(
-                f"{text} cannot be a predictor here", "Write x, i.x, or products such as i.a##c.x."
-            )
-        return [prefix + name for name in Varlist.parse(text).expand(self.session.data)]
 
     def rule(self, text: Text | None, variable: str) -> Rule:
         """A value for each row; or a function, if the expression reads something that will change."""

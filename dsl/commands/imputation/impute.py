@@ -1,7 +1,7 @@
 """Imputing missing values: the hot deck, and chained equations."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from sharestat.dsl.commands.imputation.common import (
@@ -12,6 +12,7 @@ from sharestat.dsl.commands.imputation.common import (
     bracketed,
     keep,
     stack_arguments,
+    terms,
     whole_design,
 )
 from sharestat.dsl.declarations.argument_kinds import (
@@ -53,13 +54,14 @@ MODEL_OPTIONS = [
     Option("OWNer", "For twopart, the ownership question.", STRING),
     _ELIGIBLE,
     Option("otherwise", "The value for ineligible rows.", NUMBER),
-    Option("shared", "A couple has one value."),
+    Option("shared", "A household has one value."),
     Option("INCLude", "Further predictors.", TEXT),
     Option("omit", "Predictors to leave out.", TEXT),
     Option("NOIMPuted", "Do not predict from the other imputed variables."),
     Option("NOPREDict", "Do not predict the other imputed variables from this one."),
     Option("ASCONTinuous", "Predict others from this variable's value, not its categories."),
     Option("CLASSes", "For hotdeck, the classes.", TEXT),
+    Option("joint", "For hotdeck, take all the variables from one donor."),
     Option("knn", "The number of nearest donors.", INTEGER),
     Option("of", "For aggregate, its formula.", RULE),
     Option("flag", "The flag of the imputed values.", INTEGER),
@@ -110,12 +112,19 @@ def targets(session: Session, equation: Equation) -> list[str]:
     return Varlist.parse(equation.variables).expand(session.data)
 
 
-def models_of(session: Session, cmd: Command, specification: Specification) -> tuple[list[Model], Names]:
-    """A model for each variable, and the names that the command's other lists may use."""
+def models_of(session: Session, cmd: Command, specification: Specification) -> list[Model]:
+    """A model for each variable, or for those of a joint hot deck."""
     asked = [(name, eq) for eq in specification.equations for name in targets(session, eq)]
     owners = [eq.bracket.options.get("owner", name).replace("@", name) for name, eq in asked]
     names = Names(session, cmd, {*(name for name, _ in asked), *owners})
-    return [_model(names, name, equation) for name, equation in asked], names
+    models = []
+    for equation in specification.equations:
+        own = targets(session, equation)
+        if equation.bracket.options.get("joint"):
+            models.append(replace(_model(names, own[0], equation), variables=own))
+        else:
+            models += [_model(names, name, equation) for name in own]
+    return models
 
 
 def _model(names: Names, variable: str, equation: Equation) -> Model:
@@ -127,7 +136,7 @@ def _model(names: Names, variable: str, equation: Equation) -> Model:
     options |= {"scale": scales[0]} if scales else {}
     options |= {"trim": 2} if options.get("trim") is True else {}
     options |= {key: names.rule(options[key], variable) for key in options.keys() & {"lower", "upper", "of"}}
-    options |= {key: names.terms(options[key]) for key in options.keys() & {"include", "omit", "classes"}}
+    options |= {key: terms(options[key]) for key in options.keys() & {"include", "omit", "classes"}}
     options["imputed"] = not options.pop("noimputed", False)
     options["predicts"] = not options.pop("nopredict", False)
     options["continuous"] = options.pop("ascontinuous", False)
@@ -148,9 +157,12 @@ def _model(names: Names, variable: str, equation: Equation) -> Model:
         Option("ITERations", "The rounds of each chain, burn-in included; 30 by default.", INTEGER),
         Option("BURNin", "The rounds that the Gelman-Rubin criterion ignores; a third by default.", INTEGER),
         Option("couple", "The id that two partners share. partner_x is then the partner's x.", VARLIST),
+        Option("HOUSEhold", "The id of those who share a value; the couple's by default.", VARLIST),
+        Option("first", "Impute a variable before the chain in groups where it has fewer donors.", INTEGER),
         Option("MINDonors", "The donors needed for all predictors, and for the smaller set; 30 10.", NUMLIST),
         Option("FALLback", "The smaller set of predictors, for groups with few donors.", TEXT),
         Option("NOPOOL", "Never borrow donors from other groups."),
+        Option("borrow", "Impute a variable also in groups that never observed it."),
         Option("force", "Leave rows that lack a predictor as they are, rather than refuse."),
         Option("WORKers", "The number of processes; by default all cores, for long jobs.", INTEGER),
         Option("scheduler", "The address of a Dask scheduler to run the chains on.", STRING),
@@ -173,21 +185,21 @@ def impute(
       owner(var)              twopart's ownership question, 1 for yes
       eligible(exp)           impute only there; also (MODEL if exp)
       otherwise(#)            the value for the other rows
-      shared                  one value for a couple
+      shared                  one value for a household
       include(terms), omit(terms), noimputed    change the predictors
       nopredict               do not predict the others from this one
       ascontinuous            predict others by value, not by category
       classes(varlist)        hotdeck's classes; the predictors by default
+      joint                   hotdeck takes all its variables from one donor
       knn(#)                  draw from the # nearest donors; 5 for pmm
       of(exp)                 an aggregate's formula, recomputed in each round
       flag(#)                 flag the imputed values with this code
     """
-    models, names = models_of(session, cmd, cmd.arguments)
     imputed = chained_equations.impute(
         whole_design(session),
-        models,
-        names.terms(cmd.arguments.predictors),
-        fallback=None if fallback is None else names.terms(fallback),
+        models_of(session, cmd, cmd.arguments),
+        terms(cmd.arguments.predictors),
+        fallback=None if fallback is None else terms(fallback),
         pool=not nopool,
         **stack_arguments(session, cmd, options),
     )
@@ -238,5 +250,11 @@ def hotdeck(session: Session, cmd: Command, **options: Any) -> None:
             raise ShareError("there is no variable in the parentheses", "Name at least one.")
         else:
             rule, classes = names.rule(bracket.condition, variables[0]), bracket.options.get("classes")
-            decks.append(hot_deck.Deck(variables, eligible=rule, classes=names.terms(classes)))
+            decks.append(
+                hot_deck.Deck(
+                    variables,
+                    eligible=rule,
+                    classes=Varlist.parse(classes).expand(session.data) if classes else (),
+                )
+            )
     keep(session, hot_deck.hotdeck(whole_design(session), decks, **stack_arguments(session, cmd, options)))

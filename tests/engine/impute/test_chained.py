@@ -141,12 +141,14 @@ def test_fallbacks_are_used_and_reported():
     frame.loc[frame.g == 4, "y"] = np.nan
     frame.loc[[370, 390], "y"] = np.nan
     options = {"by": "g", "fallback": "x", "seed": 1}
-    imputed = impute(frame, [Model("pmm", "y"), Model("ologit", "k")], ["x", "x2"], iterations=2, **options)
+    imputed = impute(
+        frame, [Model("pmm", "y"), Model("ologit", "k")], ["x", "x2"], iterations=2, borrow=True, **options
+    )
     assert imputed.to_pandas()[["y", "k"]].notna().all().all()
     notes = " ".join(imputed.notes)
     assert "g = 2. Used the smaller set of predictors: y (" in notes
     assert "g = 4. Pooled the donors of all groups: y (0)" in notes
-    with pytest.raises(ShareError, match=r"too few donors for y: .*g = 4 \(0\)"):
+    with pytest.raises(ShareError, match=r"too few donors for y: .*g = 3 "):
         impute(frame, Model("pmm", "y"), ["x", "x2"], pool=False, **options)
 
 

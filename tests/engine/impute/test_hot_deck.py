@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sharestat.engine import ShareError, mean
+from sharestat.engine import mean
 from sharestat.engine.data.column import Column, Meta
 from sharestat.engine.data.dataset import Dataset
 from sharestat.engine.data.missing import tagged, tags
@@ -37,8 +37,8 @@ def test_classes_collapse_in_the_stated_order(collapse, kept, lost):
 
 def test_groups_are_pooled_only_on_request():
     frame = sample().assign(y=lambda f: f.y.where(f.c == 0))
-    with pytest.raises(ShareError, match="no donor of y for c = 1"):
-        hotdeck(frame, "y", classes="a", by="c")
+    apart = hotdeck(frame, "y", classes="a", by="c")
+    assert "left missing: y for c = 1" in apart.notes[0] and apart.to_pandas().query("c == 1").y.isna().all()
     assert "120 rows across c" in hotdeck(frame, "y", classes="a", by="c", pool=True).notes[0]
 
 
