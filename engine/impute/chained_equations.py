@@ -102,7 +102,9 @@ def impute(
     texts = Texts.of(stack, models)
     stack, models = texts.coded(models, missing)
     system = equations(stack.before.data, models, predictors, fallback, scope.gaps, bool(scope.couple))
-    if not (scope.couple or scope.household) and (shared := [s for s in system.steps if s.model.shared]):
+    if not (scope.couple or scope.household) and (
+        shared := [s for s in system.steps if s.model.shared is True]
+    ):
         remedy = "Name the id of the household in household(), or of the couple in couple()."
         raise ShareError(f"{shared[-1].name} is shared, but by whom?", remedy, "shared")
     steps = [step for step in system.steps if not step.name.startswith(HIDDEN)]

@@ -164,7 +164,7 @@ class Donors:
     def notes(self, choices: dict[str, Choice]) -> list[str]:
         """For each group and fallback, the variables with their donors; and rows that could not be donors."""
         table, groups = self.table, self.groups
-        found, unusable = dict[tuple[int, str], list[str]](), []
+        found, unusable = dict[tuple[int, str], list[tuple[str, float]]](), []
         first: dict[str, list[str]] = {}
         for step in (step for step in table.system.steps if step.name in choices):
             choice = choices[step.name]
@@ -177,34 +177,41 @@ class Donors:
                 (choice.short, "Had no fallback, and used all predictors"),
             ):
                 for group in np.flatnonzero(chosen).tolist():
-                    found.setdefault((group, what), []).append(f"{step.title} ({choice.counts[group]:,.0f})")
+                    found.setdefault((group, what), []).append((step.title, choice.counts[group]))
             if not step.amount and len(early := np.flatnonzero(choice.way == Way.FIRST)):
-                first.setdefault(listing(map(groups.describe, early), 3), []).append(step.title)
+                first[step.title] = list(map(self._name, early))
             lost = table.tasks[step.name].observed & table.eligible(step) & ~choice.donors[Way.FULL]
             if not step.joint and (count := groups.sum(lost).sum()) and self.drawn(step).any():
                 unusable.append(f"{step.title} ({counted(count, 'row')})")
         notes = self._few_donors(found)
         if first:
-            where = "; ".join(f"{', '.join(names)} for {places}" for places, names in first.items())
-            text = f"Imputed before the chain, for fewer than {self.minimum.joint} donors: {where}."
+            text = f"Imputed before the chain, for fewer than {self.minimum.joint} donors: {_by_variable(first)}."
             notes.append(Note(text, "imputed first"))
         if unusable:
             text = f"Not used as donors, for a missing predictor: {', '.join(unusable)}."
             notes.append(Note(text, "unusable donors"))
         return notes
 
-    def _few_donors(self, found: dict[tuple[int, str], list[str]]) -> list[str]:
-        describe = self.groups.describe
+    def _few_donors(self, found: dict[tuple[int, str], list[tuple[str, float]]]) -> list[str]:
         if len(found) <= _MOST_NOTES:
-            return [
-                Note(
-                    f"Few donors for {describe(g)}. {what}: {', '.join(names)}.", "few donors", f"{g} {what}"
-                )
-                for (g, what), names in sorted(found.items())
-            ]
-        kinds: dict[str, list[str]] = {}
+            notes: list[str] = []
+            for (group, what), names in sorted(found.items()):
+                counts = ", ".join(f"{name} ({count:,.0f})" for name, count in names)
+                text = f"Few donors for {self.groups.describe(group)}. {what}: {counts}."
+                notes.append(Note(text, "few donors", f"{group} {what}"))
+            return notes
+        kinds: dict[str, dict[str, list[str]]] = {}
         for (group, what), names in sorted(found.items()):
-            kinds.setdefault(what, []).append(f"{describe(group)}: {listing(names)}")
+            for name, count in names:
+                kinds.setdefault(what, {}).setdefault(name, []).append(f"{self._name(group)} ({count:,.0f})")
         return [
-            Note(f"Few donors. {what}. {'; '.join(at)}.", "few donors", what) for what, at in kinds.items()
+            Note(f"Few donors. {what}: {_by_variable(at)}.", "few donors", what) for what, at in kinds.items()
         ]
+
+    def _name(self, group: int) -> str:
+        levels = self.groups.levels.items()
+        return " ".join(self.groups.data[name].describe(keys[group]) for name, keys in levels) or "all rows"
+
+
+def _by_variable(places: dict[str, list[str]]) -> str:
+    return "; ".join(f"{name} in {listing(own, 3)}" for name, own in places.items())

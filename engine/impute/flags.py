@@ -43,7 +43,14 @@ _NONRESPONSE = re.compile(
     r"|implausible|uncodable|non.?response",
     re.IGNORECASE,
 )
-_ANY_MISSING = re.compile(f"{_NONRESPONSE.pattern}|(not |in)applicable|by design", re.IGNORECASE)
+_ANY_MISSING = re.compile(
+    f"{_NONRESPONSE.pattern}|(not |in)applicable|by design|not asked|no information", re.IGNORECASE
+)
+
+
+def says_missing(label: str) -> bool:
+    """Whether a value label of the data speaks of non-response, or of a question that did not apply."""
+    return bool(_ANY_MISSING.search(label))
 
 
 def nonresponse(column: Column, missing: Sequence[str] | None) -> Bools:
@@ -122,7 +129,7 @@ def notes_on_missing(
 
 def _codes_as_numbers(data: Dataset, name: str) -> list[str]:
     column = data[name]
-    suspects = [key for key, text in column.meta.value_labels.items() if _ANY_MISSING.search(text)]
+    suspects = [key for key, text in column.meta.value_labels.items() if says_missing(text)]
     codes = [-9999992.0, -9999991.0, *(key for key in suspects if not isinstance(key, str))]
     codes += [-99.0] if f"{name}_f" in data and was_skipped(data, name).any() else []
     if not len(found := column.values[np.isin(column.values, codes)]):

@@ -61,8 +61,8 @@ class Model:
     """The rows to which the question applies."""
     otherwise: float | None = None
     """What replaces a missing value in the other rows."""
-    shared: bool = False
-    """Whether a household has one value for all its members."""
+    shared: bool | str = False
+    """Whether a household has one value for all its members; or the id of those who share one."""
     include: str | Sequence[str] = ()
     """Further predictors."""
     omit: str | Sequence[str] = ()

@@ -16,7 +16,7 @@ from sharestat.engine.impute.convergence import Tracer
 from sharestat.engine.impute.jobs import Cell, Job
 from sharestat.engine.impute.predictors import State
 from sharestat.engine.impute.samplers import CLASS_DONORS, Bounds, Remark, Samplers
-from sharestat.engine.impute.visits import Visit
+from sharestat.engine.impute.visits import PARTNER, Visit
 
 _FAR = 3
 """A draw is far out if it passes the donors' range by so many times its width."""
@@ -85,7 +85,8 @@ class _Chain:
         if step.gate:
             rows = rows[(before[step.gate][rows] == 1) | np.isnan(before[step.gate][rows])]
         group = self.job.group[rows]
-        early = {cell.group for cell in self.job.cells.get(step.name, ()) if cell.once}
+        parts = [name.removeprefix(PARTNER) for name in step.of.names] if step.of else step.drawn
+        early = {cell.group for name in parts for cell in self.job.cells.get(name, ()) if cell.once}
         return {(step.name, g): rows[group == g] for g in np.unique(group).tolist() if g not in early}
 
     def _update(self, step: Visit) -> None:
@@ -141,7 +142,7 @@ class _Chain:
         for rows in halves:
             values = sample(rows, self._bounds(step, rows))
             state.set(step.name, rows, values)
-            if self.lasting and step.method in ("regress", "poisson") and not step.model.trim:
+            if self.lasting and step.method in ("regress", "pmm", "poisson") and not step.model.trim:
                 reach = _FAR * np.ptp(y) or np.inf
                 self.samplers.remark(step, "far", (values > y.max() + reach) | (values < y.min() - reach))
 

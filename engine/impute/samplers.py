@@ -110,7 +110,9 @@ class Samplers:
             chosen = draws.nearest_donors_within(rng, fitted, target[bad], k, y, low, high)
             values[bad], left = y[chosen], chosen < 0
             self.remark(step, "unmatched", left & (low < high))
-            values[bad[left]] = regression(mean[bad[left]], (low[left], high[left]))
+            low, high, width = low[left], high[left], np.ptp(y)  # an open end reaches as far as the donors do
+            closed = np.where(np.isinf(low), high - width, low), np.where(np.isinf(high), low + width, high)
+            values[bad[left]] = regression(mean[bad[left]], closed)
             return values
 
         return sample

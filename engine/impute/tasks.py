@@ -87,7 +87,6 @@ class Table:
         read = dict.fromkeys(name for step in system.steps for name in (step.name, *step.reads))
         self._mirrors = {system.base(name): name for name in read if system.base(name) != name}
         self.partner = partners(data, scope.couple if self._mirrors else ())
-        self._home = homes(data, scope.household or scope.couple, scope.by)
         conditional = {step.name for step in system.steps if step.eligible or step.of}
         for name in dict.fromkeys(map(system.base, read)):
             gaps = (
@@ -171,7 +170,8 @@ class Table:
         told = 8.0 * (known & (flags > Flag.OBSERVED)) + 4 * known + 2 * self._bracketed(step)
         told += 0.5 * self.gaps[step.name] + (~np.isnan(self.values[step.gate]) if step.gate else 0)
         told = np.where(eligible, told, -1)
-        best = best_informed(self._home, told)
+        home = homes(self.data, step.sharers or self.scope.household or self.scope.couple, self.scope.by)
+        best = best_informed(home, told)
         outlier = known & np.isin(flags[best], _OUTLIERS) & ~(flags > Flag.OBSERVED)
         takers = (
             eligible & (best != rows) & (nonresponse(self.data[step.name], self.scope.gaps.kinds) | outlier)
@@ -186,9 +186,7 @@ class Table:
                 own = np.where(flags[given] > Flag.OBSERVED, flags[given], Flag.NOT_THE_DESIGNATED_RESPONDENT)
                 self.copied[name] = given, own
         role = 2 * (self.groups.codes < self.groups.size) + self.recipient
-        self.leaders |= dict.fromkeys(
-            [step.name, *names_of(step.gate)], best_informed(4 * self._home + role, told)
-        )
+        self.leaders |= dict.fromkeys([step.name, *names_of(step.gate)], best_informed(4 * home + role, told))
         self._counted[step.name] = best == rows
 
     def _aggregate(self, step: Visit) -> None:

@@ -57,6 +57,11 @@ class Visit:
         return self.joint or (self.name,)
 
     @property
+    def sharers(self) -> tuple[str, ...]:
+        """The id of those who share the value, if the model names its own."""
+        return (self.model.shared,) if isinstance(self.model.shared, str) else ()
+
+    @property
     def outcome(self) -> Term:
         return ((self.name, False),)
 
@@ -82,7 +87,12 @@ class Visit:
 
     @property
     def reads(self) -> list[str]:
-        return [*variables_of((*self.terms, *(self.fewer or ()))), *self.ruled_by, *self.brackets]
+        return [
+            *variables_of((*self.terms, *(self.fewer or ()))),
+            *self.ruled_by,
+            *self.brackets,
+            *self.sharers,
+        ]
 
 
 @dataclass(eq=False)

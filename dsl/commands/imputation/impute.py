@@ -54,7 +54,7 @@ MODEL_OPTIONS = [
     Option("OWNer", "For twopart, the ownership question.", STRING),
     _ELIGIBLE,
     Option("otherwise", "The value for ineligible rows.", NUMBER),
-    Option("shared", "A household has one value."),
+    Option("shared", "A household has one value; or else those with the same id.", optional(STRING)),
     Option("INCLude", "Further predictors.", TEXT),
     Option("omit", "Predictors to leave out.", TEXT),
     Option("NOIMPuted", "Do not predict from the other imputed variables."),
@@ -185,7 +185,7 @@ def impute(
       owner(var)              twopart's ownership question, 1 for yes
       eligible(exp)           impute only there; also (MODEL if exp)
       otherwise(#)            the value for the other rows
-      shared                  one value for a household
+      shared[(id)]            one value for a household, or for those with that id
       include(terms), omit(terms), noimputed    change the predictors
       nopredict               do not predict the others from this one
       ascontinuous            predict others by value, not by category

@@ -159,5 +159,5 @@ def test_variables_with_few_donors_are_imputed_first():
     imputed = impute(frame, Model("regress", ["a", "b"]), by="g", first=70, iterations=6, seed=1)
     drawn = imputed.to_pandas().query("b_f == 14 and a_f == 3").groupby("g")[["a", "b"]].corr().b
     assert drawn[1, "a"] > 0.95 and abs(drawn[2, "a"]) < 0.3
-    assert "fewer than 70 donors: b for g = 2" in imputed.notes[0]
+    assert "fewer than 70 donors: b in 2" in imputed.notes[0]
     assert len(imputed.convergence) == 3
