@@ -185,7 +185,8 @@ class Donors:
                 unusable.append(f"{step.title} ({counted(count, 'row')})")
         notes = self._few_donors(found)
         if first:
-            text = f"Imputed before the chain, for fewer than {self.minimum.joint} donors: {_by_variable(first)}."
+            where = _by_variable(first)
+            text = f"Imputed before the chain, for fewer than {self.minimum.joint} donors: {where}."
             notes.append(Note(text, "imputed first"))
         if unusable:
             text = f"Not used as donors, for a missing predictor: {', '.join(unusable)}."

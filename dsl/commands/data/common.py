@@ -20,11 +20,13 @@ from sharestat.dsl.syntax.source import Text
 from sharestat.engine.base.arrays import Array, Bools, Floats
 from sharestat.engine.base.errors import ShareError, counted, listing
 from sharestat.engine.data.column import Column, Level
-from sharestat.engine.data.dataset import Dataset
+from sharestat.engine.data.dataset import HIDDEN, Dataset
 from sharestat.engine.data.groups import Groups
 from sharestat.engine.data.stacked import mark_of
 from sharestat.engine.describe.weighting import Weights
 
+_COMPUTED = HIDDEN + "computed"
+"""A characteristic that is never saved."""
 SOME_VARIABLES = optional(VARLIST)
 NEW_NAMES = Kind("newvars", new_names)
 BY = Option("by", "Work within the groups of these variables.", VARLIST)
@@ -119,10 +121,21 @@ def require_new(data: Dataset, names: Sequence[str]) -> None:
         raise ShareError(f"{twice} is named twice", "Give each new variable its own name.", twice)
 
 
+def computed_variables(data: Dataset) -> list[str]:
+    """The variables that the script computed, and did not read."""
+    return [name for name in data.characteristics.get(_COMPUTED, "").split() if name in data]
+
+
+def _with_computed(data: Dataset, names: Sequence[str]) -> Dataset:
+    return replace(data, characteristics={**data.characteristics, _COMPUTED: " ".join(names)})
+
+
 def add_variable(session: Session, name: str, column: Column) -> None:
     """Add a new variable, and say how many of its values are missing."""
     require_new(session.data, [name])
-    session.data = session.data.assign({name: column})
+    session.data = _with_computed(
+        session.data.assign({name: column}), [*computed_variables(session.data), name]
+    )
     if absent := int((column.values == "").sum() if column.is_string else column.missing.sum()):
         session.say(f"({counted(absent, 'missing value')} generated)")
 
@@ -168,7 +181,8 @@ def change_unit(session: Session, data: Dataset, ids: Sequence[str]) -> None:
 
 def rename_variables(session: Session, names: Mapping[str, str]) -> None:
     """Rename variables in the data, their characteristics, the design and the imputations."""
-    data = session.data.rename(names)
+    computed, data = computed_variables(session.data), session.data.rename(names)
+    data = _with_computed(data, [names.get(name, name) for name in computed]) if computed else data
     owned = ((*key.partition("["), text) for key, text in data.characteristics.items())
     session.data = replace(data, characteristics={names.get(o, o) + b + k: text for o, b, k, text in owned})
     if session.declared:
