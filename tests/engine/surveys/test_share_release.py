@@ -62,7 +62,8 @@ def test_answers_go_to_those_for_whom_they_hold(release):
     assert same(frame.ho024e, [NAN, 200, NAN, -9999992, 50, NAN]) and frame.dn041_.count() == 2
 
 
-def test_the_report_says_what_matched(release):
+@pytest.mark.usefixtures("release")
+def test_the_report_says_what_matched():
     report = share_use("release", waves=5, modules="dn ho", weights=True, imputations=True).report
     assert report.set_index("module").loc[["dn", "ho", "gv_imputations"]].iloc[:, 1:].to_numpy().tolist() == [
         [6, 1, 0, 0, 3],
