@@ -15,7 +15,11 @@ if TYPE_CHECKING:
     from sharestat.engine.base.errors import ShareError
     from sharestat.engine.data.dataset import Dataset
     from sharestat.engine.data.labels import set_labels
+    from sharestat.engine.describe.anova import anova
+    from sharestat.engine.describe.binomial import ci_proportions, prtest
     from sharestat.engine.describe.classical import centile, correlate, ttest
+    from sharestat.engine.describe.oneway import oneway
+    from sharestat.engine.describe.rank_tests import kwallis, ranksum, signrank, spearman
     from sharestat.engine.describe.summaries import summarize, tabstat
     from sharestat.engine.design.design import Design
     from sharestat.engine.design.doubts import design_notes
@@ -23,7 +27,10 @@ if TYPE_CHECKING:
     from sharestat.engine.design.replicates.resampling import replicate, write_replicates
     from sharestat.engine.design.replicates.supplied import ReplicateWeights
     from sharestat.engine.estimate.any_statistic import with_replicates
+    from sharestat.engine.estimate.binomial_intervals import binomial_proportion
     from sharestat.engine.estimate.change import change
+    from sharestat.engine.estimate.correlations import correlations
+    from sharestat.engine.estimate.group_tests import equal_means, rank_test
     from sharestat.engine.estimate.inequality import inequality
     from sharestat.engine.estimate.means import mean, ratio, total
     from sharestat.engine.estimate.poverty import poverty
@@ -93,26 +100,31 @@ if TYPE_CHECKING:
     from sharestat.engine.weights.trim import trim
 
 __all__ = [
-    "Dataset", "Design", "ReplicateWeights", "Result", "ShareError", "Stage", "allocate", "arope",
-    "balance", "calibrate", "centile", "change", "check_sddf", "cloglog", "compare", "contrast",
-    "correlate", "declare_calibration", "deff", "design_effects", "design_notes", "draw", "drawn_design",
-    "glm", "goodness_of_fit", "grid_outcomes", "group_sizes", "inclprob", "inequality",
-    "information_criteria", "lincom", "load_design", "logistic", "logit", "margin_check", "margins", "mean",
-    "mlogit", "nbreg", "nlcom", "nonresponse", "ologit", "oprobit", "outcomes", "persistent_poverty",
-    "poisson", "population_margins", "poverty", "poverty_status", "predict", "probit", "proportion",
-    "proportion_intervals", "quantile", "ratio", "read", "regress", "release", "reliability_flags",
-    "replicate", "risks", "sampsize", "save_design", "sddf", "second_phase", "set_labels", "share_missing",
-    "side_by_side", "signoff", "silc_derive", "silc_design", "silc_rules", "silc_use", "small_area",
-    "standardised", "summarize", "tabstat", "tabulate", "testparm", "total", "trim", "ttest",
-    "variance_inflation", "wald_test", "weight_summary", "weighting_report", "with_replicates", "write",
-    "write_replicates",
+    "Dataset", "Design", "ReplicateWeights", "Result", "ShareError", "Stage", "allocate", "anova", "arope",
+    "balance", "binomial_proportion", "calibrate", "centile", "change", "check_sddf", "ci_proportions",
+    "cloglog", "compare", "contrast", "correlate", "correlations", "declare_calibration", "deff",
+    "design_effects", "design_notes", "draw", "drawn_design", "equal_means", "glm", "goodness_of_fit",
+    "grid_outcomes", "group_sizes", "inclprob", "inequality", "information_criteria", "kwallis", "lincom",
+    "load_design", "logistic", "logit", "margin_check", "margins", "mean", "mlogit", "nbreg", "nlcom",
+    "nonresponse", "ologit", "oneway", "oprobit", "outcomes", "persistent_poverty", "poisson",
+    "population_margins", "poverty", "poverty_status", "predict", "probit", "proportion",
+    "proportion_intervals", "prtest", "quantile", "rank_test", "ranksum", "ratio", "read", "regress",
+    "release", "reliability_flags", "replicate", "risks", "sampsize", "save_design", "sddf", "second_phase",
+    "set_labels", "share_missing", "side_by_side", "signoff", "signrank", "silc_derive", "silc_design",
+    "silc_rules", "silc_use", "small_area", "spearman", "standardised", "summarize", "tabstat", "tabulate",
+    "testparm", "total", "trim", "ttest", "variance_inflation", "wald_test", "weight_summary",
+    "weighting_report", "with_replicates", "write", "write_replicates",
 ]  # fmt: skip
 
 _HOMES = {
     "base.errors": "ShareError",
     "data.dataset": "Dataset",
     "data.labels": "set_labels",
+    "describe.anova": "anova",
+    "describe.binomial": "prtest ci_proportions",
     "describe.classical": "centile correlate ttest",
+    "describe.oneway": "oneway",
+    "describe.rank_tests": "ranksum kwallis signrank spearman",
     "describe.summaries": "summarize tabstat",
     "design.design": "Design",
     "design.doubts": "design_notes",
@@ -120,7 +132,10 @@ _HOMES = {
     "design.replicates.resampling": "replicate write_replicates",
     "design.replicates.supplied": "ReplicateWeights",
     "estimate.any_statistic": "with_replicates",
+    "estimate.binomial_intervals": "binomial_proportion",
     "estimate.change": "change",
+    "estimate.correlations": "correlations",
+    "estimate.group_tests": "rank_test equal_means",
     "estimate.inequality": "inequality",
     "estimate.means": "mean ratio total",
     "estimate.poverty": "poverty",
