@@ -123,6 +123,13 @@ class Fit:
         survey = self.problem.sample.design.conventions.survey
         return self.model_test() | ({} if survey else {"ll": self.log_likelihood})
 
+    def require_comparable_likelihood(self, other: Fit) -> None:
+        """Refuse a likelihood ratio with another fit of the same kind and rows, as REML may have to."""
+
+    def remarks(self) -> list[str]:
+        """Notes below the table."""
+        return []
+
     def stored(self) -> dict[str, float | str]:
         """What Stata's ``e()`` holds beyond the figures."""
         model, rules = self.problem.model, self.problem.sample.design.conventions

@@ -63,7 +63,7 @@ class Problem:
         model: Specification,
         *,
         sample: Sample | None = None,
-        sweep: Callable[[Floats, Sample, Rows], None] | None = None,
+        sweep: Callable[[Floats], None] | None = None,
     ) -> Problem:
         """``sample`` is a smaller one than the model's variables allow, from `without_rows`.
 
@@ -82,7 +82,7 @@ class Problem:
             sample = without_rows(design, model, sample, np.arange(len(data))[rows][certain])
             (rows, size), x, y = weighted_rows(sample), x.compress(~certain, axis=1), y[~certain]
         if sweep:
-            sweep(x, sample, rows)
+            sweep(x)
         basis, z = Basis.of(x, model.constant)
         notes += _omissions(encoding, basis, explained)
         if not len(z):

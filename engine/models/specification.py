@@ -55,6 +55,8 @@ class ModelKind:
     """What exp(b) is, if the family and the link do not tell."""
     predicts: str = ""
     """The default prediction in words, if it is not the outcome's mean or probability."""
+    statistic: str = "mean"
+    """Stata's name for the default prediction."""
 
     def specified(
         self,

@@ -47,7 +47,7 @@ def summary(
     values["n"] = np.full(len(estimate), sample.stats.get("n_subpop", sample.stats["n"]))
 
     def srs_variance() -> Floats:
-        statistic = replace(fit.statistic, estimate=estimate, jacobian=fit.bread @ matrix.T)
+        statistic = replace(fit.statistic, estimate=estimate, jacobian=fit.statistic.jacobian @ matrix.T)
         return srs_variance_of(sample, statistic)
 
     if deff:
@@ -64,7 +64,7 @@ def summary(
         levels={model.outcome: [c.equation for c in coefficients]} if multinomial else {},
         labels=labels_of(problem.data, [model.outcome] * multinomial),
         stats=stats,
-        notes=(*sample.notes, *problem.notes, *_notes(fit, stats, values["se"])),
+        notes=(*sample.notes, *problem.notes, *fit.remarks(), *_notes(fit, stats, values["se"])),
         design=sample.design.describe(),
         layout=replace(
             layout,

@@ -18,6 +18,7 @@ from sharestat.engine.data.column import Level, level_text
 from sharestat.engine.models.fit import Fit
 from sharestat.engine.postestimation.inference import covariance_of, derived, joint_test, postestimation
 from sharestat.engine.postestimation.names import fit_of, joint_of
+from sharestat.engine.result.names import in_equation, level_name
 from sharestat.engine.result.recording import makes, recorded
 from sharestat.engine.result.result import Layout, Result
 from sharestat.engine.terms.encoding import required_level
@@ -39,7 +40,7 @@ Effect = tuple[Operand, ...]
 
 
 @dataclass(frozen=True, eq=False)
-class _Row:
+class Contrast:
     test: str
     term: str
     label: str
@@ -58,21 +59,23 @@ def contrast(
     level: float = 95,
     adjust: bool = True,
 ) -> Result:
-    """A Wald test for each term, and its single contrasts if it has an operator or ``effects`` is true.
+    """A Wald test for each of ``terms`` in ``result``, and its single contrasts if it has an operator or
+    ``effects`` is true. ``eform`` exponentiates those, and ``level`` is their confidence level in percent.
+    Without ``adjust``, F has no survey adjustment.
 
     After a model they are contrasts of the linear predictor, with other factors balanced and covariates at
     zero (type III tests); ``_cons`` is the intercept. After means or margins, they are made within each
     level of any other variables.
     """
     first = result.imputations[0] if result.imputations else result
-    titles = list(dict.fromkeys(row.test for row in _rows(first, terms)))
-    every = {id(own): _rows(own, terms) for own in result.imputations or (result,)}
+    titles = list(dict.fromkeys(row.test for row in contrast_rows(first, terms)))
+    every = {id(own): contrast_rows(own, terms) for own in result.imputations or (result,)}
 
     def constraints(title: str, own: Result) -> tuple[Floats, Floats]:
         rows = [row for row in every[id(own)] if row.test == title]
         if len(rows) != sum(row.test == title for row in every[id(first)]):
             raise ShareError(f"the levels of {title} differ between imputations", "Merge its rare levels.")
-        return _values(own, rows)
+        return values_of(own, rows)
 
     found = [joint_test(result, partial(constraints, title), adjust) for title in titles]
     values = {name: np.array([test[name] for test in found], dtype=float) for name in found[0]}
@@ -90,10 +93,17 @@ def contrast(
 
 @postestimation
 def single_contrasts(result: Result, terms: str, *, eform: bool, level: float) -> Result:
-    rows = _rows(result, terms)
-    estimate, slopes = _values(result, rows)
+    return contrasts_table(
+        f"Contrasts after: {result.title}", result, contrast_rows(result, terms), eform, level
+    )
+
+
+def contrasts_table(
+    title: str, result: Result, rows: Sequence[Contrast], eform: bool, level: float
+) -> Result:
+    estimate, slopes = values_of(result, rows)
     table = derived(
-        f"Contrasts after: {result.title}",
+        title,
         result,
         [row.term for row in rows],
         estimate,
@@ -135,12 +145,12 @@ def _operand(text: str) -> Operand:
     return Operand(match[4], "" if match[1] in (None, "i") else match[1], match[2] or match[3])
 
 
-def _values(result: Result, rows: Sequence[_Row]) -> tuple[Floats, Floats]:
+def values_of(result: Result, rows: Sequence[Contrast]) -> tuple[Floats, Floats]:
     slopes, estimate = np.array([row.slopes for row in rows]), joint_of(result).estimate
     return np.where(slopes != 0, slopes * estimate, 0.0).sum(axis=1), np.nan_to_num(slopes)
 
 
-def _rows(result: Result, terms: str) -> list[_Row]:
+def contrast_rows(result: Result, terms: str) -> list[Contrast]:
     fit = fit_of(result)
     each = (_of_model(fit, effect) if fit else _of_cells(result, effect) for effect in parse_effects(terms))
     return [row for rows in each for row in rows]
@@ -217,9 +227,9 @@ def model_effect(fit: Fit, effect: Effect) -> Effect:
     return tuple(marked)
 
 
-def _of_model(fit: Fit, effect: Effect) -> Iterator[_Row]:
+def _of_model(fit: Fit, effect: Effect) -> Iterator[Contrast]:
     problem, effect = fit.problem, model_effect(fit, effect)
-    encoding, size = problem.encoding, len(problem.seen.z)
+    encoding = problem.encoding
     continuous = sorted(operand.variable for operand in effect if operand.operator == "c")
     labels = {name: problem.data[name].meta.value_labels for name in encoding.levels}
     contrasted = [o.variable for o in effect if o.operator not in ("c", "@")]
@@ -234,56 +244,76 @@ def _of_model(fit: Fit, effect: Effect) -> Iterator[_Row]:
                 x[position] = prod(shares)
         if not x.any() or (problem.model.absorbed and x[-1]):
             raise ShareError(f"the model has no term {test}", "Contrast a term of the model.", test)
-        known = 1.0 if problem.basis.estimable(x[:, None])[0] else np.nan
-        for number, equation in enumerate(problem.equations):
-            slopes = np.zeros(len(fit.theta))
-            slopes[number * size : (number + 1) * size] = x[problem.basis.kept[:size]]
-            if equation is None:
-                yield _Row(test, term, label, slopes * known)
-            else:
-                outcome = problem.data[fit.outcome].describe(equation)
-                yield _Row(test, f"{level_text(equation)}:{term}", f"[{outcome}] {label}", slopes * known)
+        yield from by_equation(fit, x, test, term, label)
 
 
-def _of_cells(result: Result, effect: Effect) -> Iterator[_Row]:
-    variables = [operand.variable for operand in effect if operand.operator != "c"]
-    only = [operand.variable for operand in effect if operand.operator == "c"]
+def by_equation(fit: Fit, x: Floats, test: str, term: str, label: str) -> Iterator[Contrast]:
+    """A combination x of the model's columns, in each equation."""
+    problem, size = fit.problem, len(fit.problem.seen.z)
+    known = 1.0 if problem.basis.estimable(x[:, None])[0] else np.nan
+    for number, equation in enumerate(problem.equations):
+        slopes = np.zeros(len(fit.theta))
+        slopes[number * size : (number + 1) * size] = x[problem.basis.kept[:size]]
+        words = label if equation is None else f"[{problem.data[fit.outcome].describe(equation)}] {label}"
+        yield Contrast(test, in_equation(equation, term), words, slopes * known)
+
+
+@dataclass(frozen=True)
+class Table:
+    """The estimates of one term in one group of the variables that are not compared."""
+
+    lead: str
+    within: str
+    words: str
+    rows: dict[tuple[Any, ...], int]
+    """Each cell's row in the result."""
+
+    def contrast(self, test: str, term: str, label: str, slopes: Floats) -> Contrast:
+        words = " ".join(filter(None, [self.lead, label, self.words]))
+        return Contrast(self.lead + test + self.within, self.lead + term + self.within, words, slopes)
+
+
+def tables_of(result: Result, variables: Sequence[str], only: Sequence[str] = ()) -> list[Table]:
+    """The estimates by some variables, of ``only`` some terms if any are named."""
     for name in variables:
         if name not in result.levels or len(result) != len(joint_of(result).names):
             remedy = f"They are by: {listing(result.levels) or 'nothing'}."
             raise ShareError(f"the estimates are not by {name}", remedy, name)
-    tables: dict[str, dict[tuple[Any, ...], int]] = {}
+    tables: dict[tuple[str, str], Table] = {}
+    several = len(set(result.terms)) > 1
     for row, term in enumerate(result.terms):
         cell: tuple[Any, ...] = tuple(result.levels[name][row] for name in variables)
         if variables and None not in cell and (not only or term in only):
-            rest = ((name, keys[row]) for name, keys in result.levels.items() if name not in variables)
-            within = "".join(f"@{level_text(key)}.{name}" for name, key in rest if key is not None)
-            lead = f"{term}:" if len(set(result.terms)) > 1 else ""
-            tables.setdefault(f"{lead}\0{within}", {})[cell] = row
+            rest = {
+                v: keys[row]
+                for v, keys in result.levels.items()
+                if v not in variables and keys[row] is not None
+            }
+            lead, within = (
+                f"{term}:" if several else "",
+                "".join(f"@{level_name(*item)}" for item in rest.items()),
+            )
+            words = " ".join(f"@ {name} = {result.level_label(name, key)}" for name, key in rest.items())
+            tables.setdefault((lead, within), Table(lead, within, words, {})).rows[cell] = row
     if not tables:
         raise ShareError("no estimate is by those variables together", "Contrast one factor at a time.")
+    return list(tables.values())
+
+
+def _of_cells(result: Result, effect: Effect) -> Iterator[Contrast]:
+    only = [operand.variable for operand in effect if operand.operator == "c"]
     effect = tuple(operand for operand in effect if operand.operator != "c")
-    for frame, cells in tables.items():
-        levels: dict[str, Any] = {
-            name: _sorted({cell[i] for cell in cells}) for i, name in enumerate(variables)
-        }
+    variables = [operand.variable for operand in effect]
+    for table in tables_of(result, variables, only):
+        levels = {name: _sorted({cell[i] for cell in table.rows}) for i, name in enumerate(variables)}
         for test, term, label, weights in _crossed(effect, levels, {}, result.labels):
             slopes = np.zeros(len(result))
-            lead, _, _ = frame.partition("\0")
-            first = next(iter(cells.values()))
-            others = ((v, keys[first]) for v, keys in result.levels.items() if v not in variables)
-            words = [f"@ {v} = {result.level_label(v, key)}" for v, key in others if key is not None]
             for cell in product(*([level for level, w in weights[name].items() if w] for name in variables)):
-                if cell not in cells:
+                if cell not in table.rows:
                     slopes[:] = np.nan
                     break
-                slopes[cells[cell]] = prod(weights[name][cell[i]] for i, name in enumerate(variables))
-            yield _Row(
-                frame.replace("\0", test),
-                frame.replace("\0", term),
-                " ".join([lead, label, *words]).strip(),
-                slopes,
-            )
+                slopes[table.rows[cell]] = prod(weights[name][cell[i]] for i, name in enumerate(variables))
+            yield table.contrast(test, term, label, slopes)
 
 
 def _sorted(levels: set[Level]) -> list[Level]:

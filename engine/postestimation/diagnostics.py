@@ -1,4 +1,4 @@
-"""Checks of a fitted model: goodness of fit, information criteria and collinearity."""
+"""Checks of a fitted model: goodness of fit and collinearity."""
 
 from __future__ import annotations
 
@@ -15,7 +15,8 @@ from sharestat.engine.design.variance.variance import Variance
 from sharestat.engine.estimate.means import ratio_statistic
 from sharestat.engine.models.fit import Fit
 from sharestat.engine.models.generalised import GeneralisedFit, LeastSquares
-from sharestat.engine.postestimation.predictions import required_fit
+from sharestat.engine.postestimation.nested import information_criteria as information_criteria
+from sharestat.engine.postestimation.predictions import single_fit
 from sharestat.engine.result.recording import recorded
 from sharestat.engine.result.result import Layout, Result
 from sharestat.engine.result.wald import wald
@@ -24,12 +25,13 @@ from sharestat.engine.terms.grammar import variables_of
 
 @recorded
 def goodness_of_fit(result: Result, *, groups: int | None = None) -> Result:
-    """After `logit` or `probit`, a test that the residuals are zero in quantile groups of the predictions.
+    """After `logit` or `probit` in ``result``, a test that the residuals are zero in quantile groups of the
+    predictions.
 
     With a survey design it is Archer and Lemeshow's ``F = W·(d − g + 2)/(d·g)`` on the mean residuals of ten
     groups. Without one it is Hosmer and Lemeshow's χ², or with no ``groups`` Pearson's on covariate patterns.
     """
-    fit = _single_fit(result, "a test of fit")
+    fit = single_fit(result, "a test of fit")
     problem, rules = fit.problem, fit.problem.sample.design.conventions
     if not (isinstance(fit, GeneralisedFit) and problem.model.binary):
         raise ShareError("this test of fit follows logit, logistic or probit", "Fit one of them first.")
@@ -56,34 +58,9 @@ def goodness_of_fit(result: Result, *, groups: int | None = None) -> Result:
 
 
 @recorded
-def information_criteria(result: Result) -> Result:
-    """Akaike's ``2k − 2 log L`` and Schwarz's ``k log n − 2 log L``, for a model without a survey design."""
-    fit = _single_fit(result, "AIC")
-    n, stats = fit.observations, result.stats
-    if fit.problem.sample.design.conventions.survey:
-        cause = "a model on a survey design has no likelihood, and so no AIC or BIC"
-        raise ShareError(cause, "Compare models with `test` or `testparm`.")
-    if "rss" in stats:
-        with np.errstate(divide="ignore"):
-            height = -n / 2 * (np.log(2 * np.pi * float(stats["rss"]) / n) + 1)
-    elif "ll" in stats:
-        height = float(stats["ll"])
-    else:
-        raise ShareError("glm has no log likelihood here", "Use regress, logit, probit, poisson or nbreg.")
-    k = len(fit.theta)
-    return Result(
-        f"Information criteria after: {result.title}",
-        ["AIC", "BIC"],
-        {"estimate": np.array([2 * k, k * np.log(n)]) - 2 * height},
-        stats={"n": n, "ll": height, "parameters": k},
-        layout=Layout(digits=8, headers={"ll": "Log likelihood", "parameters": "Parameters"}),
-    )
-
-
-@recorded
 def variance_inflation(result: Result) -> Result:
-    """``1/(1 − R²)`` of each predictor's weighted regression on the others."""
-    fit = _single_fit(result, "VIF")
+    """``1/(1 − R²)`` of each predictor's weighted regression on the others, for the model in ``result``."""
+    fit = single_fit(result, "VIF")
     if not isinstance(fit, LeastSquares) or not fit.problem.model.constant or not len(fit.tested):
         raise ShareError("VIF follows regress with predictors and a constant", "Fit such a model first.")
     z, back = fit.problem.seen.z[:-1], fit.to_coefficients[:-1, :-1]
@@ -99,12 +76,6 @@ def variance_inflation(result: Result) -> Result:
         stats={"mean_vif": float(inflation.mean())},
         layout=Layout(headers={"estimate": "VIF", "tolerance": "1/VIF", "mean_vif": "Mean VIF"}),
     )
-
-
-def _single_fit(result: Result, what: str) -> Fit:
-    if result.imputations:
-        raise ShareError(f"{what} cannot be pooled over imputations", "Take one with `mi extract`.")
-    return required_fit(result, what)
 
 
 def _quantiles(values: Floats, weights: Floats, count: int) -> Ints:

@@ -67,7 +67,10 @@ class Request:
         if (
             kind not in KINDS
             or predict in ("stdp", "residuals")
-            or (predict not in STATISTICS and predict in fit.own_predictions)
+            or (
+                predict in fit.own_predictions
+                and predict not in (*STATISTICS, fit.problem.model.kind.statistic)
+            )
         ):
             word = predict if kind in KINDS else kind
             raise ShareError(f"margins cannot average {word}", "Use the default prediction or xb.", word)

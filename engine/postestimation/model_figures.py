@@ -12,8 +12,8 @@ from sharestat.engine.base.intervals import f_probability
 from sharestat.engine.design.variance.simple_random import SimpleRandom
 from sharestat.engine.models.fit import Fit
 from sharestat.engine.models.generalised import LikelihoodFit
-from sharestat.engine.postestimation.contrasts import _rows, _values
-from sharestat.engine.postestimation.predictions import required_fit
+from sharestat.engine.postestimation.contrasts import contrast_rows, values_of
+from sharestat.engine.postestimation.predictions import single_fit
 from sharestat.engine.result.recording import recorded
 from sharestat.engine.result.result import Layout, Result
 from sharestat.engine.result.wald import independent_rows, wald
@@ -31,7 +31,7 @@ _R2 = {"r2_cox_snell": "Cox and Snell", "r2_nagelkerke": "Nagelkerke", "r2_mcfad
 def pseudo_r2(result: Result) -> Result:
     """From the mean weighted log likelihood l, and l₀ of the constants alone, or without one of no terms:
     Cox and Snell's ``1 − exp(2(l₀ − l))``, that over ``1 − exp(2·l₀)``, and McFadden's ``1 − l/l₀``."""
-    fit = _single_fit(result, "pseudo R²")
+    fit = single_fit(result, "pseudo R²")
     problem = fit.problem
     if not (isinstance(fit, LikelihoodFit) and problem.model.categorical):
         raise ShareError("these pseudo R² follow mlogit or ologit", "Fit one of them first.")
@@ -58,12 +58,12 @@ def effect_tests(
     """
     if kind not in TESTS:
         raise unknown("kind of test", kind, TESTS)
-    fit, rows = _single_fit(result, "these tests"), _rows(result, terms)
+    fit, rows = single_fit(result, "these tests"), contrast_rows(result, terms)
     hypotheses = {}
     if overall and len(fit.tested):
         hypotheses[OVERALL] = fit.theta[fit.tested], np.eye(len(fit.theta))[fit.tested]
     for title in dict.fromkeys(row.test for row in rows):
-        gaps, slopes = _values(result, [row for row in rows if row.test == title])
+        gaps, slopes = values_of(result, [row for row in rows if row.test == title])
         hypotheses[title] = gaps, slopes @ fit.to_coefficients
     if kind == "chisquare":
         found = [wald(*own, fit.covariance, np.inf, adjust=False) for own in hypotheses.values()]
@@ -95,9 +95,3 @@ def _rao_scott(fit: Fit, simple: Floats, gaps: Floats, slopes: Floats, *, as_f: 
     return (
         {"F": f, "df1": df1, "df2": df1 * fit.df, "p": p} if as_f else {"chi2": f * df1, "df1": df1, "p": p}
     )
-
-
-def _single_fit(result: Result, what: str) -> Fit:
-    if result.imputations:
-        raise ShareError(f"{what} cannot be pooled over imputations", "Fit the model to one imputation.")
-    return required_fit(result, what)

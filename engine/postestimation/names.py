@@ -89,7 +89,10 @@ class Names:
                 every = [_compact(level_text(level)) for level in self.fit.problem.outcomes]
             return every[int(typed[1:]) - 1] if int(typed[1:]) <= len(every) else typed
         if self.fit is None or typed in self.equations:
-            return typed
+            stacked = [
+                own for own in self.equations if typed and own.startswith(f"{typed}_")
+            ]  # as after suest
+            return stacked[0] if len(stacked) == 1 and typed not in self.equations else typed
         if self.equations == [""]:
             return "" if typed == self.fit.outcome else typed
         return self._code(self.fit.outcome, typed)

@@ -85,9 +85,9 @@ class Prediction:
         model = fit.problem.model
         if self.linear:
             return "linear prediction"
-        if model.binary or model.categorical:
-            return f"Pr({model.outcome})"
-        return model.kind.predicts or f"{'mean' if self.offset else 'rate'} of {model.outcome}"
+        if model.kind.predicts or model.binary or model.categorical:
+            return model.kind.predicts or f"Pr({model.outcome})"
+        return f"{'mean' if self.offset else 'rate'} of {model.outcome}"
 
 
 def mixing_of(fit: Fit) -> Floats:
@@ -110,12 +110,19 @@ def required_fit(result: Result, step: str) -> Fit:
     return fit
 
 
+def single_fit(result: Result, step: str) -> Fit:
+    if result.imputations:
+        remedy = "`test` pools. Or take one imputation, with `mi extract`."
+        raise ShareError(f"{step} cannot be pooled over imputations", remedy)
+    return required_fit(result, step)
+
+
 def predictions_of(
     fit: Fit, statistic: str | None, outcome: Level | None, offset: bool = True
 ) -> list[Prediction]:
     """What a statistic means for a model: one prediction, or one for each category if none is chosen."""
     model, outcomes = fit.problem.model, fit.problem.outcomes
-    statistic = statistic or "mean"
+    statistic = "mean" if statistic is None or statistic == model.kind.statistic else statistic
     counts = model.family.name in ("poisson", "nbinomial")
     suits = {"pr": model.categorical or model.family.name == "binomial", "n": counts, "ir": counts}
     suits |= dict.fromkeys(("mu", "residuals"), not (model.categorical or model.absorbed))

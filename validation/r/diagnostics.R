@@ -33,17 +33,6 @@ check_goodness_of_fit <- function(fit, groups) {
            fit$sample$unchecked)
 }
 
-check_information_criteria <- function(fit) {
-  k <- length(fit$theta)
-  ll <- if (fit$model$command == "regress") {
-    residuals <- drop(fit$y - fit$z %*% fit$theta)
-    fit$n * weighted.mean(dnorm(residuals, sd = sqrt(weighted.mean(residuals^2, fit$w)), log = TRUE), fit$w)
-  } else {
-    likelihood_stats(fit)$ll
-  }
-  result(data.frame(term = c("AIC", "BIC"), estimate = c(2, log(fit$n)) * k - 2 * ll), list(n = fit$n, ll = ll, parameters = k))
-}
-
 check_variance_inflation <- function(fit) {
   x <- encode(fit$encoding$columns, fit$data)[, fit$basis$kept[fit$tested], drop = FALSE]
   vif <- diag(solve(cov.wt(x, fit$w, cor = TRUE)$cor))

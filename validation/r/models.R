@@ -115,7 +115,7 @@ with_variance <- function(fit) {
     fit$exact <- max(abs(fit$y - mu)) <= 1e-12 * max(abs(fit$y))
     fit$pearson <- sum(fit$scaled_w * fit$trials * (fit$y - mu)^2 / family$variance(mu))
   }
-  bread <- solve(information)
+  bread <- fit$bread <- solve(information)
   fit$influence <- (by_parameter(fit$matrices, fit$likelihood$scores(index)) * fit$trials) %*% bread
   scaled <- fit$model$family %in% c("gaussian", "gamma", "igaussian")
   usual <- rules$variance == "design" && !is_replicated(sample$design) && !counts_frequencies(sample) &&

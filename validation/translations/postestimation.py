@@ -201,11 +201,6 @@ def goodness_of_fit(r: RScript, result: Result, groups: int | None) -> Code:
     return _diagnostic(r, "check_goodness_of_fit", result, groups)
 
 
-@translates(diagnostics.information_criteria, tolerance=ITERATIVE)
-def information_criteria(r: RScript, result: Result) -> Code:
-    return _diagnostic(r, "check_information_criteria", result)
-
-
 @translates(diagnostics.variance_inflation, tolerance=ITERATIVE)
 def variance_inflation(r: RScript, result: Result) -> Code:
     return _diagnostic(r, "check_variance_inflation", result)

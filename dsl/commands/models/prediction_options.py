@@ -23,6 +23,15 @@ STATISTICS = [
     Option("RSTUdent", "After ordinary least squares, the studentised residual."),
     Option("Cooksd", "After ordinary least squares, Cook's distance."),
     Option("DFIts", "After ordinary least squares, the scaled change in the fit without the row."),
+    Option("u", "After xtreg, the panel's effect."),
+    Option("e", "After xtreg, the residual less the panel's effect."),
+    Option("ue", "After xtreg, the residual with the panel's effect."),
+    Option("xbu", "After xtreg, the prediction with the panel's effect."),
+    Option("d", "After areg or reghdfe, the sum of the absorbed effects."),
+    Option("DResiduals", "After areg or reghdfe, the residual with the absorbed effects."),
+    Option("xbd", "After areg or reghdfe, the prediction with the absorbed effects."),
+    Option("pc1", "After clogit, the probability if the group has one positive outcome; the default."),
+    Option("pu0", "After clogit or xtlogit, the probability if the group's effect is zero."),
 ]
 
 
