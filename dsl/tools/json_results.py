@@ -15,15 +15,23 @@ _ON_ONE_LINE = json.JSONEncoder(ensure_ascii=False, allow_nan=False).encode
 
 
 def json_results(
-    entries: Sequence[Entry], *, timings: bool = False, extra: Mapping[Entry, Any] | None = None
+    entries: Sequence[Entry],
+    *,
+    timings: bool = False,
+    extra: Mapping[Entry, Any] | None = None,
+    steps: Sequence[Mapping[str, Any]] | None = None,
 ) -> str:
-    """One entry per command that yielded statistics, or with ``timings`` per command."""
+    """One entry per command that yielded statistics, or with ``timings`` per command.
+
+    ``extra`` adds fields to some entries, and ``steps`` has the verdicts on the data steps.
+    """
     results = [
         _entry(entry) | ({"seconds": entry.seconds} if timings else {}) | (extra or {}).get(entry, {})
         for entry in entries
         if entry.results or timings
     ]
-    return _laid_out({"format": FORMAT, "results": results}, "\n") + "\n"
+    checked = {} if steps is None else {"steps": list(steps)}
+    return _laid_out({"format": FORMAT, "results": results} | checked, "\n") + "\n"
 
 
 def _laid_out(value: Any, newline: str) -> str:

@@ -13,6 +13,7 @@ from sharestat.dsl.runtime.interpreter import Exit, run_text
 from sharestat.dsl.runtime.session import Session
 from sharestat.engine.base.errors import ShareError
 from sharestat.engine.data.dataset import Dataset
+from sharestat.engine.result.display.table import Printable
 from sharestat.engine.result.result import Result
 
 
@@ -67,6 +68,8 @@ class ShareMagics(Magics):
             raise UsageError(str(error)) from None
         finally:
             for picture in (picture for entry in session.entries[first:] for picture in entry.attachments):
+                if isinstance(picture, Printable):
+                    continue
                 display({"image/svg+xml": picture.svg.decode(), "text/plain": picture.title}, raw=True)
         if names.output:
             self._namespace[names.output] = session.data.to_pandas()

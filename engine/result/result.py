@@ -2,22 +2,22 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal
+from functools import cached_property, partial
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from sharestat.engine.base.arrays import Bools, Floats
 from sharestat.engine.base.errors import ShareError
-from sharestat.engine.data.column import Level, level_text
+from sharestat.engine.data.column import Level, Meta, level_shown
+from sharestat.engine.data.dataset import Dataset
 from sharestat.engine.result.display.grid import Grid, grids_of
 from sharestat.engine.result.display.table import Printable
-
-if TYPE_CHECKING:
-    from sharestat.engine.data.dataset import Dataset
+from sharestat.engine.result.names import Slot, estimate_names, slots_of
 
 ResultKind = Literal[
     "mean", "total", "ratio", "proportion", "table", "contrast", "inequality", "sample size", "restated",
@@ -107,6 +107,16 @@ class Joint:
         return self.compute_covariance()
 
 
+@dataclass(frozen=True)
+class _KeptSlots:
+    """All that a pickled result keeps of its model."""
+
+    kept: list[Slot]
+
+    def slots(self) -> list[Slot]:
+        return self.kept
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Result(Printable):
     """One row per estimate. `table` gives the rows as a DataFrame; `stats` and `notes` go with them."""
@@ -145,10 +155,10 @@ class Result(Printable):
     """For a model, the variable that it explains."""
     ratio: Ratio = "other"
     """For a model, what exp(b) is, whether or not the rows show it. ``scale`` tells which rows do."""
-    references: tuple[str, ...] = ()
-    """For a model, the terms whose coefficients are zero by definition, such as ``1.educ``."""
-    variable_labels: Mapping[str, str] = field(default_factory=dict)
-    """Labels for tables, where the data are no longer at hand."""
+    kept_variables: Mapping[str, Meta] = field(default_factory=dict)
+    """The labels of its variables, once it has let go of the data. Read them from `variables`."""
+    kept_kind: ResultKind = "other"
+    """Its `kind`, once it has let go of its call."""
 
     def __len__(self) -> int:
         return len(self.terms)
@@ -156,12 +166,77 @@ class Result(Printable):
     def __bool__(self) -> bool:
         return True  # a test has statistics but no rows
 
+    def __copy__(self) -> Result:
+        return self  # it never changes
+
+    def __deepcopy__(self, _memo: object) -> Result:
+        return self
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A pickle holds the numbers, their covariance and the labels, and none of the data.
+
+        Tests, combinations, tables and plots work on it. Predictions and margins need the model refitted.
+        """
+        joint = self.joint
+        if joint is not None:
+            covariance, model = partial(np.array, joint.covariance), _KeptSlots(slots_of(self))
+            joint = Joint(list(joint.names), joint.estimate, joint.df, covariance, model=model)
+        changes = {"call": None, "joint": joint, "per_row": {}, "kept_variables": self.variables}
+        return {**self.__dict__, **changes, "kept_kind": self.kind}
+
     def grids(self) -> list[Grid]:
         return grids_of(self)
 
     @property
     def kind(self) -> ResultKind:
-        return self.call.kind if self.call else "other"
+        return self.call.kind if self.call else self.kept_kind
+
+    @property
+    def variables(self) -> Mapping[str, Meta]:
+        """The labels of the variables that it is about."""
+        data = _data_behind(self)
+        if data is None or self.kept_variables:
+            return self.kept_variables
+        words = re.findall(r"[^\W\d]\w*", " ".join({*self.terms, *self.levels, self.outcome}))
+        return {name: data[name].meta for name in words if name in data}
+
+    def coef(self) -> pd.Series:
+        """The estimates as they are printed, by name: odds ratios, say, if those were asked for."""
+        return self._by_name("estimate")
+
+    def se(self) -> pd.Series:
+        """The standard errors of `coef`."""
+        return self._by_name("se")
+
+    def pvalue(self) -> pd.Series:
+        """The p-values of a model's coefficients."""
+        return self._by_name("p")
+
+    def confint(self) -> pd.DataFrame:
+        """The ends of the intervals, at the level that the estimator was given."""
+        return pd.concat([self._by_name("ci_low"), self._by_name("ci_high")], axis=1)
+
+    def tidy(self) -> pd.DataFrame:
+        """`table` with one type in each column, as Parquet needs. ``measure`` names any ratios."""
+        table = self.table
+        logged = np.broadcast_to(np.asarray(self.scale) == "log", len(self))
+        if logged.any() and "measure" not in table:
+            table["measure"] = np.where(logged, RATIO_NAMES[self.ratio], "Parameter")
+        for name in table.columns[table.dtypes == "object"]:
+            if any(isinstance(value, str) for value in table[name]):
+                table[name] = table[name].astype("string")
+        return table
+
+    def glance(self) -> pd.Series:
+        """The figures above and below the table, such as ``n`` and the model's test."""
+        return pd.Series(dict(self.stats), name=self.title)
+
+    def _by_name(self, column: str) -> pd.Series:
+        if column not in self.values:
+            raise ShareError(f"this result has no column {column}", f"It has {', '.join(self.values)}.")
+        own = self.joint is not None and len(self.joint.names) == len(self)
+        names = self.joint.names if self.joint and own else estimate_names(self.terms, self.levels)
+        return pd.Series(np.array(self.values[column]), list(names), name=column)
 
     @property
     def table(self) -> pd.DataFrame:
@@ -184,7 +259,7 @@ class Result(Printable):
         """A level in words."""
         if level is None:
             return ""
-        return self.labels.get(variable, {}).get(level) or level_text(level) or "(missing)"
+        return self.labels.get(variable, {}).get(level) or level_shown(level) or "(missing)"
 
     def noting(self, *notes: str) -> Result:
         """With more notes."""
@@ -193,7 +268,8 @@ class Result(Printable):
     def detached(self) -> Result:
         """The numbers alone, with no hold on the data behind them."""
         totals, parts = self.totals and self.totals.detached(), tuple(part.detached() for part in self.parts)
-        return replace(self, call=None, joint=None, per_row={}, imputations=(), totals=totals, parts=parts)
+        kept = replace(self, kept_variables=self.variables, kept_kind=self.kind, totals=totals, parts=parts)
+        return replace(kept, call=None, joint=None, per_row={}, imputations=())
 
     def with_totals(self) -> Result:
         """The rows with their margins, each after the rows that it sums."""
@@ -239,7 +315,6 @@ def concatenate(results: Sequence[Result], like: Result | None = None) -> Result
         layout=like.layout,
         outcome=like.outcome,
         ratio=like.ratio,
-        references=like.references,
         scale=scales[0] if len(set(scales)) == 1 else scales,
     )
 
@@ -247,6 +322,15 @@ def concatenate(results: Sequence[Result], like: Result | None = None) -> Result
 def labels_of(data: Dataset, names: Sequence[str]) -> dict[str, Mapping[Level, str]]:
     """The value labels that a result over these variables needs."""
     return {name: data[name].meta.value_labels for name in names if data[name].meta.value_labels}
+
+
+def _data_behind(result: Result) -> Dataset | None:
+    """The data of the call that made a result, or made the one that it follows from."""
+    for argument in result.call.arguments.values() if result.call else ():
+        data = _data_behind(argument) if isinstance(argument, Result) else getattr(argument, "data", argument)
+        if isinstance(data, Dataset):
+            return data
+    return None
 
 
 def _whole(level: Level) -> Level:

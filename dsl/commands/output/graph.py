@@ -1,19 +1,17 @@
 """Plots. Each goes into the report, and into a file on request."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from sharestat.dsl.declarations.argument_kinds import FILE, INTEGER, NAME, STRING, VARLIST, choice, optional
+from sharestat.dsl.commands.output.graphs.memory import DRAWN, Picture, remember
+from sharestat.dsl.declarations.argument_kinds import FILE, NAME, STRING, VARLIST, choice, optional
 from sharestat.dsl.declarations.command import Command
 from sharestat.dsl.declarations.declare import Option, command
-from sharestat.dsl.declarations.unavailable import Skipped
 from sharestat.dsl.runtime.session import Session, StoredEstimates
 from sharestat.engine import plots
 from sharestat.engine.base.errors import ShareError, unknown
-from sharestat.engine.report.plots.figures import FORMATS, picture, retitle, save_figure
+from sharestat.engine.report.plots.figures import retitle, save_figure
 
 REPLACE = Option("replace", "Overwrite an existing file.")
 OUTPUT = [
@@ -24,18 +22,6 @@ OUTPUT = [
 BY = Option("by|over", "Each group of these variables on its own.", VARLIST)
 _CALIBRATED = "recode age (50/59=50) (60/69=60) (70/79=70) (80/max=80) (else=.), generate(agegrp)\n"
 _CALIBRATED += "calibrate sex#agegrp using sysuse:share_margins, by(country) generate(cciw)\n"
-
-
-@dataclass(frozen=True)
-class Picture:
-    """A plot that a command drew."""
-
-    title: str
-    figure: Any
-
-    @cached_property
-    def svg(self) -> bytes:
-        return picture(self.figure, ".svg")
 
 
 @command(
@@ -123,40 +109,10 @@ def graph_missing(session: Session, cmd: Command, *, by: Sequence[str] = (), **o
         *OUTPUT,
     ],
 )
-def graph_traces(session: Session, cmd: Command, *, statistic: str = "mean", **output: Any) -> None:
+def graph_traces(session: Session, cmd: Command, *, statistic: Any = "mean", **output: Any) -> None:
     from sharestat.dsl.commands.imputation.mi import traces_of
 
     _drawn(session, plots.plot_traces(traces_of(session), cmd.arguments or (), statistic=statistic), **output)
-
-
-@command(
-    "GRaph export",
-    "Output",
-    "Save the last graph as .png, .svg or .pdf.",
-    "graph weights\ngraph export weights.pdf, replace",
-    arguments=FILE,
-    options=[
-        REPLACE,
-        Option("as", "The format, which must be that of the file's name.", STRING),
-        Option("Width", "The width in pixels.", INTEGER),
-        Option("Height", "The height in pixels.", INTEGER),
-        Option("name", "Which of Stata's graphs; these are not drawn.", STRING),
-    ],
-)
-def graph_export(
-    session: Session, cmd: Command, *, replace: bool = False, as_: str = "", **size: Any
-) -> None:
-    """After one of Stata's own graphs, which are not drawn, it is skipped."""
-    pictures = [picture for entry in session.entries for picture in entry.attachments]
-    if session.state(Skipped).graph or not pictures or size.pop("name", None):
-        session.note(f"`graph export` is skipped, and {cmd.arguments} was not written: no graph was drawn.")
-        return
-    if as_ and f".{as_.lower()}" != cmd.arguments.suffix.lower():
-        raise ShareError(
-            f"as({as_}) does not match the file's name", f"End the name in one of {', '.join(FORMATS)}.", "as"
-        )
-    save_figure(pictures[-1].figure, cmd.arguments, replace=replace, **size)
-    session.say(f"file {cmd.arguments} saved")
 
 
 def _rows(session: Session, cmd: Command) -> Any:
@@ -180,10 +136,5 @@ def _drawn(
         retitle(figure, title)
     if saving:
         save_figure(figure, saving, replace=replace)
-    session.state(Skipped).graph = False
-    session.entry.attachments.append(Picture(figure.get_suptitle(), figure))
-    session.say(
-        f"file {saving} saved"
-        if saving
-        else "Graph drawn; `graph export FILE` saves it, and --report shows it."
-    )
+    remember(session, Picture(figure.get_suptitle(), figure))
+    session.say(f"file {saving} saved" if saving else DRAWN)

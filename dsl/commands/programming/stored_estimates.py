@@ -1,37 +1,33 @@
 """Estimates kept under a name."""
 
-import re
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from sharestat.dsl.commands.programming.macros import chosen
 from sharestat.dsl.declarations.argument_kinds import (
     FILE,
-    FORMAT,
-    INTEGER,
     NAME,
-    NUMLIST,
     STRING,
+    TEXT,
     WORDS,
+    Kind,
     optional,
 )
 from sharestat.dsl.declarations.command import Command
 from sharestat.dsl.declarations.declare import Option, command
-from sharestat.dsl.expressions.formats import format_value
-from sharestat.dsl.expressions.matrices import Matrix
 from sharestat.dsl.runtime.interpreter import results_of
-from sharestat.dsl.runtime.posted_estimates import Posted
-from sharestat.dsl.runtime.posted_tables import is_table, posted_table
 from sharestat.dsl.runtime.session import Session, StoredEstimates
-from sharestat.dsl.runtime.stored_results import lookup
 from sharestat.engine.base.errors import ShareError, unknown
+from sharestat.engine.data.groups import Groups
+from sharestat.engine.expressions.evaluate import scalar
+from sharestat.engine.expressions.parser import parse_expression
 from sharestat.engine.report.grid import Grid
 from sharestat.engine.report.numbers import number
 from sharestat.engine.report.text import render, table
 from sharestat.engine.result.result import Result
+from sharestat.engine.syntax.source import Text
 
 
 @command(
@@ -50,8 +46,18 @@ def estimates_store(session: Session, cmd: Command, *, title: str = "") -> None:
 def _store(session: Session, name: str, title: str) -> None:
     stored, result = session.state(StoredEstimates), session.last_estimates()
     stored.results[name] = replace(result, title=title) if title else result
-    session.estimated = stored.extras[name] = dict(session.estimated)
+    extras = {key: value for key, value in session.estimated.items() if key != "estimates_title"}
+    session.estimated = stored.extras[name] = extras | ({"estimates_title": title} if title else {})
     stored.data[name] = session.estimation_data
+
+
+class _Listed(dict[str, None]):
+    """The names that `eststo` gave."""
+
+
+def listed_by_eststo(session: Session) -> list[str]:
+    """The estimates that `esttab` takes if it is given none."""
+    return [name for name in session.state(_Listed) if name in session.state(StoredEstimates).results]
 
 
 @command(
@@ -60,44 +66,32 @@ def _store(session: Session, name: str, title: str) -> None:
     "Keep estimates under a name, or as est1, est2 and so on.",
     "eststo by_sex: mean age, over(sex)",
     arguments=optional(NAME),
-    options=[Option("Title", "A title for them.", STRING)],
+    options=[
+        Option("Title", "A title for them.", STRING),
+        Option("ADDscalars", "Add a number to their e().", Kind("name exp", TEXT.parse), repeats=True),
+        Option("NOEsample", "Accepted; it only saves Stata memory.", idle=True),
+    ],
     form="optional prefix",
 )
-def eststo(session: Session, cmd: Command, *, title: str = "") -> list[Result]:
+def eststo(
+    session: Session,
+    cmd: Command,
+    *,
+    title: str = "",
+    addscalars: Sequence[Text] = (),
+    noesample: bool = False,
+) -> list[Result]:
+    del noesample
     results, stored = results_of(session, cmd.inner) if cmd.inner else [], session.state(StoredEstimates)
-    if cmd.inner and cmd.inner.by:
-        raise ShareError(
-            "eststo under by is not supported",
-            "Use over(), or a loop over `levelsof`.",
-            "eststo",
-            kind="unsupported",
-        )
+    if cmd.only is not None:  # under by, each group's estimates are named after it
+        title = title or Groups.of(session.data, cmd.by, cmd.only).describe(0)
     free = (name for i in range(len(stored.results) + 1) if (name := f"est{i + 1}") not in stored.results)
-    _store(session, cmd.arguments or next(free), title)
-    return results
-
-
-@command(
-    "estpost",
-    "Programming",
-    "Run a command and copy its numbers to e(), as estout's add-on does.",
-    "estpost summarize age",
-    form="bare prefix",
-)
-def estpost(session: Session, cmd: Command) -> list[Result]:
-    """That is done for summarize, and for svy: tabulate with one of cell, row, column and count."""
-    assert cmd.inner is not None
-    results, posted = results_of(session, cmd.inner), {}
-    if len(results) == 1 and is_table(results[0]):
-        posted = Posted(results[0]).stored() | posted_table(results[0])
-        del posted["V"], posted["deff"]
-    elif len(results) == 1 and cmd.innermost.declaration.name == "summarize":
-        stata = {"n": "count", "estimate": "mean", "variance": "Var"}
-        posted = {stata.get(k, k): Matrix.of(v, (), results[0].terms) for k, v in results[0].values.items()}
-    else:
-        session.note("`estpost` copies nothing to e() here. `export results` writes tables of results.")
-    session.estimates = replace(results[0], joint=None) if results else None
-    session.estimated = posted
+    name = cmd.arguments or next(free)
+    _store(session, name, title)
+    session.state(_Listed)[name] = None
+    for text in addscalars:
+        added, _, expression = text.value.partition(" ")
+        session.estimated[added] = scalar(session, parse_expression(text[len(text) - len(expression) :]))
     return results
 
 
@@ -166,6 +160,7 @@ def estimates_drop(session: Session, cmd: Command) -> None:
     stored = session.state(StoredEstimates)
     for name in chosen("estimates", cmd.arguments, stored.results):
         del stored.results[name], stored.extras[name], stored.data[name]
+        session.state(_Listed).pop(name, None)
 
 
 @command(
@@ -210,76 +205,3 @@ def estimates_replay(session: Session, cmd: Command) -> None:
 @command("ERETurn DIsplay", "Programming", "Print the last estimates again.", "mean age\nereturn display")
 def ereturn_display(session: Session, _cmd: Command) -> None:
     session.say(f"\n{render(session.last_estimates())}\n")
-
-
-@command(
-    "ESTimates TABle",
-    "Programming",
-    "Print stored estimates side by side.",
-    "eststo a: regress age i.sex\neststo b: regress age i.sex poorhealth\nestimates table a b, se stats(N)",
-    arguments=optional(WORDS),
-    options=[
-        Option("b", "The format of the estimates.", optional(FORMAT)),
-        Option("se", "Add standard errors.", optional(FORMAT)),
-        Option("t", "Add t or z.", optional(FORMAT)),
-        Option("p", "Add p-values.", optional(FORMAT)),
-        Option("star", "Mark p below these three levels; .05, .01 and .001 by default.", optional(NUMLIST)),
-        Option("STFmt", "The format of the statistics.", FORMAT),
-        Option("TItle", "A title.", STRING),
-        Option(
-            "LAbel|NOLSTRETCH|vsquish|BASElevels|ALLBASElevels|NOOMITted", "Accepted; the layout is fixed."
-        ),
-        Option("VARwidth|MODELwidth", "Accepted; the layout is fixed.", INTEGER, repeats=True),
-        Option("eform", "Show exp(b)."),
-        Option("STATs", "Numbers from e(), such as N and r2.", WORDS),
-        Option("Keep", "Only these terms or variables.", WORDS),
-        Option("Drop", "Not these terms or variables.", WORDS),
-    ],
-)
-def estimates_table(session: Session, cmd: Command, **options: Any) -> None:
-    results = _named(session, cmd.arguments)
-    tables = [_coefficients(Posted(result), eform="eform" in options) for result in results.values()]
-    levels = [0.05, 0.01, 0.001] if options.get("star") is True else sorted(options.get("star", ()))[::-1]
-    rows = []
-    for term in sorted(dict.fromkeys(name for own in tables for name in own.columns), key="_cons".__eq__):
-        parts = {term, term.rpartition(":")[2], re.sub(r"\b\d+\.", "i.", term), re.sub(r"\b\w+\.", "", term)}
-        if parts.isdisjoint(options.get("keep", parts)) or not parts.isdisjoint(options.get("drop", ())):
-            continue
-        for line, key in enumerate(("b", "se", "t", "p")):
-            if key == "b" or key in options:
-                cells = [_cell(own, term, line, options.get(key), levels) for own in tables]
-                rows.append([term if key == "b" else f"  {key}", *cells])
-    grid = Grid(["", *results], 1, rows, rules={len(rows)})
-    last = session.estimates, session.estimated, session.estimation_data
-    columns = []
-    for name, result in results.items():
-        session.estimates = result
-        session.estimated = session.state(StoredEstimates).extras.get(name, last[1])
-        found = [lookup(session, "e", statistic) for statistic in options.get("stats", ())]
-        columns.append([_statistic(value, options.get("stfmt")) for value in found])
-    session.estimates, session.estimated, session.estimation_data = last
-    rows += map(list, zip(options.get("stats", ()), *columns, strict=True))
-    legend = ", ".join(f"{'*' * i} p < {f'{p:g}'.lstrip('0')}" for i, p in enumerate(levels, 1))
-    session.say("\n".join(filter(None, [options.get("title"), table(grid), legend])))
-
-
-def _statistic(value: Any, form: str | None) -> str:
-    return format_value(value, form).strip() if form and isinstance(value, float) else number(value)
-
-
-def _coefficients(posted: Posted, *, eform: bool) -> Matrix:
-    """The rows b, se, t and p of the estimates, or of their exponentials."""
-    with np.errstate(over="ignore"):
-        estimate = np.exp(posted.estimate) if eform else posted.estimate
-    tests = posted.table().values[2:4, [place >= 0 for _, place in posted.columns]]
-    tests = tests[:, np.argsort([place for _, place in posted.columns if place >= 0])]
-    return Matrix.of([estimate, posted.se * (estimate if eform else 1), *tests], (), posted.joint.names)
-
-
-def _cell(estimates: Matrix, term: str, line: int, form: str | bool | None, stars: list[float]) -> str:
-    if term not in estimates.columns:
-        return ""
-    column = estimates.values[:, estimates.columns.index(term)]
-    marks = "*" * int(np.sum(column[3] < np.array(stars))) * (line == 0)
-    text = format_value(float(column[line]), form if isinstance(form, str) else "%10.0g").strip()
-    return text + (marks.ljust(3) if stars else "")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,7 @@ from sharestat.engine.report.plots.figures import (
     COLOURS,
     MOST_PANELS,
     MOST_ROWS,
+    label_axes,
     limit,
     panels,
     short,
@@ -28,6 +29,7 @@ from sharestat.engine.report.plots.figures import (
 from sharestat.engine.weights.report import grid_outcomes
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 Names = str | Sequence[str]
@@ -37,9 +39,18 @@ TRACED = {"mean": "Mean", "median": "Median", "p90": "90th percentile"}
 
 @styled()
 def plot_weights(
-    data: pd.DataFrame | Dataset, variables: Names, *, by: Names = (), where: Bools | None = None
+    data: pd.DataFrame | Dataset,
+    variables: Names,
+    *,
+    by: Names = (),
+    where: Bools | None = None,
+    ax: Axes | None = None,
 ) -> Figure:
-    """Histograms of the positive weights on a logarithmic axis, a panel for each group."""
+    """Histograms of the positive weights on a logarithmic axis, a panel for each group of ``by``.
+
+    ``variables`` names the weights in ``data``, and ``where`` the rows to use.
+    ``ax`` is a matplotlib axes to draw a single panel into.
+    """
     from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
     data, names = Dataset.of(data), names_of(variables)
@@ -53,6 +64,7 @@ def plot_weights(
         _titles(groups),
         (3.1, 2.1 if by else 3.2),
         3 if groups.size < 10 else 4,
+        ax,
     )
     for panel, rows in zip(axes, groups.members, strict=True):
         own = [values[rows][values[rows] > 0] for values in weights]
@@ -75,15 +87,19 @@ def plot_weights(
         panel.xaxis.set_major_locator(LogLocator(subs=ticks, numticks=6))
         panel.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.6g}"))
         panel.xaxis.set_minor_formatter(NullFormatter())
-    figure.legend(bars, map(short, names), loc="outside upper right", ncols=len(names))
-    figure.supxlabel("Weight (logarithmic scale)", fontsize=9)
-    figure.supylabel("Rows", fontsize=9)
+    (ax or figure).legend(
+        bars, map(short, names), loc="best" if ax else "outside upper right", ncols=len(names)
+    )
+    label_axes(figure, ax, "Weight (logarithmic scale)", "Rows")
     return figure
 
 
 @styled()
-def plot_bounds(design: Design) -> Figure:
-    """For each pair of bounds in the last calibration, how much more its weights vary than the best."""
+def plot_bounds(design: Design, *, ax: Axes | None = None) -> Figure:
+    """For each pair of bounds in the last calibration of ``design``, how much more its weights vary.
+
+    ``ax`` is a matplotlib axes to draw a single panel into.
+    """
     outcomes = grid_outcomes(design)
     names = outcomes.iloc[:, :-5]
     outcomes = outcomes.iloc[:, -5:].assign(group=names.agg(", ".join, axis=1) if names.shape[1] else "")
@@ -93,6 +109,7 @@ def plot_bounds(design: Design) -> Figure:
         [str(name) for name in groups],
         (3.0, 2.5),
         4 if len(groups) > 6 else 3,
+        ax,
         sharex=True,
         sharey=True,
     )
@@ -110,25 +127,32 @@ def plot_bounds(design: Design) -> Figure:
         for axis, values in ((panel.xaxis, table.columns), (panel.yaxis, table.index)):
             shown = range(0, len(values), 1 + len(values) // 6)
             axis.set_ticks(shown, [f"{values[i]:.3g}" for i in shown])
-    figure.colorbar(image, ax=axes, label="SD of the weights, % above the least", shrink=0.8, extend="max")
-    figure.supxlabel("Lower bound. The star marks the pair chosen; grey pairs have no solution.", fontsize=9)
-    figure.supylabel("Upper bound", fontsize=9)
+    figure.colorbar(image, ax=axes, label="SD of the weights, % above the minimum", shrink=0.8, extend="max")
+    label_axes(
+        figure, ax, "Lower bound. The star marks the pair chosen; grey pairs have no solution.", "Upper bound"
+    )
     return figure
 
 
 @styled()
 def plot_missing(
-    data: pd.DataFrame | Dataset, variables: Names, *, by: Names = (), where: Bools | None = None
+    data: pd.DataFrame | Dataset,
+    variables: Names,
+    *,
+    by: Names = (),
+    where: Bools | None = None,
+    ax: Axes | None = None,
 ) -> Figure:
-    """Each variable's unweighted percentage of missing values, by group.
+    """The unweighted percentage of missing values in each of ``variables`` of ``data``, in groups of ``by``.
 
     Missing values whose label says that the question did not apply are neither answers nor non-response.
+    ``where`` chooses the rows. ``ax`` is a matplotlib axes to draw a single panel into.
     """
     data, names = Dataset.of(data), names_of(variables)
     groups = Groups.of(data, names_of(by), where)
     limit(groups.size, MOST_ROWS, "groups")
     height = 0.9 + 0.21 * groups.size
-    figure, axes = panels("Item non-response", names, (2.6, height), 4, sharey=True, sharex=True)
+    figure, axes = panels("Item non-response", names, (2.6, height), 4, ax, sharey=True, sharex=True)
     greatest = 1.0
     for panel, name in zip(axes, names, strict=True):
         asked = ~_inapplicable(data[name])
@@ -141,13 +165,23 @@ def plot_missing(
         panel.grid(axis="x")
     axes[0].set_yticks(range(groups.size), [short(title or "All") for title in _titles(groups)])
     axes[0].set(ylim=(groups.size - 0.5, -0.5), xlim=(0, greatest * 1.25))
-    figure.supxlabel("Missing, in percent of the rows that the item applies to (unweighted)", fontsize=9)
+    label_axes(figure, ax, "Missing, in percent of the rows that the item applies to (unweighted)")
     return figure
 
 
 @styled()
-def plot_traces(traces: Traces, variables: Names = (), *, statistic: str = "mean") -> Figure:
-    """A statistic of the imputed values after each round, with a line for each chain."""
+def plot_traces(
+    traces: Traces,
+    variables: Names = (),
+    *,
+    statistic: Literal["mean", "median", "p90"] = "mean",
+    ax: Axes | None = None,
+) -> Figure:
+    """A ``statistic`` of the imputed values of ``variables`` after each round of ``traces``, a line per
+    chain.
+
+    ``ax`` is a matplotlib axes to draw a single panel into.
+    """
     from matplotlib.ticker import MaxNLocator
 
     if statistic not in TRACED:
@@ -172,6 +206,7 @@ def plot_traces(traces: Traces, variables: Names = (), *, statistic: str = "mean
         titles,
         (3.2, 2.0),
         3 if len(series) < 10 else 4,
+        ax,
         sharex=True,
     )
     for panel, i in zip(axes, series, strict=True):
@@ -185,9 +220,7 @@ def plot_traces(traces: Traces, variables: Names = (), *, statistic: str = "mean
         )
         panel.axvspan(0.5, traces.burnin + 0.5, color="#eeeeee", linewidth=0)
         panel.xaxis.set_major_locator(MaxNLocator(5, integer=True))
-    figure.supxlabel(
-        "Round; the burn-in is shaded. Chains that have converged overlap, with no trend.", fontsize=9
-    )
+    label_axes(figure, ax, "Round; the burn-in is shaded. Chains that have converged overlap, with no trend.")
     return figure
 
 

@@ -19,7 +19,8 @@ if TYPE_CHECKING:
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
 """Okabe and Ito's palette, which colour-blind readers can tell apart."""
 MARKERS = "osD^vPX*"
-FORMATS = (".png", ".svg", ".pdf")
+FORMATS = (".png", ".svg", ".pdf", ".eps", ".ps", ".jpg", ".jpeg", ".tif", ".tiff")
+OF_PIXELS = (".png", ".jpg", ".jpeg", ".tif", ".tiff")
 MOST_PANELS, MOST_ROWS = 48, 300
 _STYLE: dict[Any, Any] = {
     "text.parse_math": False,  # a $ in a label is a dollar sign
@@ -33,6 +34,7 @@ _STYLE: dict[Any, Any] = {
     "axes.formatter.limits": (-5, 8),
     "grid.color": "#e2e5ea",
     "legend.frameon": False,
+    "pdf.fonttype": 42,  # journals refuse Type 3 fonts
     "svg.hashsalt": "sharestat",
 }
 
@@ -48,11 +50,15 @@ def styled() -> Iterator[None]:
 
 
 def panels(
-    title: str, names: Sequence[str], size: tuple[float, float], across: int, **sharing: Any
+    title: str, names: Sequence[str], size: tuple[float, float], across: int, ax: Any = None, **sharing: Any
 ) -> tuple[Figure, list[Any]]:
-    """A figure with one titled panel of ``size`` inches for each name."""
+    """A figure with one titled panel of ``size`` inches for each name; or ``ax`` as the only one."""
     from matplotlib.figure import Figure
 
+    if ax is not None:
+        require_one_panel(len(names))
+        ax.set_title(short(names[0], 44), loc="left")
+        return root_figure(ax), [ax]
     limit(len(names), MOST_PANELS, "panels")
     columns = min(across, len(names))
     rows = -(-len(names) // columns)
@@ -66,6 +72,30 @@ def panels(
         panel.set_title(short(name, 44), loc="left")
     retitle(figure, title)
     return figure, axes[: len(names)]
+
+
+def require_one_panel(count: int) -> None:
+    if count != 1:
+        raise ShareError(
+            f"this plot has {count} panels, and ax is one", "Leave out ax, or plot fewer groups."
+        )
+
+
+def root_figure(ax: Any) -> Figure:
+    figure = ax.figure
+    while figure.figure is not figure:
+        figure = figure.figure
+    return figure
+
+
+def label_axes(figure: Figure, ax: Any, x: str, y: str = "") -> None:
+    """Name the axes of all the panels, or only those of the caller's own ``ax``."""
+    if ax is not None:
+        ax.set(xlabel=textwrap.fill(x, 70), ylabel=y)
+        return
+    figure.supxlabel(x, fontsize=9)
+    if y:
+        figure.supylabel(y, fontsize=9)
 
 
 def retitle(figure: Figure, title: str) -> None:
@@ -103,8 +133,12 @@ def save_figure(
         for pixels, inches in zip((width, height), figure.get_size_inches(), strict=True)
         if pixels is not None
     ]
-    if sizes and (path.suffix.lower() != ".png" or not all(100 <= pixels <= 10_000 for pixels, _ in sizes)):
-        raise ShareError("a size is for PNG files, from 100 to 10,000 pixels", "Change it, or leave it out.")
+    if sizes and (
+        path.suffix.lower() not in OF_PIXELS or not all(100 <= pixels <= 10_000 for pixels, _ in sizes)
+    ):
+        raise ShareError(
+            "a size is for PNG, JPEG and TIFF files, from 100 to 10,000 pixels", "Change it, or leave it out."
+        )
     if (suffix := path.suffix.lower()) not in FORMATS:
         raise ShareError(f"a graph cannot be saved as {path.name}", f"Use {', '.join(FORMATS)}.", path.name)
     with whole_file(path, replace=replace) as scratch:

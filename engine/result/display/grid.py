@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from itertools import accumulate
 from typing import TYPE_CHECKING, Any, Literal
 
 from sharestat.engine.data.column import Level
@@ -93,6 +94,22 @@ class Grid:
             stubs[-1] = f"{stubs[-1]} by {self.spanner}"
         return stubs + [" ".join(filter(None, column)) for column in zip(*upper, values, strict=True)]
 
+    def widths(self) -> list[int]:
+        """The characters that each column needs, if its headings may wrap."""
+        widths = [
+            max(
+                (len(row[i]) + 2 * (not i and n in self.indented) for n, row in enumerate(self.rows)),
+                default=1,
+            )
+            for i in range(len(self.headings))
+        ]
+        for spans in self.heading_rows():
+            for start, text, size in with_starts(spans):
+                needed = max(min(len(text), 14 * size), *map(len, text.split()), 0) if text else 0
+                for i in range(start, start + size):
+                    widths[i] = max(widths[i], -(-needed // size))
+        return widths
+
     def shortened(self, most: int = 200) -> Grid:
         """With no more rows than a screen can be expected to hold."""
         if len(self.rows) <= most:
@@ -101,10 +118,16 @@ class Grid:
         return replace(self, rows=self.rows[:most], notes=[note, *self.notes])
 
 
+def with_starts(spans: list[Span]) -> list[tuple[int, str, int]]:
+    """Each heading with the first of its columns."""
+    starts = accumulate((width for _, width in spans), initial=0)
+    return [(start, *span) for start, span in zip(starts, spans, strict=False)]
+
+
 def grids_of(result: Result) -> list[Grid]:
-    """A result's table, and then those of its parts."""
+    """A result's table, and then those of its parts. One that went into another's table has none."""
     if result.layout.grid is not None:
-        return [result.layout.grid]
+        return [result.layout.grid] if result.layout.grid.rows else []
     return [grid_of(result), *(grid for part in result.parts for grid in grids_of(part))]
 
 

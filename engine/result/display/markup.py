@@ -6,17 +6,20 @@ from dataclasses import dataclass, field
 from html import escape
 from typing import Literal
 
-from sharestat.engine.result.display.grid import Grid, Span
+from sharestat.engine.result.display.grid import Grid, Span, with_starts
 from sharestat.engine.result.display.numbers import typeset
 
 _LATEX = {
     "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "<": r"\textless{}",
     ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}", "*": "{*}",
     "×": r"$\times$", "∞": r"$\infty$", "²": r"\textsuperscript{2}", "χ": r"$\chi$", "σ": r"$\sigma$",
+    "†": r"\dag{}", "‡": r"\ddag{}", "…": r"\ldots{}",
     "α": r"$\alpha$", "β": r"$\beta$", "ρ": r"$\rho$", "≥": r"$\geq$", "≤": r"$\leq$", "−": "$-$",
 } | {character: f"\\{character}" for character in "&%$#_{}"}  # fmt: skip
-_RULES = "".join(rf"\providecommand{{\{name}rule}}{{\hline}}" for name in ("top", "mid", "bottom"))
-_RULES += r"\ifdefined\cmidrule\else\def\cmidrule(#1){\cline}\fi"
+_DEFINITIONS = "".join(rf"\providecommand{{\{name}rule}}{{\hline}}" for name in ("top", "mid", "bottom"))
+_DEFINITIONS += (
+    "%\n" r"\ifdefined\cmidrule\else\def\cmidrule(#1){\cline}\fi\providecommand{\sym}[1]{\ensuremath{^{#1}}}%"
+)
 STYLE = """\
 .result { margin: .7rem 0; }
 .result p { margin: .2rem 0; }
@@ -82,7 +85,7 @@ def latex(grid: Grid, frame: LatexFrame | None = None) -> str:
     opening, ending = _latex_ends(grid, frame)
     rule = [r"\midrule"]
     last_rule = max(grid.rules, default=-1)
-    lines = list(frame.lines.get("prehead", opening))
+    lines = [*([] if frame.environment == "rows" else [_DEFINITIONS]), *frame.lines.get("prehead", opening)]
     if grid.rows and grid.heading_rows():
         lines += [line for spans in grid.heading_rows() for line in _latex_heading(spans)]
         lines += frame.lines.get(
@@ -118,7 +121,15 @@ def _latex_ends(grid: Grid, frame: LatexFrame) -> tuple[list[str], list[str]]:
     if frame.environment == "longtable":
         ending = [r"\bottomrule", r"\end{longtable}", rf"{{\footnotesize\noindent {notes}\par}}"]
         captions = [line + r" \\" for line in caption]
-        return [_RULES, rf"\begin{{longtable}}{{{columns}}}", *captions, r"\toprule"], ending
+        return [rf"\begin{{longtable}}{{{columns}}}", *captions, r"\toprule"], ending
+    if {"prehead", "postfoot"} & frame.lines.keys():  # the script's own end must fit esttab's other one
+        floats = frame.environment == "table"
+        opening = [r"\begin{table}[htbp]\centering", *caption] if floats else ["{"]
+        below = [
+            rf"\multicolumn{{{len(columns)}}}{{l}}{{\footnotesize {_latex(n)}}} \\" for n in grid.footnotes
+        ]
+        ending = [r"\bottomrule", *below, r"\end{tabular}", r"\end{table}" if floats else "}"]
+        return [*opening, rf"\begin{{tabular}}{{{columns}}}", r"\toprule"], ending
     opening, ending = [], []
     if grid.rows:
         opening = [r"\begingroup\setbox2=\hbox{%", rf"\begin{{tabular}}{{{columns}}}", r"\toprule"]
@@ -132,17 +143,16 @@ def _latex_ends(grid: Grid, frame: LatexFrame) -> tuple[list[str], list[str]]:
             [r"\begin{table}[htbp]", r"\centering", *caption, *opening],
             [*ending, r"\end{table}"],
         )
-    return [_RULES + "%", *opening], ending
+    return opening, ending
 
 
 def _latex_heading(spans: list[Span]) -> list[str]:
-    cells, rules, start = [], [], 1
-    for text, width in spans:
+    cells, rules = [], []
+    for start, text, width in with_starts(spans):
         cells.append(rf"\multicolumn{{{width}}}{{c}}{{{_latex(text)}}}" if width > 1 else _latex(text))
         if width > 1 and text:
-            ends = f"{{{start}-{start + width - 1}}}"
+            ends = f"{{{start + 1}-{start + width}}}"
             rules.append(rf"\cmidrule(lr){ends}")
-        start += width
     return [" & ".join(cells) + r" \\", *rules]
 
 
@@ -176,13 +186,12 @@ def html(grid: Grid) -> str:
 
 
 def _html_heading(grid: Grid, spans: list[Span]) -> str:
-    cells, start = [], 0
-    for text, width in spans:
+    cells = []
+    for start, text, width in with_starts(spans):
         kind = f' colspan="{width}"' if width > 1 else ' scope="col"'
         kind += ' class="spanner"' if width > 1 and text else ""
         side = "center" if width > 1 else grid.sides[start]
         cells.append(f'<th{kind} style="text-align:{side}">{escape(text)}</th>')
-        start += width
     return f"<tr>{''.join(cells)}</tr>"
 
 

@@ -21,12 +21,12 @@ def render(result: Result) -> str:
     return "\n\n".join(map(captioned, grids_of(result)))
 
 
-def captioned(grid: Grid) -> str:
+def captioned(grid: Grid, width: int = WIDTH) -> str:
     """The table with all that stands above and below it."""
     lines = [wrapped(grid.title)] if grid.title else []
     lines += [wrapped(grid.design, "Design: ")] if grid.design else []
     lines += _flowed(grid.sample)
-    lines += ["", table(grid)] if grid.rows else []
+    lines += ["", table(grid, width)] if grid.rows else []
     lines += [*_flowed(grid.tests), *map(wrapped, grid.legend)]
     return "\n".join(lines + [wrapped(note, "note: ") for note in grid.notes])
 
@@ -43,17 +43,17 @@ def figures(stats: Mapping[str, Any]) -> str:
     return "\n".join(_flowed(sample_figures(stats, {})))
 
 
-def table(grid: Grid) -> str:
+def table(grid: Grid, width: int = WIDTH) -> str:
     """The grid, in several panels if its columns do not fit side by side."""
     rows = [row if "".join(row).isprintable() else list(map(_printable, row)) for row in grid.rows]
     if grid.centred or grid.indented:
         rows = _set_out(grid, rows)
     headings = [_printable(heading) for heading in grid.headings]
-    widths = _widths(grid, headings, rows)
+    widths = _widths(grid, headings, rows, width)
     stubs = list(range(grid.stubs))
     panels: list[list[int]] = [[]]
     for i in range(grid.stubs, len(headings)):
-        if panels[-1] and _total(grid, [widths[j] for j in [*stubs, *panels[-1], i]]) > WIDTH:
+        if panels[-1] and _total(grid, [widths[j] for j in [*stubs, *panels[-1], i]]) > width:
             panels.append([])
         panels[-1].append(i)
     texts = ["\n".join(_panel(grid, headings, rows, widths, [*stubs, *panel])) for panel in panels]
@@ -90,7 +90,7 @@ def _spanning(grid: Grid, spans: list[Span], widths: list[int], shown: list[int]
     return [(" " * grid.gap).join(line).rstrip() for line in zip(*padded, strict=True)]
 
 
-def _widths(grid: Grid, headings: list[str], rows: list[list[str]]) -> list[int]:
+def _widths(grid: Grid, headings: list[str], rows: list[list[str]], room: int) -> list[int]:
     """Natural widths if they fit. Otherwise headings wrap, and then the words in the cells."""
     columns = range(len(headings))
     least = [max(grid.least_widths[i >= grid.stubs], 1) for i in columns]
@@ -100,7 +100,7 @@ def _widths(grid: Grid, headings: list[str], rows: list[list[str]]) -> list[int]
         for i, (text, width) in enumerate(upper, grid.stubs):
             cells[i] = max(cells[i], min(-(-max(map(_width, text.split()), default=0) // width), 16))
     widths = [max(cells[i], _width(headings[i])) for i in columns]
-    if _total(grid, widths) <= WIDTH:
+    if _total(grid, widths) <= room:
         return widths
     widths = [max(cells[i], min(max(map(_width, headings[i].split()), default=1), 14)) for i in columns]
 
@@ -111,7 +111,7 @@ def _widths(grid: Grid, headings: list[str], rows: list[list[str]]) -> list[int]
             for w, low, words in zip(widths, least, wordy, strict=True)
         ]
 
-    fitting = (limit for limit in range(WIDTH, 11, -1) if _total(grid, narrowed(limit)) <= WIDTH)
+    fitting = (limit for limit in range(room, 11, -1) if _total(grid, narrowed(limit)) <= room)
     if limit := next(fitting, None):
         return narrowed(limit)
     # It takes several panels in any case, so nothing is gained by cutting a word in two.
@@ -119,7 +119,7 @@ def _widths(grid: Grid, headings: list[str], rows: list[list[str]]) -> list[int]
     narrow = narrowed(max(_WIDEST_STUBS // max(grid.stubs, 1), 12))
     whole = [max(width, word) for width, word in zip(narrow, words, strict=True)]
     smallest_panel = [*whole[: grid.stubs], max(whole[grid.stubs :], default=0)]
-    return whole if _total(grid, smallest_panel) <= WIDTH else narrow
+    return whole if _total(grid, smallest_panel) <= room else narrow
 
 
 def _panel(

@@ -65,7 +65,7 @@ def test_models_stand_side_by_side(run, survey):
         for line in Path("m.md").read_text().splitlines()
         if "|" in line
     }
-    assert [float(cell) for cell in rows["x"]] == pytest.approx(
+    assert [float(cell.strip(" \\*")) for cell in rows["x"]] == pytest.approx(
         [run.results[0].values["estimate"][0], run.last.values["estimate"][1]], abs=1e-3
     )
     assert rows["age"][0].strip() == ""
@@ -108,6 +108,6 @@ def test_graphs_are_saved_in_each_format_and_reported(run, hostile):
 
 
 def test_a_skipped_graph_is_never_replaced_by_an_older_one(run, survey):
-    run(TABLE + "graph\nhistogram y\ngraph export a.png", survey)
+    run(TABLE + "graph\nqnorm y\ngraph export a.png", survey)
     assert not Path("a.png").exists()
-    assert "was not written" in " ".join(run.output.split())
+    assert "no graph was drawn" in " ".join(run.output.split())

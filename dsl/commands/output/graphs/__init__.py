@@ -1,0 +1,1 @@
+"""Stata's graphs. Each command describes a chart, which the engine draws in one style."""
