@@ -12,6 +12,7 @@ from typing import Any, Literal
 
 from sharestat.engine.base.errors import ShareError
 from sharestat.engine.base.whole_files import whole_file
+from sharestat.engine.io.workbooks import packed, with_sheets
 from sharestat.engine.report import sheets, word
 from sharestat.engine.result.display import markup, text
 from sharestat.engine.result.display.grid import Grid
@@ -108,13 +109,6 @@ def write(
         scratch.write_bytes(content)
 
 
-def saved(book: Any) -> bytes:
-    """The bytes of a workbook or a Word document."""
-    content = io.BytesIO()
-    book.save(content)
-    return content.getvalue()
-
-
 def _item(item: Any) -> Printable | Illustration:
     figure, caption = item if isinstance(item, tuple) and len(item) == 2 else (item, "")
     if hasattr(figure, "savefig"):
@@ -137,18 +131,24 @@ def _word(parts: Sequence[Grid | Illustration], earlier: Path | None) -> bytes:
             word.add_table(document, part)
         else:
             word.add_picture(document, *_png(part))
-    return saved(document)
+    document.save(content := io.BytesIO())
+    return content.getvalue()
 
 
 def _workbook(items: Sequence[Printable | Illustration], earlier: Path | None) -> bytes:
-    book = sheets.open_workbook(earlier)
+    book = sheets.open_workbook(None)
     for result in sheets.with_parts([item for item in items if isinstance(item, Result)]):
         sheets.add_tidy_sheet(book, result)
     for item in items:
         if isinstance(item, Printable) and not (isinstance(item, Result) and item.layout.grid is None):
             for grid in item.grids():
                 sheets.add_laid_out_sheet(book, grid)
-    return saved(book)
+    if earlier is None:
+        return packed(book)
+    before = len(sheets.open_workbook(earlier).sheetnames)
+    for number, sheet in reversed(list(enumerate(book, before + 1))):
+        sheet.title = f"{number} {sheet.title.partition(' ')[2]}".strip()
+    return with_sheets(earlier, packed(book), overwrite=False)
 
 
 def _text(

@@ -75,6 +75,7 @@ def open_workbook(path: Path | None) -> Any:
 def put(sheet: Any, row: int, column: int, value: Any) -> Any:
     """Write a cell. Text stays text."""
     cell = sheet.cell(row, column)
+    value = None if value == "" else value
     cell.value = xml_text(value) if isinstance(value, str) else _cell(value)
     if isinstance(value, str):
         cell.data_type = "s"
@@ -164,7 +165,7 @@ def put_figure(sheet: Any, row: int, column: int, text: str) -> Any:
     """Write a table's cell: as a number that looks like its text, where it is one."""
     match = re.fullmatch(r"([(\[]?)-?([\d,]*)(?:\.(\d+))?([)\]%]?[*+†‡]*)", text)
     if not (isinstance(text, Figure) and text.value is not None and match):
-        return put(sheet, row, column, text or None)
+        return put(sheet, row, column, text)
     before, whole, decimals, after = match.groups(default="")
     digits = ("#,##0" if "," in whole else "0") + ("." + "0" * len(decimals) if decimals else "")
     cell = put(sheet, row, column, text.value)

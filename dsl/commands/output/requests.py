@@ -12,7 +12,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from sharestat.dsl.declarations.argument_kinds import TEXT, Kind, optional
+from sharestat.dsl.declarations.argument_kinds import TEXT, Kind, number, optional
 from sharestat.dsl.declarations.command import Command
 from sharestat.dsl.declarations.command_parser import parse_standard
 from sharestat.dsl.declarations.declare import Declaration, Option
@@ -72,6 +72,9 @@ class Options:
     def words(self, name: str) -> list[str]:
         """The words of an option, before any comma."""
         return [word.unquoted() for text in self.all(name) for word in text.split(",", 1)[0].words()]
+
+    def number(self, name: str) -> float | None:
+        return number(text) if (text := self.get(name)) else None
 
     def after_comma(self, name: str, spellings: str) -> Options:
         """An option's own options."""
@@ -199,6 +202,16 @@ def refuse(text: Text | None, what: str) -> None:
     """Raise the error for a part of a request that is valid in Stata."""
     if text is not None:
         raise text.error(f"{what} is not supported", "Leave it out.", kind="unsupported")
+
+
+def numeric(word: str) -> float:
+    """A word of an option as a number."""
+    try:
+        return float(word)
+    except ValueError:
+        raise ShareError(
+            f"{word} is not a number", "Give one, with a decimal point if it needs one.", word
+        ) from None
 
 
 def pairs(words: Sequence[str], option: str) -> dict[str, str]:

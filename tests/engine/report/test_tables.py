@@ -161,6 +161,7 @@ def test_a_word_file_takes_tables_and_figures(design, tmp_path):
 
 
 def test_table_one_by_hand(survey):
+    survey = survey.dropna(subset="educ").reset_index(drop=True)
     survey.loc[:6, "age"] = np.nan
     survey.loc[7:9, "sex"] = np.nan
     design = Design(survey, weight="w", strata="stratum", cluster="psu")

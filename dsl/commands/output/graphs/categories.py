@@ -7,7 +7,15 @@ from typing import Any
 from sharestat.dsl.commands.describing.summaries import statistic_named
 from sharestat.dsl.commands.output.graphs import looks
 from sharestat.dsl.commands.output.graphs.memory import finish, panels_of, shown_rows
-from sharestat.dsl.commands.output.requests import Options, Syntax, pairs, refuse, valued, with_options
+from sharestat.dsl.commands.output.requests import (
+    Options,
+    Syntax,
+    numeric,
+    pairs,
+    refuse,
+    valued,
+    with_options,
+)
 from sharestat.dsl.commands.output.tables.common import number_format
 from sharestat.dsl.declarations.argument_kinds import VARIABLE, VARLIST
 from sharestat.dsl.declarations.command import Command
@@ -125,7 +133,7 @@ def _over(session: Session, text: Text) -> Over:
     if key := options.get("sort"):
         sort = int(key.value) if key.value.isdigit() else _measures(session, key)[0]
     words = {
-        int(k): looks.unmarked(v.replace('"', ""))
+        int(numeric(k)): looks.unmarked(v.replace('"', ""))
         for k, v in pairs(options.words("relabel"), "relabel").items()
     }
     return Over(VARIABLE.resolve(VARIABLE.parse(name), session), sort, "descending" in options, words)

@@ -10,6 +10,7 @@ from sharestat.dsl.commands.output.requests import (
     Options,
     Request,
     Syntax,
+    numeric,
     pairs,
     refuse,
     valued,
@@ -218,7 +219,7 @@ def _column(
 ) -> Column:
     marks = options.words("eform")
     eform = "eform" in options and (not marks or marks[number : number + 1] == ["1"])
-    level = float(options.words("level")[0]) if options.words("level") else None
+    level = options.number("level")
     names = [one.name for one in elements]
     if "beta" in names and "beta" not in model.extras:
         model = replace(model, extras={**model.extras, "beta": common.standardised(model.result)})
@@ -304,7 +305,7 @@ def _spread(spans: Sequence[Span]) -> list[str]:
 
 def _stars(options: Options) -> builder.Stars:
     given = pairs(options.words("star"), "star")
-    return [(common.star_mark(mark), float(limit)) for mark, limit in given.items()] or builder.USUAL_STARS
+    return [(common.star_mark(mark), numeric(limit)) for mark, limit in given.items()] or builder.USUAL_STARS
 
 
 def _indicators(options: Options) -> tuple[dict[str, list[str]], tuple[str, str]]:

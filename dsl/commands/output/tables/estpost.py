@@ -27,8 +27,10 @@ from sharestat.engine.expressions.environment import lookup
 from sharestat.engine.expressions.evaluate import first_row, scalar
 from sharestat.engine.expressions.matrices import Matrix
 from sharestat.engine.postestimation.term_statistics import term_statistics
+from sharestat.engine.report.columns import Row
 from sharestat.engine.result.result import Result
 from sharestat.engine.syntax.source import Text
+from sharestat.engine.terms.grammar import variables_of
 
 _OWN_OPTIONS = ["LISTwise|CASEwise", "Quietly", "ESample", "ELabels", "MATrix", "NOHalf", "NOTotal"]
 _KINDS = ["SUmmarize", "tabstat", "TAbulate", "ttest", "CORrelate"]
@@ -91,7 +93,7 @@ def estpost(session: Session, cmd: Command) -> list[Result]:
         del posted["V"], posted["deff"]
     elif result and posting.kind in ("summarize", "tabstat"):
         posted = _statistics(result, inner, "nototal" not in posting.own)
-        used = session.rows(inner) & ~np.all([session.data[name].missing for name in result.terms], axis=0)
+        used = session.rows(inner) & ~np.all([session.data[name].missing for name in _plain(result)], axis=0)
         posted |= {"N": _observations(session, inner, used)}
     elif result and posting.kind == "tabulate" and {"percent", "cell"} & result.values.keys():
         posted = _frequencies(result, "nototal" not in posting.own)
@@ -113,7 +115,15 @@ def _variables(session: Session, posting: _Posting, inner: Command) -> list[str]
             if "=" not in posting.variables.value
             else []
         )
-    return list(inner.resolved(session).arguments or ()) if posting.kind in ("summarize", "tabstat") else []
+    if posting.kind not in ("summarize", "tabstat") or "listwise" not in posting.own:
+        return []
+    named = inner.resolved(session).arguments or session.data.names
+    return list(named) if isinstance(named[0], str) else list(variables_of(named))
+
+
+def _plain(result: Result) -> set[str]:
+    """The variables of a summary, whose terms may be levels of factors."""
+    return {name for term in result.terms for name, _ in Row.named(term).parts}
 
 
 def _observations(session: Session, inner: Command, used: Any) -> float:

@@ -4,7 +4,15 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from sharestat.dsl.commands.output.requests import Options, Syntax, refuse, spelled, valued, with_options
+from sharestat.dsl.commands.output.requests import (
+    Options,
+    Syntax,
+    numeric,
+    refuse,
+    spelled,
+    valued,
+    with_options,
+)
 from sharestat.dsl.commands.output.tables import common
 from sharestat.dsl.declarations.argument_kinds import FORMAT, INTEGER, NUMLIST, STRING, WORDS, optional
 from sharestat.dsl.declarations.command import Command
@@ -164,7 +172,7 @@ def _grid(session: Session, models: Sequence[common.Model], options: Options) ->
     columns = [model.column(session, eform=None) for model in models]
     cells = [_cell(text) for text in options.all("cstat")] or [_cell(Text.of(n)) for n in ("_r_b", "_r_se")]
     words = options.words("stars")
-    stars = [(mark, float(limit)) for limit, mark in zip(words[::2], words[1::2], strict=False)]
+    stars = [(mark, numeric(limit)) for limit, mark in zip(words[::2], words[1::2], strict=False)]
     stars = (stars or [("*", 0.05), ("**", 0.01)]) if "showstars" in options or stars else []
     headings = {
         "depvar": [column.outcome for column in columns],

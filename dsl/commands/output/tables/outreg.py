@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from sharestat.dsl.commands.data.common import chosen, stacking, weights_of
-from sharestat.dsl.commands.output.requests import Options, Request, Syntax, refuse, valued
+from sharestat.dsl.commands.output.requests import Options, Request, Syntax, numeric, refuse, valued
 from sharestat.dsl.commands.output.tables import common
 from sharestat.dsl.declarations.argument_kinds import VARLIST
 from sharestat.dsl.declarations.command import Command
@@ -168,7 +168,7 @@ def _with_models(session: Session, earlier: _Growing, request: Request) -> _Grow
     terms = re.sub(r"\[.*?\]", " ", request.arguments.value).split() + options.words("keep")
     dropped = options.words("drop") + ["_cons"] * ("nocons" in options)
     selection = Selection(keep=[*terms, "_cons"] if terms else (), drop=dropped)
-    level = float(options.words("level")[0]) if options.words("level") else None
+    level = options.number("level")
     added, summaries = _added(session, options)
     table = _Growing([*earlier.columns], [*earlier.tops], earlier.summaries | summaries)
     table.title = " ".join(_items(options, "title")) or earlier.title
@@ -228,7 +228,7 @@ def _model_grid(table: _Growing, options: Options) -> Grid:
         )
         for number, name in enumerate(names)
     ]
-    limits = [float(word) for text in options.all("alpha") for word in text.value.replace(",", " ").split()]
+    limits = [numeric(word) for text in options.all("alpha") for word in text.value.replace(",", " ").split()]
     limits = [] if "noaster" in options else limits or [0.01, 0.05, 0.1]
     marks = list(map(common.star_mark, _items(options, "symbol"))) or [
         "*" * n for n in range(len(limits), 0, -1)

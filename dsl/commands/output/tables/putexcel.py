@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from sharestat.dsl.commands.output.requests import Options, Syntax, refuse, valued, with_options
+from sharestat.dsl.commands.output.requests import Options, Syntax, numeric, refuse, valued, with_options
 from sharestat.dsl.declarations.command import Command
 from sharestat.dsl.declarations.declare import Option, command
 from sharestat.dsl.declarations.unwritten import Unwritten
@@ -17,7 +17,8 @@ from sharestat.engine.base.whole_files import whole_file
 from sharestat.engine.expressions.evaluate import first_row, scalar
 from sharestat.engine.expressions.matrices import Matrix
 from sharestat.engine.expressions.parser import parse_expression
-from sharestat.engine.report import files, sheets
+from sharestat.engine.io.workbooks import packed, with_sheets
+from sharestat.engine.report import sheets
 from sharestat.engine.result.display.grid import heading
 from sharestat.engine.syntax.source import Text
 
@@ -69,6 +70,8 @@ class _Target:
     path: Path | None = None
     book: Any = None
     sheet: Any = None
+    original: bytes = b""
+    """The file as it was, where it has other sheets."""
     held: bool = False
     """Whether writing waits for `putexcel save`."""
     whole: bool = True
@@ -100,17 +103,37 @@ class _Target:
         if sheet is not None and "replace" in own:
             book.remove(sheet)
         self.sheet = book.create_sheet(wanted, place) if sheet is None or "replace" in own else sheet
-        self.book, self.stamp = book, self._stamp()
+        self._isolate(book, keeps)
 
     def refresh(self) -> None:
         if self.path and self.path.exists() and not self.held and self.stamp != self._stamp():
-            title, self.book = self.sheet.title, sheets.open_workbook(self.path)
-            self.sheet = self.book[title] if title in self.book else self.book.create_sheet(title)
+            title, book = self.sheet.title, sheets.open_workbook(self.path)
+            self.sheet = book[title] if title in book else book.create_sheet(title)
+            self._isolate(book, keeps=True)
+
+    def _isolate(self, book: Any, keeps: bool) -> None:
+        """Hold only the one sheet, so that the file's others stay byte for byte.
+
+        A sheet with charts, pictures and the like has parts beside it, and needs the whole book saved.
+        """
+        assert self.path is not None
+        sheet = self.sheet
+        linked = [sheet._charts, sheet._images, sheet._pivots, sheet.tables, sheet.conditional_formatting]
+        plain = not any(linked) and not any(cell.hyperlink or cell.comment for row in sheet for cell in row)
+        self.original = self.path.read_bytes() if keeps and plain and len(book.sheetnames) > 1 else b""
+        for other in [own for own in book.sheetnames if own != sheet.title and self.original]:
+            del book[other]
+        book.active = 0 if self.original else book.active
+        self.book, self.stamp = book, self._stamp()
 
     def save(self) -> None:
         assert self.path is not None
         with whole_file(self.path, replace=True) as scratch:
-            scratch.write_bytes(files.saved(self.book))
+            content = packed(self.book)
+            if self.original:
+                scratch.write_bytes(self.original)
+                content = with_sheets(scratch, content, overwrite=True)
+            scratch.write_bytes(content)
         self.stamp = self._stamp()
 
     def _stamp(self) -> tuple[int, int] | None:
@@ -260,7 +283,7 @@ def _style(cell: Any, options: Options) -> None:
     font.u = "single" if "underline" in options else font.u
     for text in options.all("font"):
         name, size, *_ = [*(part.unquoted() for part in text.split(",")), ""]
-        font.name, font.sz = name or font.name, float(size) if size else font.sz
+        font.name, font.sz = name or font.name, numeric(size) if size else font.sz
     for name, side in (("left", "left"), ("hcenter", "center"), ("right", "right")):
         alignment.horizontal = side if name in options else alignment.horizontal
     alignment.vertical = "center" if "vcenter" in options else alignment.vertical

@@ -207,7 +207,7 @@ class _Maker:
 
     def _estimates(self, name: str, total: bool) -> dict[str, str]:
         options, design = self.options, design_of(self.session, self.cmd, self.options)
-        level = float(next(iter(options.words("level")), self.session.level))
+        level = options.number("level") or self.session.level
         main = [word for word in self.words if word not in _UNCERTAINTY]
         if "sum" in options and len(main) == 2 and main[0] == "mean" and "mi" not in options:
             variable = VARIABLE.resolve(VARIABLE.parse(self.cmd.text.standing_for(main[1])), self.session)

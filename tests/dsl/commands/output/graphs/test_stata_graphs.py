@@ -35,6 +35,7 @@ def test_bars_are_weighted_statistics_of_their_own_category(run, survey):
 
 
 def test_stacked_percentages_reach_100_and_panels_have_their_own_rows(run, survey):
+    survey = survey.dropna(subset="educ").reset_index(drop=True)
     run("graph hbar (count), over(educ) over(poor) asyvars stack percentages by(sex)", survey, "do")
     for panel, (_, own) in zip(last(run).content.panels, survey.groupby("sex"), strict=True):
         assert panel.marks[-1].y == pytest.approx([100, 100])
@@ -42,6 +43,7 @@ def test_stacked_percentages_reach_100_and_panels_have_their_own_rows(run, surve
 
 
 def test_the_designs_weight_applies_to_a_histogram(run, survey):
+    survey = survey.dropna(subset="educ").reset_index(drop=True)
     run("csplan, weight(w)\nhistogram educ, discrete percent", survey)
     assert last(run).content.panels[0].marks[0].y == pytest.approx(
         100 * survey.groupby("educ").w.sum() / survey.w.sum()

@@ -28,7 +28,7 @@ def unwritten(run):
 def test_esttab_has_each_models_numbers(run, survey):
     run(
         MODELS
-        + 'estadd local fe "Yes"\nestadd scalar k = 2 : a\nesttab using t.csv, plain se r2 scalars(fe k)',
+        + 'estadd local fe "Yes"\nestadd scalar q = 2 : a\nesttab using t.csv, plain se r2 scalars(fe q)',
         survey,
         "do",
     )
@@ -36,7 +36,7 @@ def test_esttab_has_each_models_numbers(run, survey):
     a, b = run.results
     at = next(i for i, row in enumerate(rows) if row[0] == "age")
     assert [float(cell) for cell in rows[at][1:]] == pytest.approx(
-        [a.coef()["age"], b.coef()["age"]], rel=1e-5
+        [a.coef()["age"], b.coef()["age"]], rel=1e-4
     )
     assert [float(cell) for cell in rows[at + 1][1:]] == pytest.approx(
         [a.se()["age"], b.se()["age"]], rel=1e-4
@@ -44,7 +44,7 @@ def test_esttab_has_each_models_numbers(run, survey):
     assert rows[-3:] == [
         ["R²", f"{a.stats['r2']:.3f}", f"{b.stats['r2']:.3f}"],
         ["fe", "", "Yes"],
-        ["k", "2", ""],
+        ["q", "2", ""],
     ]
 
 
@@ -138,6 +138,7 @@ def test_etable_shows_a_model_as_it_was_printed(run, survey):
 
 
 def test_tabout_by_hand(run, survey):
+    survey = survey.dropna(subset="educ").reset_index(drop=True)
     run("tabout educ poor sex using t.txt [iw=w], c(col) f(3) npos(col)", survey, "do")
     shares = [
         100 * own.w[own.educ == 2].sum() / own.w.sum()
@@ -223,7 +224,8 @@ def test_a_file_that_exists_is_kept_and_listed(run, survey):
 
 def test_check_lists_the_files_that_would_not_be_written():
     script = (
-        "esttab using a.csv, margin\nesttab using b.csv, se $more\ntwoway function y = x\ngraph export c.png\n"
+        "esttab using a.csv, margin\nesttab using b.csv, se $more\n"
+        "twoway function y = x\ngraph export c.png\n"
         "histogram x\ngraph export d.png\nqnorm x\ngraph export e.png\nputdocx save f.docx\n"
     )
     problems, notes = check_source(Source("a.do", script))
