@@ -6,7 +6,7 @@ import os
 import re
 import textwrap
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 
@@ -223,7 +223,7 @@ def _stored_names(environment: MacroEnvironment, kind: Text, sort: Text) -> str:
 
 @_function(r'all (globals|scalars|matrices)(?: "([^"]*)")?')
 def _defined_names(environment: MacroEnvironment, sort: Text, pattern: Text) -> str:
-    known = {
+    known: dict[str, Iterable[str]] = {
         "globals": environment.macros.globals,
         "scalars": environment.scalars,
         "matrices": environment.matrices,

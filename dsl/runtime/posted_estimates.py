@@ -9,8 +9,10 @@ from sharestat.dsl.runtime.posted_tables import is_table, table_entries
 from sharestat.engine.base.arrays import Floats, divide
 from sharestat.engine.base.errors import ShareError
 from sharestat.engine.base.intervals import critical_value, t_probability
+from sharestat.engine.data.dataset import HIDDEN
 from sharestat.engine.expressions.matrices import Matrix
-from sharestat.engine.postestimation.names import as_estimated, coefficient_position
+from sharestat.engine.postestimation.inference import design_of
+from sharestat.engine.postestimation.names import as_estimated, coefficient_position, fit_of
 from sharestat.engine.result.names import slots_of
 from sharestat.engine.result.result import Result
 
@@ -72,6 +74,11 @@ class Posted:
             np.pad(self.joint.covariance, (0, 1))[np.ix_(places, places)] / self.unit**2, names, names
         )
 
+    def rank(self) -> int:
+        covariance = np.nan_to_num(self.joint.covariance)
+        scale = np.sqrt(covariance.diagonal())
+        return int(np.linalg.matrix_rank(np.nan_to_num(divide(covariance, np.outer(scale, scale))), 1e-10))
+
     def table(self) -> Matrix:
         """``r(table)``: the estimates as they were printed, in Stata's nine rows."""
         shown, eform = self.shown, float(bool(self.shown) and self.transformed)
@@ -102,6 +109,7 @@ class Posted:
         values["title"] = result.title
         values["b"] = lambda: self.matrix({"y1": self.estimate}, {"y1": 0})
         values["V"] = self.covariance
+        values["properties"] = "b V"
         if simple := self.joint.compute_srs_variance:
             values["deff"] = lambda: self.matrix({"r1": divide((self.se * self.unit) ** 2, simple())}, {})
         model = (result.imputations[0].joint if result.imputations else self.joint) or self.joint
@@ -116,6 +124,8 @@ class Posted:
                 values["_N_subp"] = lambda: self.matrix({"r1": group_sizes(result).values["size"]}, {})
             values["varlist"] = " ".join(dict.fromkeys(result.terms))
             values |= self._groups()
+        values.setdefault("rank", self.rank)
+        values = _how_estimated(result) | values
         return values | (table_entries(result) if is_table(result) else {})
 
     def _groups(self) -> dict[str, Any]:
@@ -125,3 +135,26 @@ class Posted:
         labels = (" ".join(map(result.level_label, over, group)) for group in groups)
         text = " ".join(f'`"{label}"\'' for label in labels)
         return {"over": " ".join(over), "N_over": len(groups), "over_labels": text} if over else {"N_over": 1}
+
+
+def _how_estimated(result: Result) -> dict[str, Any]:
+    """The weights and the variance estimator of a command without a survey design; `svy` stores its own."""
+    design, fit, stats = design_of(result), fit_of(result), result.stats
+    found: dict[str, Any] = {"k_dv": 1} if fit else {}
+    if design is None or design.conventions.survey:
+        return found
+    rules, plan = design.conventions, design.plan
+    if plan.weight:
+        found |= {"wtype": rules.weights, "wexp": f"= {plan.weight.removeprefix(HIDDEN)}"}
+    if cluster := " ".join(plan.stages[0].cluster):
+        found |= {"vce": "cluster", "vcetype": "Robust", "clustvar": cluster}
+        found |= {"N_clust": stats["psus"]} if "psus" in stats else {}
+    elif fit and rules.variance == "design":
+        found |= {"vce": "robust", "vcetype": "Robust"}
+    else:
+        found["vce"] = "analytic" if fit is None else "ols" if "rss" in stats else "oim"
+    if fit and "chi2" in stats:
+        found["chi2type"] = "LR" if rules.variance == "model" and "ll_0" in stats else "Wald"
+    if fit and fit.problem.outcomes:
+        found["cat"] = found["out"] = lambda: np.array(fit.problem.outcomes, dtype=float)
+    return found

@@ -25,6 +25,8 @@ def returned_by(result: Result) -> dict[str, Any]:
     returned: dict[str, Any] = {_TESTED.get(name, name): value for name, value in result.stats.items()}
     if len(result) == 1:
         returned |= {_OF_ONE_ROW.get(name, name): values[0] for name, values in result.values.items()}
+        if "t" in returned and np.isinf(returned.get("df", 0)):
+            returned["z"] = returned["t"]
     if result.joint:
         posted = Posted(result)
         returned |= {"b": posted.stored()["b"], "V": posted.covariance, "table": cache(posted.table)}

@@ -7,28 +7,15 @@ from math import isnan, nan
 
 import numpy as np
 
+from sharestat.engine.data.calendar import day_of_month, month_of_day
 from sharestat.engine.expressions.formats import MONTHS
 from sharestat.engine.expressions.maths import numeric
 from sharestat.engine.expressions.signatures import named, of_scalars
 from sharestat.engine.expressions.values import Value
 
 DAY = 86_400_000
-_EPOCH = np.datetime64("1960-01-01")
-_FIRST, _LAST = -679_350, 2_936_549  # the years 100 to 9999
 _PER_YEAR = {"W": 52, "M": 12, "Q": 4, "H": 2}
 _MONTH_NUMBERS = {name.lower()[:size]: str(i + 1) for i, name in enumerate(MONTHS) for size in (3, 9)}
-
-
-def _month_of_day(day: Value) -> Value:
-    valid = (day >= _FIRST) & (day < _LAST + 1)
-    dates = _EPOCH + np.floor(np.where(valid, day, 0)).astype("timedelta64[D]")
-    return np.where(valid, dates.astype("datetime64[M]").astype(np.int64) + 120.0, nan)
-
-
-def _day_of_month(month: Value) -> Value:
-    valid = (month >= -22_320) & (month <= 96_480)
-    months = (np.floor(np.where(valid, month, 0)).astype(np.int64) - 120).astype("datetime64[M]")
-    return np.where(valid, (months.astype("datetime64[D]") - _EPOCH).astype(float), nan)
 
 
 def _period(per_year: int, year: Value, part: Value) -> Value:
@@ -38,8 +25,8 @@ def _period(per_year: int, year: Value, part: Value) -> Value:
 
 def _mdy(month: Value, day: Value, year: Value) -> Value:
     months = _period(12, year, month)
-    days = _day_of_month(months) + np.floor(day) - 1
-    return np.where(_month_of_day(days) == months, days, nan)
+    days = day_of_month(months) + np.floor(day) - 1
+    return np.where(month_of_day(days) == months, days, nan)
 
 
 def _hms(hour: Value, minute: Value, second: Value) -> Value:
@@ -48,15 +35,15 @@ def _hms(hour: Value, minute: Value, second: Value) -> Value:
 
 
 def _year(day: Value) -> Value:
-    return _month_of_day(day) // 12 + 1960
+    return month_of_day(day) // 12 + 1960
 
 
 def _day(day: Value) -> Value:
-    return np.floor(day) - _day_of_month(_month_of_day(day)) + 1
+    return np.floor(day) - day_of_month(month_of_day(day)) + 1
 
 
 def _day_of_year(day: Value) -> Value:
-    return np.floor(day) - _day_of_month(_month_of_day(day) // 12 * 12) + 1
+    return np.floor(day) - day_of_month(month_of_day(day) // 12 * 12) + 1
 
 
 def _week(day: Value) -> Value:
@@ -65,12 +52,12 @@ def _week(day: Value) -> Value:
 
 def _age(birth: Value, day: Value) -> Value:
     """Whole years; a birthday on 29 February falls on 1 March in other years."""
-    months = _month_of_day(day) - _month_of_day(birth) - (_day(day) < _day(birth))
+    months = month_of_day(day) - month_of_day(birth) - (_day(day) < _day(birth))
     return np.where(day >= birth, months // 12, nan)
 
 
 def _birthday(birth: Value, year: Value) -> Value:
-    return _day_of_month(_period(12, year, _month_of_day(birth) % 12 + 1)) + _day(birth) - 1
+    return day_of_month(_period(12, year, month_of_day(birth) % 12 + 1)) + _day(birth) - 1
 
 
 def _age_with_fraction(birth: Value, day: Value) -> Value:
@@ -84,7 +71,7 @@ def _date_difference(first: float, second: float, unit: str) -> float:
     """Whole days, months or years; negative if the second date is the earlier."""
     if second < first:
         return 0 - _date_difference(second, first, unit)
-    months = float(_month_of_day(second) - _month_of_day(first) - (_day(second) < _day(first)))
+    months = float(month_of_day(second) - month_of_day(first) - (_day(second) < _day(first)))
     days = float(np.floor(second) - np.floor(first))
     lengths = {"d": days, "day": days, "m": months, "month": months, "y": months // 12, "year": months // 12}
     return lengths.get(unit.lower(), nan)
@@ -148,22 +135,22 @@ def date_literal(function: str, text: str) -> float:
 
 _ONE_NUMBER: dict[str, Callable[[Value], Value]] = {
     "year yofd": _year, "day": _day, "doy": _day_of_year, "week": _week,
-    "month": lambda d: _month_of_day(d) % 12 + 1, "dow": lambda d: (np.floor(d) + 5) % 7,
-    "quarter": lambda d: _month_of_day(d) % 12 // 3 + 1, "halfyear": lambda d: _month_of_day(d) % 12 // 6 + 1,
-    "mofd": _month_of_day, "qofd": lambda d: _month_of_day(d) // 3, "hofd": lambda d: _month_of_day(d) // 6,
+    "month": lambda d: month_of_day(d) % 12 + 1, "dow": lambda d: (np.floor(d) + 5) % 7,
+    "quarter": lambda d: month_of_day(d) % 12 // 3 + 1, "halfyear": lambda d: month_of_day(d) % 12 // 6 + 1,
+    "mofd": month_of_day, "qofd": lambda d: month_of_day(d) // 3, "hofd": lambda d: month_of_day(d) // 6,
     "wofd": lambda d: _period(52, _year(d), _week(d)),
-    "dofm": _day_of_month, "dofq": lambda q: _day_of_month(np.floor(q) * 3),
-    "dofh": lambda h: _day_of_month(np.floor(h) * 6), "dofy": lambda y: _mdy(1, 1, y),
-    "dofw": lambda w: _day_of_month(w // 52 * 12) + np.floor(w) % 52 * 7,
-    "dofd": np.floor, "firstdayofmonth": lambda d: _day_of_month(_month_of_day(d)),
-    "lastdayofmonth": lambda d: _day_of_month(_month_of_day(d) + 1) - 1,
+    "dofm": day_of_month, "dofq": lambda q: day_of_month(np.floor(q) * 3),
+    "dofh": lambda h: day_of_month(np.floor(h) * 6), "dofy": lambda y: _mdy(1, 1, y),
+    "dofw": lambda w: day_of_month(w // 52 * 12) + np.floor(w) % 52 * 7,
+    "dofd": np.floor, "firstdayofmonth": lambda d: day_of_month(month_of_day(d)),
+    "lastdayofmonth": lambda d: day_of_month(month_of_day(d) + 1) - 1,
     "dofc": lambda t: t // DAY, "cofd": lambda d: d * DAY,
     "hh": lambda t: t % DAY // 3_600_000, "mm": lambda t: t % 3_600_000 // 60_000,
     "ss": lambda t: t % 60_000 / 1000,
     "hours": lambda t: t / 3_600_000, "minutes": lambda t: t / 60_000, "seconds": lambda t: t / 1000,
     "msofhours": lambda h: h * 3_600_000, "msofminutes": lambda m: m * 60_000,
     "msofseconds": lambda s: s * 1000,
-    "daysinmonth": lambda d: _day_of_month(_month_of_day(d) + 1) - _day_of_month(_month_of_day(d)),
+    "daysinmonth": lambda d: day_of_month(month_of_day(d) + 1) - day_of_month(month_of_day(d)),
     "isleapyear": lambda y: ~np.isnan(_mdy(2, 29, y)) * 1.0,
 }  # fmt: skip
 _PERIODS = {"weekly": "W", "monthly": "M", "quarterly": "Q", "halfyearly": "H"}

@@ -81,7 +81,7 @@ def value_of(expression, **columns):
     return Scope(session).column(parse_expression(Text.of(expression)))
 
 
-@pytest.mark.parametrize("name", filter(str.isidentifier, FUNCTIONS))
+@pytest.mark.parametrize("name", [name for name in FUNCTIONS if name.isidentifier()])
 def test_columns_give_what_single_values_give_and_never_fail(name):
     function, session = FUNCTIONS[name], Session()
     session.quiet = True
