@@ -16,6 +16,7 @@ from sharestat.engine.data.groups import Groups
 from sharestat.engine.design.blanks import singles_note
 from sharestat.engine.result.recording import recorded
 from sharestat.engine.result.result import Layout, Result, labels_of
+from sharestat.engine.weights.margins.levels import LevelMatcher, number_in
 
 Names = str | Sequence[str]
 _HEADINGS = {"term": "Wave", "seen": "Seen", "retained": "Seen in each so far", "estimate": "Retained, %"}
@@ -110,7 +111,11 @@ def _waves(data: Dataset, wave: str, chosen: Sequence[float]) -> tuple[list[str]
     """The chosen waves, the rows of each, and each row's wave if that is one of them."""
     values = data.numeric(wave)
     there = np.unique(values[~np.isnan(values)])
-    numbers = np.unique(chosen) if len(chosen) else there
+    # After `encode`, the wave that is labelled 4 need not have the code 4.
+    remedy = "Give the wave its own numbers, with `decode` and then `destring`."
+    matcher = LevelMatcher(wave, data[wave], [(float(number), "") for number in chosen], remedy=remedy)
+    found = [number_in(matcher.match(float(number))) for number in chosen]
+    numbers = np.unique(np.array(found, dtype=float)) if len(chosen) else there
     if absent := [f"{number:g}" for number in numbers if number not in there]:
         remedy = f"The data have {listing(f'{number:g}' for number in there)}."
         raise ShareError(f"no row is from wave {listing(absent)}", remedy, "waves")
@@ -119,7 +124,11 @@ def _waves(data: Dataset, wave: str, chosen: Sequence[float]) -> tuple[list[str]
             f"{wave} has {len(numbers):,} waves", "Name the variable that numbers the waves.", wave
         )
     order = np.where(np.isin(values, numbers), values, np.inf)
-    return [level_text(number) for number in numbers], [values == number for number in numbers], order
+    names = [
+        data[wave].describe(n) if number_in(data[wave].describe(n)) else level_text(n)
+        for n in numbers.tolist()
+    ]
+    return names, [values == number for number in numbers], order
 
 
 def _persons(data: Dataset, keys: Sequence[str], ids: Sequence[str], wave: str, chosen: Bools) -> Ints:

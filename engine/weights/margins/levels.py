@@ -13,6 +13,7 @@ from sharestat.engine.data.column import Column, Level, level_text
 from sharestat.engine.weights.margins.names import standard_code
 
 Match: TypeAlias = Literal["codes", "labels"]
+_CHOOSE = 'Say which with match(labels) or match(codes); in Python, match="labels".'
 
 
 def folded(text: str) -> str:
@@ -39,11 +40,17 @@ class LevelMatcher:
     """
 
     def __init__(
-        self, name: str, column: Column, written: Iterable[tuple[Level, str]], match: Match | None = None
+        self,
+        name: str,
+        column: Column,
+        written: Iterable[tuple[Level, str]],
+        match: Match | None = None,
+        *,
+        remedy: str = _CHOOSE,
     ) -> None:
         if match not in (None, *get_args(Match)):
             raise unknown("match", str(match), get_args(Match))
-        self._name, self._column = name, column
+        self._name, self._column, self._remedy = name, column, remedy
         pairs = dict.fromkeys(written)
         own = {pair: None if match == "codes" else self._by_own_label(pair[1]) for pair in pairs}
         way = self._way([value for (value, _), level in own.items() if level is None], match)
@@ -83,10 +90,10 @@ class LevelMatcher:
         value, code, labelled = clashes[0]
         assert code is not None and labelled is not None
         raise ShareError(
-            f"the margins' levels of {self._name} could be its codes or its value labels: "
+            f"the levels given for {self._name} could be its codes or its value labels: "
             f'{level_text(value)} is the code labelled "{self._column.describe(code)}", '
             f"and the label of the code {level_text(labelled)}",
-            'Say which with match(labels) or match(codes); in Python, match="labels".',
+            self._remedy,
             self._name,
         )
 

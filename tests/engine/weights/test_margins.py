@@ -140,3 +140,11 @@ def test_a_point_in_tab_separated_totals_is_refused(run, survey, tmp_path):
     command = "calibrate sex using m.txt, generate(cw) method(linear)"
     assert "decimal(comma)" in run.refusal(command, survey)
     assert run(f"{command} decimal(comma)").frame.cw.sum() == pytest.approx(685_340 + 702_115)
+
+
+def test_encoded_waves_go_by_their_labels(run):
+    run('set obs 8\ngenerate id = ceil(_n/4)\ngenerate text = word("1 2 4 5", mod(_n - 1, 4) + 1)')
+    run('encode text, generate(wave)\ndrop if id == 2 & text == "4"')
+    assert run("balance, id(id) wave(wave) waves(4 5)").last.terms == ["4", "5"]
+    assert run.last.stats["n"] == 1
+    assert "codes or its value labels" in run.refusal("balance, id(id) wave(wave) waves(2 4)")
