@@ -168,5 +168,7 @@ def _households(
     own[people] = home[rows[first]]
     single = own[person] < 0
     home = np.where(single, home.max() + 1 + person, own[person])
-    notes += [singles_note(names[0], single & seen)] if (single & seen).any() else []
+    if (single & seen).any():
+        hint = " In wide data, list each wave's household id, so that those who joined later have one."
+        notes.append(singles_note(names[0], single & seen) + hint)
     return pd.factorize(groups.codes * (home.max() + 1) + home)[0]

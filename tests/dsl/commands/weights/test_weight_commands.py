@@ -94,7 +94,10 @@ def test_balance_in_wide_data(run, agrees):
     assert set(run.frame.id[run.frame.h == 1]) == {"both", "first", "second"}
     assert "only 1 counts" in run.last.notes[0]
     agrees(*run.results)
-    assert "list each wave's household id" in run.refusal("balance interview1 interview2, household(home1)")
+    assert (
+        "list each wave's household id"
+        in run("balance interview1 interview2, household(home1)").last.notes[-1]
+    )
 
 
 @pytest.mark.parametrize(
