@@ -9,7 +9,7 @@ from typing import Concatenate, ParamSpec, TypeVar
 import numpy as np
 
 from sharestat.dsl.runtime.session import Session
-from sharestat.engine.base.errors import ShareError
+from sharestat.engine.base.errors import ShareError, listing
 from sharestat.engine.data.dataset import Dataset
 from sharestat.engine.data.stacked import STATA, imputations_in, mark_of, marked, marked_for_export
 
@@ -59,7 +59,11 @@ def declared(session: Session, data: Dataset) -> Dataset:
 
     SHARE's own files are recognised too, but not for a do-file or SPSS syntax, which work on plain rows.
     """
-    if not (any(name in data for name in _NUMBERS) or _COUNT in data.characteristics or mark_of(data)):
+    if not (
+        any(name in data for name in (*_NUMBERS, "IMPLICAT"))
+        or _COUNT in data.characteristics
+        or mark_of(data)
+    ):
         return data
     from sharestat.engine.design.imputations import matched_rows
     from sharestat.engine.impute.layouts import as_flong
@@ -89,8 +93,17 @@ def restore(session: Session) -> None:
         session.imputations, count = stacked, (data[stacked.variable].factor[1] > 0).sum()
         how = "Estimates pool them" if session.imputations else "`mi estimate:` pools them"
         session.note(f"The data hold {count} imputations ({stacked.variable}). {how}.")
+        note_coded(session)
     else:
         warn_if_stacked(session)
+
+
+def note_coded(session: Session) -> None:
+    """A note where SHARE's -99 still passes for a number."""
+    from sharestat.engine.impute.layouts import coded_inapplicable
+
+    if coded := coded_inapplicable(session.data):
+        session.note(f"-99 counts as a number in {listing(coded, 5)}. `sharemissing` makes it missing.")
 
 
 def warn_if_stacked(session: Session, rows: np.ndarray | None = None) -> None:

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sharestat.engine.base.errors import ShareError, listing
+from sharestat.engine.data.column import Column
 from sharestat.engine.data.dataset import Dataset
 from sharestat.engine.data.groups import Groups
 
@@ -87,16 +88,33 @@ def needed_with(data: Dataset, names: Sequence[str]) -> list[str]:
     return [name for name in (stacked.variable, *stacked.ids) if name not in names] if stacked else []
 
 
+def recognisable(data: Dataset) -> tuple[Dataset, list[str]]:
+    """For a format that loses the mark: the data with names by which a stack is known again; and a note."""
+    stacked = mark_of(data)
+    if stacked is None or stacked.variable not in data or stacked == _by_names(data, share=True):
+        return data, []
+    if stacked.variable != "implicat":
+        data.require_new("implicat")
+    added = {"implicat": data[stacked.variable]} if stacked.variable != "implicat" else {}
+    if stacked.ids not in (("mergeid",), ("mi_id",)) or ("mi_id" in data) != (stacked.ids == ("mi_id",)):
+        data.require_new("mi_id")
+        added["mi_id"] = Column(Groups.of(data, stacked.ids).codes + 1.0)
+    if not added:
+        return data, []
+    return data.assign(added), [f"Added to the file, so that it is known as imputations: {listing(added)}."]
+
+
 def _by_names(data: Dataset, share: bool) -> Imputations | None:
     if STATA.variable in data and STATA.ids[0] in data:
         return STATA
-    ids = [name for name in ROW_IDS if name in data]
-    if "implicat" not in data or not ids:
+    names = {name.lower(): name for name in data.names}
+    ids = [names[name] for name in ROW_IDS if name in names]
+    if "implicat" not in names or not ids:
         return None
-    if not (share or "mi_id" in ids or data["implicat"].meta.label == NUMBER_LABEL):
+    if not (share or "mi_id" in names or data[names["implicat"]].meta.label == NUMBER_LABEL):
         return None
-    waves = ["wave"] if "wave" in data and len(data["wave"].factor[1]) > 1 and "mi_id" not in ids else []
-    return Imputations(variable="implicat", ids=(ids[-1], *waves))
+    several = "wave" in data and len(data["wave"].factor[1]) > 1 and "mi_id" not in names
+    return Imputations(variable=names["implicat"], ids=(ids[-1], "wave") if several else (ids[-1],))
 
 
 def _require_single(data: Dataset, stacked: Imputations) -> None:

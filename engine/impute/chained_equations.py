@@ -13,7 +13,7 @@ from sharestat.engine.base.errors import ShareError, counted, listing
 from sharestat.engine.base.notes import Note, topic_of
 from sharestat.engine.data.dataset import HIDDEN, names_of
 from sharestat.engine.impute.donors import Donors, Minimum
-from sharestat.engine.impute.flags import Gaps, notes_on_missing, require_free
+from sharestat.engine.impute.flags import Gaps, codes_as_numbers, notes_on_missing, require_free
 from sharestat.engine.impute.gathering import (
     Finished,
     gathered,
@@ -120,7 +120,7 @@ def impute(
         if rows is not last:  # new imputations start alike, and share their table and jobs
             found = _donors(system, scope, rows, recipient[rows], lending[rows], minimum, force, notes)
             jobs, fallbacks = divide(found, np.random.default_rng(entropy))
-            notes += [*unobserved_notes(found.table), *fallbacks]
+            notes += [*found.table.notes, *unobserved_notes(found.table), *fallbacks]
         tables[number], last = found.table, rows
         work += [(number, job) for job in jobs]
     finished = _run(tables, work, entropy, rounds, workers, scheduler)
@@ -132,6 +132,7 @@ def impute(
     free = [step.name for step in steps if not (step.eligible or step.of or step.gate)]
     notes = [
         *notes_on_missing(stack.after.data, done, free, [s.name for s in steps if s.gate], scope.gaps),
+        *codes_as_numbers(stack.before.data, variables_of(term for step in steps for term in step.alone)),
         *{topic_of(note): note for note in notes}.values(),
         *remarks(finished, len(tables)),
         *verdict(traces, finished),
@@ -155,7 +156,8 @@ def _donors(
     """One imputation's table with its donors. Any rows that cannot be imputed add to ``notes``."""
     read = dict.fromkeys(system.base(name) for step in system.steps for name in (step.name, *step.reads))
     flags = [f"{name}_f" for name in read if f"{name}_f" in system.data]
-    needed = {name: system.data[name] for name in [*read, *flags, *scope.by, *scope.couple, *scope.household]}
+    ids = [*scope.by, *scope.couple, *scope.household, *(["wave"] if "wave" in system.data else [])]
+    needed = {name: system.data[name] for name in [*read, *flags, *ids]}
     data = replace(system.data, columns=needed)
     data = data if len(rows) == len(data) else data.take(rows)
     grouped = data.complete(scope.by)

@@ -145,8 +145,11 @@ class Donors:
 
     def _width(self, step: Visit, terms: Sequence[Term]) -> Floats:
         """The model's coefficients in each group, and last in all groups together."""
-        width = np.ones(self.groups.size + 1)
-        for term in terms if step.method != "hotdeck" else ():
+        if step.method == "hotdeck":
+            return np.ones(self.groups.size + 1)
+        factors = [term for term in terms if len(term) > 1 or term[0][1]]
+        width = np.full(self.groups.size + 1, 1.0 + len(terms) - len(factors))
+        for term in factors:
             columns: Floats | int = 1
             for name in (name for name, is_factor in term if is_factor):
                 columns = columns * (self._level_counts(name) - (len(term) == 1))

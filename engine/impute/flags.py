@@ -114,7 +114,7 @@ def notes_on_missing(
             imputed &= np.isin(flags, [Flag.IMPUTED_AMOUNT, Flag.IMPUTED_BRACKET_UNINFORMATIVE])
         if (name in free or name in amounts) and (imputed & (kinds == 0)).any():
             blanks.append(name)
-        notes += _codes_as_numbers(data, name)
+        notes += codes_as_numbers(data, [name])
     if taken:
         notes.append(f"Taken for non-response, and imputed: {listing(taken)}.")
     if blanks and coded and not gaps.notasked:
@@ -125,6 +125,12 @@ def notes_on_missing(
     if left:
         notes.append(f"Taken for inapplicable, and not imputed: {listing(left)}. See missing().")
     return notes
+
+
+def codes_as_numbers(data: Dataset, names: Sequence[str]) -> list[str]:
+    """A note for each variable in which a missing-value code passes for a number."""
+    numeric = (name for name in names if name in data and not data[name].is_string)
+    return [note for name in numeric for note in _codes_as_numbers(data, name)]
 
 
 def _codes_as_numbers(data: Dataset, name: str) -> list[str]:

@@ -10,16 +10,21 @@ from sharestat.engine.data.dataset import Dataset
 from sharestat.engine.data.groups import Groups
 
 
+def in_each_wave(data: Dataset, ids: Sequence[str]) -> list[str]:
+    """The ids of couples or households, with any ``wave``: in a panel they repeat, and answers do not."""
+    return list(dict.fromkeys([*ids, "wave"] if ids and "wave" in data else ids))
+
+
 def partners(data: Dataset, couple: Sequence[str]) -> Ints:
     """The other row with the same ``couple`` id, or -1. A missing id means single."""
     if not couple:
         return np.full(len(data), -1)
-    couples = Groups.of(data, couple, data.complete(couple))
+    couples = Groups.of(data, in_each_wave(data, couple), data.complete(couple))
     if (couples.counts > 2).any():
         cause = f"{couples.counts.max()} rows have {couples.describe(couples.counts.argmax())}"
         remedy = (
             "A couple's id is for two rows at most, and missing for singles. "
-            "Add the wave if there are several, and give a household's id in household()."
+            "Add the year if there are several, and give a household's id in household()."
         )
         raise ShareError(cause, remedy, couple[0])
     rows = np.arange(len(data))
@@ -32,7 +37,7 @@ def homes(data: Dataset, ids: Sequence[str], by: Sequence[str] = ()) -> Ints:
     rows = np.arange(len(data))
     if not ids:
         return rows
-    groups = Groups.of(data, list(dict.fromkeys([*by, *ids])), data.complete(ids))
+    groups = Groups.of(data, list(dict.fromkeys([*by, *in_each_wave(data, ids)])), data.complete(ids))
     return np.where(groups.codes < groups.size, groups.codes, groups.size + rows)
 
 

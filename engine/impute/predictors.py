@@ -156,6 +156,22 @@ class Predictors:
         raw /= self.sd[:, None]
         self.x = np.ascontiguousarray(raw.T)
         self.products: Floats = self.x.T @ self.x
+        self._rough: Array | None = None
+        self._taken = np.empty(0, dtype=np.intp), self.x[:0]
+
+    @property
+    def rough(self) -> Array:
+        """``x`` in single precision, which is read twice as fast, and will do to steer a search."""
+        if self._rough is None:
+            self._rough = self.x.astype(np.float32)
+        return self._rough
+
+    def rows(self, rows: Ints) -> Floats:
+        """Some rows of ``x``, not to be changed. A variable's turn asks for its recipients several times."""
+        known = self._taken[0]
+        if rows is not known and not (len(rows) == len(known) and (rows == known).all()):
+            self._taken = rows, self.x.take(rows, axis=0)
+        return self._taken[1]
 
     def columns(self, terms: Sequence[Term]) -> Ints:
         """The places of some terms of the job, without the constant."""
@@ -172,22 +188,25 @@ class Predictors:
             return own.T @ own
         left_out = np.ones(len(self.x), dtype=bool)
         left_out[rows] = False
-        others = self.x.take(left_out.nonzero()[0], axis=0)
-        return self.products - others.T @ others
+        others = self.rows(left_out.nonzero()[0])
+        products = others.T @ others
+        return np.subtract(self.products, products, out=products)
 
     def follow(self, name: str, rows: Ints, values: dict[str, Array]) -> bool:
         """Take up new values of a variable in some rows, if the columns can hold them."""
         for term in self._terms_of.get(name, ()):
             if (block := self._block(term, rows, values)) is None:
                 return False
-            place, before = self.places[term], self.x.take(rows, axis=0)
+            place, before = self.places[term], self.rows(rows)
             new = (block.T - self.centre[place]) / self.sd[place]
             change = new - before[:, place]
             cross = change.T @ before
+            cross[:, place] += 0.5 * change.T @ change
             self.products[place] += cross
             self.products[:, place] += cross.T
-            self.products[place, place] += change.T @ change
-            self.x[rows, place] = new
+            self.x[rows, place] = before[:, place] = new
+            if self._rough is not None:
+                self._rough[rows, place] = new
         return True
 
     def _block(self, term: Term, rows: Ints | slice, values: dict[str, Array]) -> Floats | None:

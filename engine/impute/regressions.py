@@ -29,6 +29,8 @@ _CONSTANT, _COLLINEAR = 1e-10, 1e-9
 """Shares of a column's sum of squares: below these it is constant among donors, or follows from others."""
 _CLOSE_ENOUGH = 0.01
 """A mode is found within a tenth of a standard error, which the last step all but removes."""
+_NEAR = 0.002
+"""Before the final round, a mode's squared error may be this share of the posterior's variance."""
 _COSTLY = 2e6
 """Donors × parameters² from which an information matrix is worth keeping for later rounds."""
 
@@ -137,6 +139,10 @@ class Discrete:
                 starts[0], arrived = _chord(lambda theta: self._gradient(theta) - precision * theta, earlier)
                 if arrived and not final:
                     return Mode(starts[0], earlier.root, self.columns)
+        elif len(self.y) * len(self.first) ** 2 > _COSTLY and isinstance(self.likelihood, Generalised):
+            starts.insert(
+                0, _chord(lambda theta: self._gradient(theta) - precision * theta, self._flat(precision))[0]
+            )
         seen = Observations(self.matrix.x.take(self.donors, axis=0).take(self.columns, axis=1).T, self.y)
         weights, prior = np.ones(len(self.y)), np.diag(precision)
 
@@ -152,9 +158,16 @@ class Discrete:
             "the model does not converge", "Use fewer predictors, or pmm.", kind="no convergence"
         )
 
+    def _flat(self, precision: Floats) -> Mode:
+        """The start with its information, which needs no pass over the donors, as all have the same index."""
+        assert isinstance(self.likelihood, Generalised)
+        weight = self.likelihood.rows(self.first[:1], self.y[:1])[3][0]
+        products = self.matrix.products_among(self.donors)[np.ix_(self.columns, self.columns)]
+        return Mode(self.first, dpotrf(weight * products + np.diag(precision), lower=True)[0], self.columns)
+
     def expected(self, theta: Floats, rows: Ints) -> Floats:
         """For counts, the mean of each of ``rows``; for categories, a row of probabilities for each."""
-        index, cuts = self._indices(theta, self.matrix.x.take(rows, axis=0))
+        index, cuts = self._indices(theta, self.matrix.rows(rows))
         if isinstance(self.likelihood, Ordinal):
             below = self.likelihood.link.curve(np.sort(cuts)[:, None] - index)[0]
             return np.diff(below, axis=0, prepend=0, append=1)
@@ -165,18 +178,25 @@ class Discrete:
 
     def _indices(self, theta: Floats, x: Floats) -> tuple[Floats, Floats]:
         """Each equation's x'β, and the cut points."""
-        size, coefficients = self.equations * len(self.columns), np.zeros((self.equations, x.shape[1]))
+        size, coefficients = (
+            self.equations * len(self.columns),
+            np.zeros((self.equations, x.shape[1]), x.dtype),
+        )
         coefficients[:, self.columns] = theta[:size].reshape(self.equations, -1)
-        return np.array([x @ own for own in coefficients]), theta[size:]
+        return np.array([x @ own for own in coefficients], dtype=float), theta[size:]
 
     def _gradient(self, theta: Floats) -> Floats:
         """The likelihood is handed the indices as its predictors, so the donors' rows need not be copied."""
         whole = 2 * len(self.donors) > len(self.matrix.x)
-        x, rows = (self.matrix.x, self.donors) if whole else (self.matrix.x[self.donors], slice(None))
+        x, rows = (
+            (self.matrix.rough, self.donors)
+            if whole
+            else (self.matrix.rough[self.donors], np.arange(len(self.y)))
+        )
         index, cuts = self._indices(theta, x)
         unit = np.concatenate([np.eye(self.equations).ravel(), cuts])
-        scores = self.likelihood.scores(unit, Observations(index[:, rows], self.y))
-        parts, by_row = [], np.zeros(len(x))
+        scores = self.likelihood.scores(unit, Observations(index.take(rows, axis=1), self.y))
+        parts, by_row = [], np.zeros(len(x), x.dtype)
         for own in scores.by_index:
             by_row[rows] = own
             parts.append((by_row @ x)[self.columns])
@@ -220,6 +240,7 @@ def _chord(gradient_at: Callable[[Floats], Floats], earlier: Mode) -> tuple[Floa
         if not (size := step @ step) < previous / 2:
             return last, False
         last, theta = theta, theta + dtrsv(earlier.root, step, lower=True, trans=1)
-        if size < _CLOSE_ENOUGH or size * size / previous < _CLOSE_ENOUGH * (previous < np.inf):
+        left = size if np.isinf(previous) else size * (size / previous)  # what the next step would come to
+        if left < _NEAR * len(theta):
             return theta, True
         previous = size

@@ -31,6 +31,7 @@ class Samplers:
     def __init__(self, state: State, rng: np.random.Generator) -> None:
         self.state, self.rng, self.remarks = state, rng, Counter[tuple[str, Remark]]()
         self._modes: dict[Cell, regressions.Mode] = {}
+        self._categories: dict[Cell, tuple[Floats, Ints]] = {}
 
     def remark(self, step: Visit, what: Remark, rows: Bools) -> None:
         if count := int(rows.sum()):
@@ -51,10 +52,12 @@ class Samplers:
             return self._hot_deck(step, cell, donors, y)
         if step.method in ("regress", "pmm"):
             return self._linear(step, cell, donors, y)
-        levels = np.unique(y)
+        if donors is not cell.donors or cell not in self._categories:
+            self._categories[cell] = np.unique(y, return_inverse=True)
+        levels, codes = self._categories[cell]
         if len(levels) == 1 and step.method != "poisson":
             return self._constant(step, levels[0])
-        matrix, codes = self.state.matrix, y if step.method == "poisson" else np.searchsorted(levels, y)
+        matrix, codes = self.state.matrix, y if step.method == "poisson" else codes
         model = regressions.Discrete.of(step.method, matrix, matrix.columns(cell.terms), donors, codes)
         self._modes[cell] = model.mode(self._modes.get(cell), final=final)
         theta = self._modes[cell].draw(self.rng)
@@ -94,7 +97,7 @@ class Samplers:
             return np.where(low == high, low, np.clip(off_scale(values, step.scale), low, high))
 
         def sample(rows: Ints, bounds: Bounds) -> Floats:
-            mean = matrix.x.take(rows, axis=0) @ model.drawn
+            mean = matrix.rows(rows) @ model.drawn
             if step.method != "pmm":
                 return regression(mean, bounds)
             whole = 2 * len(donors) > len(matrix.x)

@@ -10,6 +10,7 @@ import numpy as np
 
 from sharestat.engine.base.arrays import Array, Bools, Floats, Ints
 from sharestat.engine.base.errors import ShareError, counted, listing
+from sharestat.engine.base.notes import Note
 from sharestat.engine.data.column import level_text
 from sharestat.engine.data.dataset import HIDDEN, Dataset, names_of
 from sharestat.engine.data.groups import Groups
@@ -82,6 +83,7 @@ class Table:
         """The recipients that got a shared value from another member, and their flags."""
         self.unobserved: dict[str, list[int]] = {}
         """The groups of ``whole`` where a variable stays missing, as it has no value there."""
+        self.notes: list[str] = []
         self._counted: dict[str, Bools] = {}
         self._flags: dict[str, Floats] = {}
         read = dict.fromkeys(name for step in system.steps for name in (step.name, *step.reads))
@@ -172,6 +174,12 @@ class Table:
         told = np.where(eligible, told, -1)
         home = homes(self.data, step.sharers or self.scope.household or self.scope.couple, self.scope.by)
         best = best_informed(home, told)
+        if (differing := eligible & known & ~(flags[best] > Flag.OBSERVED) & (y != y[best])).any():
+            text = (
+                f"{step.name} is shared, yet differs from another member's answer in "
+                f"{counted(differing.sum(), 'row')}. Check that the id is that of one household at one time."
+            )
+            self.notes.append(Note(text, "not shared", step.name))
         outlier = known & np.isin(flags[best], _OUTLIERS) & ~(flags > Flag.OBSERVED)
         takers = (
             eligible & (best != rows) & (nonresponse(self.data[step.name], self.scope.gaps.kinds) | outlier)
@@ -209,10 +217,14 @@ class Table:
         if len(others) > 1:
             cause = f"{step.name} has the values {listing(map(level_text, others), 5)} besides 1"
             raise ShareError(cause, "Code ownership as 1 for yes and one other value for no.", step.name)
+        owned = np.nan_to_num(y) != 0
+        if (contrary := owned & np.isin(owns, others)).sum() > owned.sum() / 2:
+            cause = f"{step.name} is not 1 in {counted(contrary.sum(), 'row')} that have {amount.name}"
+            raise ShareError(cause, "Code ownership as 1 for yes and one other value for no.", step.name)
         if hidden:
             asked = ~np.isnan(y) | self.gaps[amount.name]
         owns[asked & (y == 0)] = others[0] if len(others) else 0
-        owns[asked & ((np.nan_to_num(y) != 0) | (np.isnan(y) & self._bracketed(amount)))] = 1
+        owns[asked & (owned | (np.isnan(y) & self._bracketed(amount)))] = 1
         gaps = asked & np.isnan(owns)
         self._assign(
             step, owns, gaps, Task(gaps, ~np.isnan(owns), np.full(self.size, Flag.IMPUTED_OWNERSHIP))

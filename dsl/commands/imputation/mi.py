@@ -26,6 +26,7 @@ from sharestat.dsl.runtime.stored_imputations import (
     IMPUTED,
     STYLE,
     keeping_apart,
+    note_coded,
     on_imputations,
     stored,
     without_marks,
@@ -36,7 +37,7 @@ from sharestat.engine.design.imputations import matched_rows, members, numbering
 from sharestat.engine.design.plan import Imputations
 from sharestat.engine.impute.convergence import Traces, gelman_rubin, trace_table
 from sharestat.engine.impute.declaration import declare_imputations, require_calibrated_apart
-from sharestat.engine.impute.layouts import coded_inapplicable, share_layout
+from sharestat.engine.impute.layouts import share_layout
 from sharestat.engine.io.files import with_suffix, write_data
 from sharestat.engine.report.text import wrapped
 from sharestat.engine.result.pooling import pool_results
@@ -84,8 +85,7 @@ def mi_declare(session: Session, _cmd: Command, *, imputation: str, id: Sequence
     session.say(_headline(session))
     for note in numbering_notes(session.data, imputations_of(session)):
         session.note(note)
-    if coded := coded_inapplicable(session.data):
-        session.note(f"-99 counts as a number in {listing(coded, 5)}. `sharemissing` makes it missing.")
+    note_coded(session)
 
 
 def _headline(session: Session) -> str:

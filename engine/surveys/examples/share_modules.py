@@ -15,7 +15,7 @@ import pandas as pd
 
 from sharestat.engine.base.arrays import Floats
 from sharestat.engine.data.dataset import Dataset
-from sharestat.engine.surveys.examples.share import labelled
+from sharestat.engine.surveys.examples.share import REGIONS, labelled
 
 SEED = 20240
 COUNTRIES = {
@@ -31,6 +31,11 @@ COUNTRIES = {
     "SK": (63, "Slovakia", 100),
 }  # fmt: skip
 """Each prefix of the ids, with the country's code, its name and its households."""
+_MILLIONS = (
+    8.9, 83, 10.2, 17.3, 47, 59.7, 67, 5.8, 10.7, 8.5, 11.4, 9, 10.6, 38, 0.6, 9.8, 10.3, 2.1, 1.3, 4.1, 2.8,
+    7, 0.9, 5.5, 1.9, 0.5, 19.4, 5.5,
+)  # fmt: skip
+"""Their inhabitants, roughly."""
 _NO_STRATA, _NO_PSUS, _NOT_ASKED_SMOKING = ("DK", "LU", "MT", "CY"), ("SE", "DK", "EE", "MT"), ("PT",)
 _WAVES = (8, 9)
 
@@ -84,6 +89,7 @@ _LABELS: dict[str, tuple[str, dict[int, str]]] = {
     "ho002_": ("Owns the home", _YES_NO),
     "as060_": ("Has a bank account", _YES_NO),
     "iv004_": ("Willingness to answer", {1: "Good", 2: "Bad"}),
+    "nuts1": ("NUTS1 region", {}),
     "dw": ("Design weight", {}),
     "cchw": ("Calibrated household weight", {}),
     "cciw": ("Calibrated individual weight", {}),
@@ -106,8 +112,17 @@ _LABELS: dict[str, tuple[str, dict[int, str]]] = {
 _MODULES = ("dn", "ph", "br", "ch", "ep", "ho", "as", "co", "hh", "iv")
 _OWN = {
     "cv_r": ("gender", "yrbirth", "age_int", "hhsize", "interview", "hou_resp", "fin_resp", "fam_resp"),
+    "gv_housing": ("nuts1",),
     "gv_weights": ("dw", "cchw", "cciw", "stratum1", "psu"),
 }
+
+
+def _region(prefix: str, household: int) -> str:
+    """One of the synthetic population's regions, in proportion to their size; else the whole country."""
+    code = {"Bn": "BE", "GR": "EL"}.get(prefix, prefix)
+    regions = {region: size for region, size in REGIONS.items() if region[:2] == code} or {f"{code}0": 1.0}
+    ends = np.cumsum(list(regions.values()))
+    return list(regions)[np.searchsorted(ends, household // 10 * 0.618 % 1 * ends[-1])]
 
 
 def _people(rng: np.random.Generator) -> pd.DataFrame:
@@ -122,7 +137,10 @@ def _people(rng: np.random.Generator) -> pd.DataFrame:
         level=np.random.default_rng(SEED).normal(0, 0.35, len(COUNTRIES))[place],
         stratum1=pd.Series(psu % 2 + 1).astype(str).mask(prefix.isin(_NO_STRATA), ""),
         psu=pd.Series(psu + 1).astype(str).mask(prefix.isin(_NO_PSUS), ""),
-        dw=np.round(2500 * np.exp(rng.normal(0, 0.3, size)), 1),
+        nuts1=[_region(own, unit) for own, unit in zip(prefix, number, strict=True)],
+        dw=np.round(
+            (2.2e5 * np.array(_MILLIONS) / np.bincount(place))[place] * np.exp(rng.normal(0, 0.3, size)), 1
+        ),
         standing=rng.normal(0, 0.12, size)[np.arange(size) - number % 10] + rng.normal(0, 0.33, size),
         gender=rng.integers(1, 3, size),
         yrbirth=1969 - np.rint(40 * rng.beta(1.5, 2.2, size)),

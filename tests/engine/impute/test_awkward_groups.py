@@ -161,3 +161,22 @@ def test_variables_with_few_donors_are_imputed_first():
     assert drawn[1, "a"] > 0.95 and abs(drawn[2, "a"]) < 0.3
     assert "fewer than 70 donors: b in 2" in imputed.notes[0]
     assert len(imputed.convergence) == 3
+
+
+def test_a_shared_value_stays_in_its_wave():
+    frame = pd.DataFrame({"hh": np.tile(np.repeat(np.arange(60), 2), 2), "wave": np.repeat([8, 9], 120)})
+    frame["rent"] = (100.0 * frame.wave + frame.hh).mask((frame.wave == 9) & (frame.hh < 20))
+    model = Model("pmm", "rent", shared=True)
+    assert impute(frame, model, "wave", household="hh").to_pandas().query("wave == 9").rent.min() >= 900
+    assert "one household at one time" in impute(frame.drop(columns="wave"), model, household="hh").notes[0]
+
+
+def test_ownership_coded_the_wrong_way_round_is_refused():
+    frame = accounts(90).assign(own=lambda f: 1 + f.bank.notna())
+    with pytest.raises(ShareError, match="own is not 1 in 60 rows"):
+        impute(frame, Model("twopart", "bank", owner="own"))
+
+
+def test_a_code_in_a_predictor_gets_a_note():
+    frame = accounts(90).assign(x=lambda f: f.x.mask(f.index == 4, -9999991))
+    assert "x has the value -9999991" in impute(frame, Model("pmm", "bank"), "x").notes[0]

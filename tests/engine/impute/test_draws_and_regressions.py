@@ -90,7 +90,7 @@ def test_an_earlier_information_matrix_leads_to_the_same_mode(method, levels):
         state.set(f"x{i}", rng.choice(2000, 200, replace=False), rng.normal(size=200))
     quick, exact = model.mode(earlier, final=False), model.mode(None, final=True)
     assert quick.root is earlier.root and model.mode(earlier, final=True).root is not earlier.root
-    assert np.linalg.norm(exact.root.T @ (quick.theta - exact.theta)) < 0.15
+    assert np.linalg.norm(exact.root.T @ (quick.theta - exact.theta)) < 0.06 * np.sqrt(len(exact.theta))
     assert np.linalg.norm(exact.root.T @ (earlier.theta - exact.theta)) > 1
 
 

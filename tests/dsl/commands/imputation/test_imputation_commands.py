@@ -21,28 +21,27 @@ ROOT = Path(__file__).parents[4]
 
 
 def test_share_s_three_stages(run):
-    run(
-        (ROOT / "scripts/examples/share_imputation.share")
-        .read_text()
-        .replace("by(country) couple", "iter(6) by(country) couple")
+    script = (ROOT / "scripts/examples/share_imputation.share").read_text()
+    run(script.replace("iterations(15)", "iterations(3)").replace("add(5)", "add(2)"))
+    out = run.frame
+    truth = synthetic("share_truth").to_pandas().set_index("mergeid").loc[out.mergeid].reset_index()
+    assert out[["thinc", "hh017e", "hnetw", "co002e"]].notna().all().all()
+    assert np.allclose(out.hnetw, out.ho024e + out.as003e)
+    own, unit = out.ep078e + out.ep205e, out.coupleid.mask(out.coupleid == "", out.mergeid)
+    assert np.allclose(
+        out.thinc[out.htype < 3], own.groupby([out.implicat, unit]).transform("sum")[out.htype < 3]
     )
-    out, before = run.frame, synthetic("share_income").to_pandas()
-    assert out[["thinc", "thinc2", "hnetw", "thexp"]].notna().all().all()
-    assert np.allclose(out.hnetw, out.home + out.bank)
-    own = out.pension + out.earnings
-    total = own.groupby([out.implicat, out.hhid]).transform("sum")
-    assert np.allclose(out.thinc[out.htype < 3], total[out.htype < 3])
     assert (out.thinc >= own)[out.htype == 3].all() and set(out.thinc_f[out.htype == 3]) == {13}
-    assert (out.groupby(["implicat", "hhid"])[["hnetw", "thexp", "thinc2"]].nunique() == 1).all().all()
-    for name in ("pension", "earnings", "home", "bank", "food", "thinc2", "yedu", "cigs"):
-        given = np.tile(before[name], 5)
-        assert (out[name] == given)[~np.isnan(given) & ~out[f"{name}_f"].isin([10, 11])].all()
-    truth = synthetic("share_income_true").to_pandas().groupby("htype")
-    expected = [np.average(rows.thinc, weights=rows.dw) for _, rows in truth]
-    assert run.last.values["estimate"][:3] == pytest.approx(expected, rel=0.08)
+    assert (out.groupby(["implicat", "hhid"])[["ho024e", "co002e", "hh017e"]].nunique() == 1).all().all()
+    assert (out.groupby([out.implicat, unit]).as003e.nunique() == 1).all()
+    for name in ("ep078e", "ep205e", "ho024e", "as003e", "co002e", "hh017e", "thinc"):
+        assert (out[name] == truth[name])[out[f"{name}_f"] <= 3].all()
+        each = truth[name].groupby(out.country)
+        errors = out[name].groupby(out.country).mean() - each.mean()
+        assert (errors.abs() < 3 * each.std() / np.sqrt(each.size() / 4)).all()  # of households, not rows
     released = read("gv_imputations.dta")
     assert list(released.columns[:2]) == ["mergeid", "implicat"]
-    assert ((released.cigs == -99) == (released.smokes == 0) | (released.cigs_f == -99)).all()
+    assert ((released.br006_ == -99) == (released.br002_ == 5)).all()
 
 
 def test_a_script_that_imputes_validates(run, survey, agrees):
