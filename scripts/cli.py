@@ -33,6 +33,20 @@ def _output(flag: str, name: str, text: str) -> Any:
 
 _JSON = _output("--json", "json_path", "Write the results as JSON.")
 _REPORT = _output("--report", "report_path", "Write one self-contained HTML page.")
+_ENCODING = click.option("--encoding", metavar="NAME", help="The script's encoding, if it is not UTF-8.")
+_TAKES_ARGUMENTS = {"ignore_unknown_options": True}
+
+
+def _no_flags(
+    _context: click.Context, _parameter: click.Parameter, words: tuple[str, ...]
+) -> tuple[str, ...]:
+    """An argument may be a negative number. Any other word with a dash is a mistyped option."""
+    if flags := [word for word in words if word.startswith("-") and not word[1:2].isdigit()]:
+        raise click.NoSuchOption(flags[0])
+    return words
+
+
+_ARGUMENTS = click.argument("arguments", nargs=-1, callback=_no_flags)
 
 
 @click.group(invoke_without_command=True, context_settings={"help_option_names": ["-h", "--help"]})
@@ -54,21 +68,28 @@ def main(context: click.Context) -> None:
         sys.exit(int(not clean))
 
 
-@main.command(context_settings={"ignore_unknown_options": True})
+@main.command(context_settings=_TAKES_ARGUMENTS)
 @_SCRIPT
-@click.argument("arguments", nargs=-1)
+@_ARGUMENTS
 @_JSON
 @_REPORT
 @click.option("--timings", is_flag=True, help="Time every command.")
+@click.option("--strict", is_flag=True, help="Fail if a file that the script asks for was not written.")
+@_ENCODING
 def run(
-    file: Path, arguments: tuple[str, ...], json_path: Path | None, report_path: Path | None, timings: bool
+    file: Path,
+    arguments: tuple[str, ...],
+    json_path: Path | None,
+    report_path: Path | None,
+    timings: bool,
+    strict: bool,
+    encoding: str | None,
 ) -> None:
     """Run a .share, .do or .sps file. ARGUMENTS become the macros `1', `2' and so on."""
-    if flags := [word for word in arguments if word.startswith("-") and not word[1:2].isdigit()]:
-        raise click.NoSuchOption(flags[0])
     _distinct(file, json_path, report_path)
     with _clean_errors():
-        session = _ran(file, arguments, keep_inputs=False, checksums=bool(report_path))
+        session = _session(keep_inputs=False, checksums=bool(report_path))
+        _run_file(session, file, arguments, encoding)
         if timings:
             click.echo("\nSeconds  Line  Command")
             for entry in session.entries:
@@ -76,50 +97,73 @@ def run(
                     f"{entry.seconds:7.3f} {entry.text.line:5}  {' '.join(entry.text.value.split())[:65]}"
                 )
         _write_results(session, json_path, report_path, timings=timings)
+        unwritten = _list_unwritten(session)
+    sys.exit(int(strict and unwritten))
 
 
-@main.command()
+@main.command(context_settings=_TAKES_ARGUMENTS)
 @_SCRIPT
+@_ARGUMENTS
 @_JSON
 @_REPORT
-@_output("--emit-r", "r_path", "Write a standalone R script, which holds the prepared variables.")
-def validate(file: Path, json_path: Path | None, report_path: Path | None, r_path: Path | None) -> None:
-    """Run a script here and in R, and compare every result."""
+@_output("--emit-r", "r_path", "Write the check from our variables as an R script, which holds those data.")
+@click.option("--strict", is_flag=True, help="Fail if anything is unchecked, taken as given or not written.")
+@click.option("--skip-tests", is_flag=True, help="Leave out tests of independence, which are slow in R.")
+@_ENCODING
+def validate(
+    file: Path,
+    arguments: tuple[str, ...],
+    json_path: Path | None,
+    report_path: Path | None,
+    r_path: Path | None,
+    strict: bool,
+    skip_tests: bool,
+    encoding: str | None,
+) -> None:
+    """Run a script here and in R, and compare its variables and every result."""
     _distinct(file, json_path, report_path, r_path)
     with _clean_errors():
+        from tempfile import TemporaryDirectory
+
         from sharestat.engine.base.whole_files import write_text
         from sharestat.validation import summary
         from sharestat.validation.harness import Validation
         from sharestat.validation.rsession import NoRError, require_r
+        from sharestat.validation.script_check import ScriptCheck
 
         try:
             require_r()
         except NoRError as error:
             click.echo(f"error: {error}", err=True)
             sys.exit(2)
-        session = _ran(file, (), keep_inputs=True, checksums=bool(report_path))
-        pairs = [(entry, result) for entry in session.entries for result in entry.results]
-        validation = Validation([result for _, result in pairs])
+        session = _session(keep_inputs=True, checksums=bool(report_path))
+        with TemporaryDirectory() as scratch:
+            check = ScriptCheck(session, Path(scratch), leave_out_tests=skip_tests)
+            _run_file(session, file, arguments, encoding)
         if r_path:
-            write_text(
-                r_path, validation.standalone([summary.heading(entry) for entry, _ in pairs]), replace=True
-            )
-        verdicts = summary.by_entry(session.entries, validation.verdicts())
-        click.echo(summary.as_text(verdicts))
-        extra = {entry: summary.as_json(verdict) for entry, verdict in verdicts.items()}
-        _write_results(session, json_path, report_path, extra=extra)
-    sys.exit(int(any(verdict.differences for verdict in verdicts.values())))
+            pairs = [
+                (summary.heading(entry), result) for entry in session.entries for result in entry.results
+            ]
+            code = Validation([result for _, result in pairs]).standalone([heading for heading, _ in pairs])
+            write_text(r_path, code, replace=True)
+        findings = check.findings()
+        click.echo(summary.as_text(findings))
+        extra = {entry: summary.as_json(verdict) for entry, verdict in findings.results.items()}
+        _write_results(session, json_path, report_path, extra=extra, steps=summary.steps_as_json(findings))
+        unwritten = _list_unwritten(session)
+    sys.exit(int(findings.differs or (strict and (unwritten or not findings.is_whole))))
 
 
 @main.command()
 @_SCRIPT
-def check(file: Path) -> None:
+@_ENCODING
+def check(file: Path, encoding: str | None) -> None:
     """List every syntax error and unsupported command, without data or side effects."""
     with _clean_errors():
         from sharestat.dsl.tools.check import check_file
         from sharestat.engine.base.errors import counted
 
-        problems, notes = check_file(file)
+        problems, notes = check_file(file, encoding)
         for note in notes:
             click.echo(note)
         for problem in problems:
@@ -128,21 +172,32 @@ def check(file: Path) -> None:
     sys.exit(int(bool(problems)))
 
 
-@main.command()
+@main.command(context_settings=_TAKES_ARGUMENTS)
 @_SCRIPT
-@_output("-o", "out", "Write the script here, not to standard output.")
-def translate(file: Path, out: Path | None) -> None:
-    """Rewrite a .do or .sps file as a .share script with the same results."""
+@_ARGUMENTS
+@_output("-o", "out", "Write the script here, not to standard output. A name that ends in .R asks for R.")
+@click.option("--run", "runs", is_flag=True, help="For R: run the script, so that R can go on from its data.")
+@_ENCODING
+def translate(
+    file: Path, arguments: tuple[str, ...], out: Path | None, runs: bool, encoding: str | None
+) -> None:
+    """Rewrite a .do or .sps file as a .share script, or any script as R, with the same results."""
     _distinct(file, out)
+    to_r = out is not None and out.suffix.lower() == ".r"
+    if (runs or arguments) and not to_r:
+        raise click.UsageError("--run and a script's arguments go with -o OUT.R.")
     with _clean_errors():
         from sharestat.dsl.tools.translate import translate_file
         from sharestat.engine.base.whole_files import write_text
 
-        script = translate_file(file)
-        if out:
-            write_text(out, script, replace=True)
+        if out and to_r:
+            from sharestat.validation.readable.script import write_in_r
+
+            click.echo(write_in_r(file, out, arguments, run=runs, encoding=encoding))
+        elif out:
+            write_text(out, translate_file(file, encoding), replace=True)
         else:
-            click.echo(script, nl=False)
+            click.echo(translate_file(file, encoding), nl=False)
 
 
 @main.command()
@@ -167,16 +222,30 @@ def init(folder: Path) -> None:
         click.echo(f"Try: sharestat run {folder / 'quickstart.share'}")
 
 
-def _ran(file: Path, arguments: tuple[str, ...], *, keep_inputs: bool, checksums: bool) -> Session:
+def _session(*, keep_inputs: bool, checksums: bool) -> Session:
     with _never_collected():
-        from sharestat.dsl.runtime.interpreter import run_file
+        import sharestat.dsl.runtime.interpreter  # noqa: F401
         from sharestat.dsl.runtime.session import Session
 
     _postpone_numpy_tools()
     session = Session(echo=True, keep_inputs=keep_inputs)
     session.checksums = {} if checksums else None
-    run_file(session, file, arguments)
     return session
+
+
+def _run_file(session: Session, file: Path, arguments: tuple[str, ...], encoding: str | None) -> None:
+    from sharestat.dsl.runtime.interpreter import run_file
+
+    run_file(session, file, arguments, encoding)
+
+
+def _list_unwritten(session: Session) -> bool:
+    """Name the files that the script asked for and that were not written, and say whether there are any."""
+    from sharestat.dsl.declarations.unwritten import Unwritten
+
+    if lost := session.state(Unwritten).summary():
+        click.echo(lost, err=True)
+    return bool(lost)
 
 
 @contextmanager

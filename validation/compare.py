@@ -36,6 +36,10 @@ class Verdict:
     versions: dict[str, str] = field(default_factory=dict)
     computed_by: dict[str, list[str]] = field(default_factory=dict)
     """The compared columns and statistics, under the R function that computed them."""
+    from_files: list[str] = field(default_factory=list)
+    """Those of them that R reached from the script's text and files. For the others it had our variables."""
+    given: list[str] = field(default_factory=list)
+    """The earlier commands whose work R took from us, on its way from the files."""
 
     def credit(self, by: Mapping[str, Iterable[str]]) -> None:
         """Say who computed what was compared. What no package did is ours."""
@@ -68,6 +72,12 @@ class Verdict:
             every("notes"),
             {name: version for verdict in verdicts for name, version in verdict.versions.items()},
             computed_by,
+            [
+                name
+                for name in every("from_files")
+                if all(name in v.from_files for v in verdicts if name in v.compared)
+            ],
+            every("given"),
         )
 
 
@@ -118,11 +128,11 @@ class Comparison:
         }
         if not len(ours) or "term" not in theirs:
             return list(columns) if len(ours) else []
-        keys = _keys(ours.terms, ours.levels)
+        keys = row_keys(ours.terms, ours.levels)
         levels = {
             name: theirs[alias] for name in ours.levels if (alias := self.aliases.get(name, "")) in theirs
         }
-        their_keys = _keys(theirs["term"], levels)
+        their_keys = row_keys(theirs["term"], levels)
         if sorted(keys) != sorted(their_keys):
             odd = listing(sorted(set(keys) ^ set(their_keys)), 4)
             self.verdict.differences.append(
@@ -179,7 +189,7 @@ class Comparison:
             verdict.differences.append(f"{what}: {ours[worst]:.10g} here, {theirs[worst]:.10g} in R")
 
 
-def _keys(terms: Sequence[Any], levels: Mapping[str, Sequence[Any]]) -> list[str]:
+def row_keys(terms: Sequence[Any], levels: Mapping[str, Sequence[Any]]) -> list[str]:
     def words(row: int) -> list[str]:
         present = ((name, keys[row]) for name, keys in sorted(levels.items()))
         return [f"{name}={level_text(key)}" for name, key in present if key is not None and key == key]

@@ -47,10 +47,11 @@ class Validation:
 
     def verdicts(self) -> list[Verdict]:
         """Run R, and compare each result."""
+        return list(track(self.one_by_one(), "Checking in R", len(self._checks)))
+
+    def one_by_one(self) -> Iterator[Verdict]:
         session = RSession(self._script)
-        return [
-            self._verdict(session, check) for check in track(self._checks, "Checking in R", len(self._checks))
-        ]
+        return (self._verdict(session, check) for check in self._checks)
 
     def standalone(self, headings: Sequence[str]) -> str:
         """An R script that prints every result, each under its heading."""

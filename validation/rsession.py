@@ -6,15 +6,17 @@ import logging
 import os
 import re
 import shutil
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cache
 from typing import Any
 
 import numpy as np
 
 from sharestat.engine.base.errors import ShareError
-from sharestat.validation.rscript import RScript, call
+from sharestat.engine.data.missing import tags
+from sharestat.validation.rscript import RScript, call, literal
 
+_NA_BITS = np.uint64(0x7FF8_0000_0000_07A2)
 INSTALL = (
     "Run scripts/test in a checkout, or install by hand: apt-get install r-base-dev "
     "r-cran-{survey,sampling,laeken,mitools,mice,nnet,mass}, then pip install rpy2 "
@@ -87,6 +89,14 @@ class RSession:
                 raise error(" ".join(outcome[name][0].split()))
         return outcome["value"]
 
+    def send(self, name: str, columns: Mapping[str, Any]) -> None:
+        """Give R a list of vectors. The missing numbers .a to .z become haven's tagged NA."""
+        r = _r()
+        self._environment[name] = r.ListSexpVector(
+            [_to_r(r, values, keep_tags=True) for values in columns.values()]
+        )
+        self.run(f"names({name}) <- {literal(list(columns))}\nNULL")
+
     def versions(self, functions: Iterable[str]) -> dict[str, str]:
         """The versions of R, of survey, and of the packages in names such as ``laeken::arpr``."""
         packages = [package for name in functions for package in re.findall(r"([\w.]+)::", name)]
@@ -94,10 +104,14 @@ class RSession:
         return {name: version[0] for name, version in found.items()}
 
 
-def _to_r(r: Any, values: Any) -> Any:
+def _to_r(r: Any, values: Any, keep_tags: bool = False) -> Any:
     if values.dtype == object:
         return r.StrSexpVector([r.NA_Character if text is None else text for text in values])
     numbers = np.where(np.isnan(values), np.nan, values).astype(np.float64)
+    if keep_tags:
+        tag = tags(values)
+        letters = np.where((tag > 0) & (tag <= 26), 96 + tag, 0).astype(np.uint64) << np.uint64(32)
+        numbers = np.where(tag < 0, numbers.view(np.uint64), _NA_BITS | letters).view(np.float64)
     return r.FloatSexpVector.from_memoryview(numbers.data)
 
 

@@ -12,22 +12,15 @@ from sharestat.engine.postestimation.names import as_estimated, joint_of
 from sharestat.engine.result.result import Result
 from sharestat.validation.registry import joint_translation_of, translate, translates_joint
 from sharestat.validation.rscript import Code, RScript, call
-from sharestat.validation.translations import models
 from sharestat.validation.translations.designs import sample_code
 
 _NA = Code("NA")
-JOINTS: dict[str, Any] = {}
 
 
 def joint_code(r: RScript, result: Result) -> Code:
     """The name of R's joint for a result that is not pooled."""
     r.use("design", "inference", "model_terms", "joint")
     result = as_estimated(result)
-    if result.call and result.call.name in JOINTS:
-        return r.define("joint", JOINTS[result.call.name](r, result))
-    if result.call and result.call.name in getattr(models, "MODELS", ()):
-        fit = models.fit_code(r, result.call.name, **result.call.arguments)
-        return r.define("joint", call("joint_of_model", fit))
     return r.define("joint", joint_translation_of(result)(r, result))
 
 
