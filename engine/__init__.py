@@ -83,6 +83,7 @@ if TYPE_CHECKING:
     from sharestat.engine.sampling.signoff import signoff
     from sharestat.engine.sampling.sizes import sampsize
     from sharestat.engine.surveys.share.missing_codes import share_missing
+    from sharestat.engine.surveys.share.release import share_use
     from sharestat.engine.surveys.silc.arope import arope
     from sharestat.engine.surveys.silc.derived import silc_derive
     from sharestat.engine.surveys.silc.design import silc_design
@@ -110,10 +111,10 @@ __all__ = [
     "population_margins", "poverty", "poverty_status", "predict", "probit", "proportion",
     "proportion_intervals", "prtest", "quantile", "rank_test", "ranksum", "ratio", "read", "regress",
     "release", "reliability_flags", "replicate", "risks", "sampsize", "save_design", "sddf", "second_phase",
-    "set_labels", "share_missing", "side_by_side", "signoff", "signrank", "silc_derive", "silc_design",
-    "silc_rules", "silc_use", "small_area", "spearman", "standardised", "summarize", "tabstat", "tabulate",
-    "testparm", "total", "trim", "ttest", "variance_inflation", "wald_test", "weight_summary",
-    "weighting_report", "with_replicates", "write", "write_replicates",
+    "set_labels", "share_missing", "share_use", "side_by_side", "signoff", "signrank", "silc_derive",
+    "silc_design", "silc_rules", "silc_use", "small_area", "spearman", "standardised", "summarize",
+    "tabstat", "tabulate", "testparm", "total", "trim", "ttest", "variance_inflation", "wald_test",
+    "weight_summary", "weighting_report", "with_replicates", "write", "write_replicates",
 ]  # fmt: skip
 
 _HOMES = {
@@ -172,6 +173,7 @@ _HOMES = {
     "sampling.signoff": "signoff",
     "sampling.sizes": "sampsize",
     "surveys.share.missing_codes": "share_missing",
+    "surveys.share.release": "share_use",
     "surveys.silc.arope": "arope",
     "surveys.silc.derived": "silc_derive",
     "surveys.silc.design": "silc_design",
@@ -192,6 +194,10 @@ _HOMES = {
 
 def __getattr__(name: str) -> Any:
     """Import a public name on first use, which keeps start-up short."""
+    if name == "__version__":
+        from importlib.metadata import version
+
+        return version("sharestat")
     for module, names in _HOMES.items():
         if name in names.split():
             return getattr(import_module(f"{__name__}.{module}"), name)

@@ -14,20 +14,23 @@ from tempfile import TemporaryDirectory
 
 import click
 
-from sharestat.scripts.benchmark.jobs import JOBS, MOST_GROWTH, MOST_MEGABYTES, ROWS, Job
+from sharestat.scripts.benchmark.jobs import JOBS, ROWS, Job
 from sharestat.scripts.benchmark.measure import SHARESTAT, Bench, FailedError, Run, disagreement
+from sharestat.scripts.benchmark.study import STUDY
 
-PEERS = {"svy": "svy", "r": "R"}
-_NAMES = [*(job.name for job in JOBS), "startup"]
+PEERS = {"svy": "svy", "r": "R"} | {name: name for name in ("polars", "pyfixest", "pyreadstat")}
+_NAMES = [*(job.name for job in (*JOBS, *STUDY)), "study", "startup"]
 _R_VERSIONS = """cat(paste0(
   "R ", getRversion(), ", survey ", packageVersion("survey"), ", mice ", packageVersion("mice")))"""
 
 
 @click.command(
-    epilog="\b\nJobs:\n" + "\n".join(f"  {job.name:20}{job.title}" for job in JOBS) + "\n  startup"
+    epilog="\b\nJobs:\n"
+    + "\n".join(f"  {job.name:23}{job.title}" for job in (*JOBS, *STUDY))
+    + "\n  study\n  startup"
 )
 @click.argument("names", metavar="[JOB]...", nargs=-1, type=click.Choice(_NAMES))
-@click.option("--peer", "peers", multiple=True, type=click.Choice([*PEERS, "none"]), help="Both by default.")
+@click.option("--peer", "peers", multiple=True, type=click.Choice([*PEERS, "none"]), help="All by default.")
 @click.option("--rows", type=click.IntRange(10_000), default=ROWS, show_default=True)
 @click.option("--growth", is_flag=True, help="Time sharestat alone, also at a tenth and ten times the rows.")
 @click.option("--repeats", type=click.IntRange(1), default=7, show_default=True, help="The best time counts.")
@@ -48,9 +51,10 @@ def main(
 ) -> None:
     """Time all jobs, or those named. A peer's time is given only if its answer agrees with sharestat's.
 
-    The exit status is 1 if sharestat fails or an answer differs. A missed target is only marked.
+    The exit status is 1 if sharestat fails or an answer differs.
     """
     jobs = [job for job in JOBS if job.name in names or not names]
+    study = [job for job in STUDY if not growth and (not names or {job.name, "study"} & set(names))]
     versions = {peer: _version(peer) for peer in PEERS if not growth and (peer in peers or not peers)}
     click.echo(_setting(rows, [found or f"no {PEERS[peer]}" for peer, found in versions.items()]))
     present, faults = [peer for peer, found in versions.items() if found], list[str]()
@@ -60,8 +64,14 @@ def main(
         try:
             if jobs:
                 _table(
-                    _growth(bench, jobs, rows) if growth else _comparison(bench, jobs, rows, present, faults)
+                    _growth(bench, jobs, rows)
+                    if growth
+                    else _comparison(
+                        bench, jobs, rows, [peer for peer in present if peer in ("svy", "r")], faults
+                    )
                 )
+            if study:
+                _table(_study(bench, study, rows, present, faults))
             if "startup" in names or not (names or growth):
                 _table(_startup(bench))
         except FailedError as error:
@@ -79,19 +89,33 @@ def _comparison(
         "sharestat",
         "First call",
         *(cell for peer in peers for cell in (PEERS[peer], "Ratio")),
-        "Target",
     ]
     for job in jobs:
         ours = bench.run(job, "sharestat", rows)
-        cells, verdicts = [job.title, _cost(ours), f"{_figure(ours.first)} s" if ours.first else ""], []
+        cells = [job.title, _cost(ours), f"{_figure(ours.first)} s" if ours.first else ""]
         for peer in peers:
             shown, ratio = _against(bench, job, peer, rows, ours, faults) if peer in job.peers else ("", 0.0)
             cells += [shown, f"{_figure(ratio)}×" if ratio else ""]
-            if ratio and (target := job.peers[peer]):
-                verdicts.append(f"{target:g}× {PEERS[peer]}: {_verdict(ratio >= target)}")
-        if rows <= ROWS and ours.megabytes >= MOST_MEGABYTES:
-            verdicts.append(f"{MOST_MEGABYTES} MB: {_verdict(False)}")
-        yield [*cells, "; ".join(verdicts)]
+        yield cells
+
+
+def _study(
+    bench: Bench, jobs: Sequence[Job], rows: int, peers: Sequence[str], faults: list[str]
+) -> Iterator[Sequence[str]]:
+    yield ["Job", "sharestat", "Peer", "Its cost", "Ratio"]
+    for job in jobs:
+        ours, peer = (
+            bench.run(job, "sharestat", rows),
+            next((peer for peer in job.peers if peer in peers), None),
+        )
+        shown, ratio = _against(bench, job, peer, rows, ours, faults) if peer else ("", 0.0)
+        yield [
+            job.title,
+            _cost(ours),
+            PEERS[peer] if peer else "",
+            shown,
+            f"{_figure(ratio)}×" if ratio else "",
+        ]
 
 
 def _against(bench: Bench, job: Job, peer: str, rows: int, ours: Run, faults: list[str]) -> tuple[str, float]:
@@ -108,25 +132,23 @@ def _against(bench: Bench, job: Job, peer: str, rows: int, ours: Run, faults: li
 
 def _growth(bench: Bench, jobs: Sequence[Job], rows: int) -> Iterator[Sequence[str]]:
     sizes = rows // 10, rows, rows * 10
-    yield ["Job", *(f"{size:,} rows" for size in sizes), "Time", "Memory", f"At most {MOST_GROWTH}×"]
+    yield ["Job", *(f"{size:,} rows" for size in sizes), "Time", "Memory"]
     for job in jobs:
         if job.rows is None:
             runs = [bench.run(job, "sharestat", size) for size in sizes]
             grown = runs[2].seconds / runs[1].seconds, runs[2].megabytes / runs[1].megabytes
             times = (f"{factor:.1f}×" for factor in grown)
-            yield [job.title, *map(_cost, runs), *times, _verdict(max(grown) <= MOST_GROWTH)]
+            yield [job.title, *map(_cost, runs), *times]
 
 
 def _startup(bench: Bench) -> Iterator[Sequence[str]]:
-    yield ["Start-up", "Cost", "Target"]
-    bare = bench.best_of([SHARESTAT, "--version"])
-    yield ["`sharestat --version`", _cost(bare), f"0.15 s: {_verdict(bare.seconds < 0.15)}"]
+    yield ["Start-up", "Cost"]
+    yield ["`sharestat --version`", _cost(bench.best_of([SHARESTAT, "--version"]))]
     small = next(job for job in JOBS if job.name == "small")
     script = bench.run(small, "sharestat", ROWS)
     pandas = bench.best_of([sys.executable, "-c", "import pandas"])
-    yield ['`python -c "import pandas"`', _cost(pandas), ""]
-    ratio = script.seconds / pandas.seconds
-    yield [small.title, _cost(script), f"{ratio:.2f}× that, for 1.5×: {_verdict(ratio <= 1.5)}"]
+    yield ['`python -c "import pandas"`', _cost(pandas)]
+    yield [small.title, f"{_cost(script)}: {script.seconds / pandas.seconds:.2f}× that"]
 
 
 def _table(lines: Iterator[Sequence[str]]) -> None:
@@ -145,17 +167,13 @@ def _figure(number: float) -> str:
     return f"{number:,.0f}" if number >= 9.95 else f"{number:#.2g}"
 
 
-def _verdict(met: bool) -> str:
-    return "met" if met else "**missed**"
-
-
 def _version(peer: str) -> str:
     """A peer's versions; nothing if it is not installed."""
     if peer == "r":
         call = ["Rscript", "-e", _R_VERSIONS]
         return subprocess.run(call, capture_output=True, text=True).stdout if shutil.which("Rscript") else ""
     with suppress(PackageNotFoundError):
-        return f"svy {version('svy')}, polars {version('polars')}"
+        return f"{peer} {version(peer)}"
     return ""
 
 

@@ -9,3 +9,6 @@ INCOMPLETE = {
     "tenure": "mlogit",
 }
 """The variables of the imputation jobs, and a model that suits each."""
+ITEMS = [f"v{number}" for number in range(1, 201)]
+MODEL_TERMS = [f"x{number}" for number in range(8)]
+ANSWERS = {f"a{number}": ("regress", "pmm", "logit", "pmm")[number % 4] for number in range(100)}

@@ -164,6 +164,61 @@ job_small <- function(frame) function() {
   estimates(list(svymean(~ factor(educ), design)))
 }
 
+replicated <- function(design) as.svrepdesign(design, "subbootstrap", replicates = 200)
+
+job_replicated_poverty <- function(frame) {
+  set.seed(1)
+  designs <- lapply(by_country(frame[order(frame$income), ], "income"), replicated)
+  five <- function(w, data) {
+    y <- data$income
+    line <- laeken::arpt(y, w)
+    c(laeken::arpr(y, w, threshold = line)$value, line, laeken::rmpg(y, w)$value, laeken::qsr(y, w)$value, laeken::gini(y, w)$value)
+  }
+  function() lapply(estimates(lapply(designs, withReplicates, five)), function(all) all[seq(1, length(all), 5)])
+}
+
+job_replicated_calibrated <- function(frame) {
+  margins <- read.csv("margins.csv")
+  set.seed(1)
+  designs <- lapply(by_country(frame, c(TERMS, "income", "arope")), replicated)
+  function() estimates(lapply(designs, function(design) {
+    design <- calibrated_design(design, margins, calfun = "logit", bounds = c(0.3, 3), force = TRUE)
+    svymean(~arope, design)
+    svymean(~income, design)
+  }))
+}
+
+X <- paste0("x", 0:7)
+slopes <- function(estimate, covariance) list(estimate = estimate[X], se = sqrt(diag(as.matrix(covariance)))[match(X, names(estimate))])
+
+multilevel <- function(frame, fit, outcome, random, ...) {
+  force(fit)
+  function() {
+    model <- fit(reformulate(c(X, random), outcome), frame, ...)
+    slopes(lme4::fixef(model), vcov(model))
+  }
+}
+
+job_panel_mixed <- function(frame) multilevel(frame, lme4::lmer, "y", "(1 | id)", REML = FALSE)
+job_random_slope <- function(frame) multilevel(frame, lme4::lmer, "y", "(x0 | land)", REML = FALSE)
+job_multilevel_logit <- function(frame) multilevel(frame, lme4::glmer, "event", "(1 | land)", family = binomial, nAGQ = 7)
+
+job_cox <- function(frame) {
+  design <- design_of(frame)
+  function() estimates(list(svycoxph(reformulate(X, "Surv(time, event)"), design, method = "breslow")))
+}
+
+drawing <- function(frame, choose) function() {
+  drawn <- frame[unlist(lapply(split(seq_len(nrow(frame)), frame$stratum), choose)), ]
+  list(size = c(nrow(drawn), sum(drawn$stratum)))
+}
+
+job_draw_random <- function(frame) drawing(frame, function(rows) sample(rows, 5))
+job_draw_pps <- function(frame) {
+  loadNamespace("sampling")
+  drawing(frame, function(rows) rows[sampling::UPsystematic(sampling::inclusionprobabilities(frame$age[rows], 5)) == 1])
+}
+
 arguments <- commandArgs(trailingOnly = TRUE)
 path <- sub("(\\.csv)?$", ".csv", arguments[2])
 kinds <- ifelse(names(read.csv(path, nrows = 1)) == "country", "character", "numeric")

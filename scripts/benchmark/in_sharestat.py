@@ -1,15 +1,26 @@
 """The jobs in sharestat's Python API, from a pandas frame. `timing.serve` says what is timed."""
 
+import io
+import sys
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
-from sharestat.engine import Design, Result, mean, tabulate
+from sharestat.dsl.runtime.interpreter import run_text
+from sharestat.dsl.runtime.session import Session
+from sharestat.engine import Dataset, Design, Result, draw, mean, tabulate, write
 from sharestat.engine.design.replicates.resampling import replicate
 from sharestat.engine.estimate.quantiles import quantile
 from sharestat.engine.impute import Model, impute
+from sharestat.engine.io.files import read_data
 from sharestat.engine.models.regression import logit
 from sharestat.engine.weights.calibration.calibrate import calibrate
-from sharestat.scripts.benchmark.columns import INCOMPLETE, PREDICTORS, TERMS
+from sharestat.scripts.allocator import keep_freed_memory
+from sharestat.scripts.benchmark.columns import ANSWERS, INCOMPLETE, PREDICTORS, TERMS
+from sharestat.scripts.benchmark.study import COMPARED, LINES
 from sharestat.scripts.benchmark.timing import Answer, Work, serve
 
 
@@ -98,6 +109,65 @@ def calibrated_domains(frame: pd.DataFrame) -> Work:
     return calibrated(frame, ("country", "job"))
 
 
+def scripted(name: str, frame: pd.DataFrame) -> Work:
+    """One of the jobs that are lines of a script."""
+    (before, timed), session = LINES[name], Session(io.StringIO(), keep_inputs=False)
+    session.load(Dataset.of(frame))
+    run_text(session, before)
+
+    def work() -> Answer:
+        run_text(session, timed)
+        last = [result for entry in session.entries for result in entry.results][-1]
+        return {
+            key: last.values[key][COMPARED.get(name, slice(None))]
+            for key in ("estimate", "se")[: 1 if name == "cleaning" else 2]
+        }
+
+    return work
+
+
+def large_imputation(frame: pd.DataFrame) -> Work:
+    models = [Model(method, name) for name, method in ANSWERS.items()]
+    options: dict[str, Any] = {"by": "country", "add": 5, "iterations": 15, "seed": 1}
+    return lambda: {
+        "estimate": impute(frame, models, ["age", "sex"], **options).to_pandas()[list(ANSWERS)].mean()
+    }
+
+
+def reading(kind: str, _frame: pd.DataFrame) -> Work:
+    def work() -> Answer:
+        data = read_data(f"persons.{kind}")[0]
+        return {"totals": [data.numeric(name).sum() for name in data.names if name != "country"]}
+
+    return work
+
+
+def write_dta(frame: pd.DataFrame) -> Work:
+    def work() -> Answer:
+        write(frame, "written.dta", replace=True)
+        return {"size": frame.shape}
+
+    return work
+
+
+def draw_random(frame: pd.DataFrame, **options: Any) -> Work:
+    def work() -> Answer:
+        drawn = draw(frame, n=5, strata="stratum", seed=1, **options).data
+        return {"size": [len(drawn), drawn.numeric("stratum").sum()]}
+
+    return work
+
+
+def draw_pps(frame: pd.DataFrame) -> Work:
+    return draw_random(frame, method="pps", size="age")
+
+
+def job_named(name: str) -> Callable[[pd.DataFrame], Work]:
+    if name in LINES:
+        return partial(scripted, name)
+    return partial(reading, name.removeprefix("read_")) if name.startswith("read_") else globals()[name]
+
+
 def load(source: str) -> pd.DataFrame:
     return pd.read_parquet(f"{source}.parquet")
 
@@ -115,4 +185,6 @@ def _weights(design: Design) -> Answer:
 
 
 if __name__ == "__main__":
-    serve(globals(), load)
+    if sys.argv[1] in LINES:  # as the command line does
+        keep_freed_memory()
+    serve({sys.argv[1]: job_named(sys.argv[1])}, load)

@@ -40,13 +40,7 @@ def calibrated(frame: pl.DataFrame) -> Work:
 
 def logistic(frame: pl.DataFrame) -> Work:
     sample = _sample(frame.select(*_DESIGN, "arope", *PREDICTORS))
-
-    def work() -> Answer:
-        rows = sample.glm.fit(y="arope", x=list(PREDICTORS), family="binomial").to_polars()
-        rows = pl.concat([rows[1:], rows[:1]])  # the constant comes last
-        return {"estimate": rows["estimate"], "se": rows["std_err"]}
-
-    return work
+    return lambda: _coefficients(sample.glm.fit(y="arope", x=list(PREDICTORS), family="binomial"))
 
 
 def medians(frame: pl.DataFrame) -> Work:
@@ -58,6 +52,34 @@ def bootstrap(frame: pl.DataFrame) -> Work:
     samples = _by_country(frame, "income")
     replicated = (own.weighting.create_bs_wgts(200, rstate=1) for own in samples)
     return lambda: _estimates(own.estimation.mean("income", method="replication") for own in replicated)
+
+
+def margins(frame: pl.DataFrame) -> Work:
+    numbers = ["age", "health", "bmi", "hours", "hhsize", "employed", "urban", "owner"]
+    sample = _sample(frame.select(*_DESIGN, "arope", "educ", *numbers))
+    fit = sample.glm.fit(y="arope", x=[*numbers, svy.Cat("country"), svy.Cat("educ")], family="binomial")
+
+    def work() -> Answer:
+        rows = fit.margins(variables=[*numbers, "country", "educ"]).to_polars()[:5]
+        return {"estimate": rows["margin"], "se": rows["se"]}
+
+    return work
+
+
+def replicated_regress(frame: pl.DataFrame, outcome: str = "health", family: str = "gaussian") -> Work:
+    predictors = ["age", "sex", "hours" if outcome == "health" else "health", "bmi"]
+    sample = _sample(frame.select(*_DESIGN, outcome, *predictors)).weighting.create_bs_wgts(200, rstate=1)
+    return lambda: _coefficients(sample.glm.fit(y=outcome, x=predictors, family=family, method="replication"))
+
+
+def replicated_logit(frame: pl.DataFrame) -> Work:
+    return replicated_regress(frame, "arope", "binomial")
+
+
+def _coefficients(fit: Any) -> Answer:
+    rows = fit.to_polars()
+    rows = pl.concat([rows[1:], rows[:1]])  # the constant comes last
+    return {"estimate": rows["estimate"], "se": rows["std_err"]}
 
 
 def areas(frame: pl.DataFrame) -> Work:

@@ -1,12 +1,9 @@
-"""The jobs, their targets, and how closely the answers must agree."""
+"""The jobs, their peers, and how closely the answers must agree."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 ROWS = 600_000
-MOST_MEGABYTES = 700
-MOST_GROWTH = 12
-"""How many times the time and memory may grow for ten times the rows."""
 EXACT = 1e-6
 
 
@@ -16,8 +13,8 @@ class Job:
 
     name: str
     title: str
-    peers: Mapping[str, float | None]
-    """The peers that can do the job, and how many times as fast as each sharestat aims to be."""
+    peers: tuple[str, ...]
+    """The peers that can do the job."""
     files: tuple[str, ...] = ("persons",)
     """The data. A name without an extension is loaded before the clock starts."""
     rows: int | None = None
@@ -32,35 +29,35 @@ class Job:
 
 
 _MARGINS = ("persons", "margins.csv")
-_BOTH = {"svy": None, "r": None}
+_BOTH = ("svy", "r")
 _IMPUTED = {"estimate": 0.04, "sd": 0.1}
 
 JOBS = (
-    Job("means", "Design, then a mean by country", {"svy": 3, "r": None}),
-    Job("table", "Country × education, Rao-Scott test", {"svy": 30, "r": None}),
-    Job("calibration", "Bounded logit calibration by country", {"r": 25}, _MARGINS),
-    Job("calibrated", "Means by country after calibration", {"svy": 3, "r": None}, _MARGINS),
-    Job("grid", "400 pairs of bounds, 5,000 rows", {"r": 100}, ("persons", "pooled_margins.csv"), 5_000),
-    Job("logistic", "Logistic regression, 10 predictors", {"svy": 1.5, "r": None}),
-    Job("medians", "Medians by country with intervals", {"svy": 3, "r": None}),
+    Job("means", "Design, then a mean by country", ("svy", "r")),
+    Job("table", "Country × education, Rao-Scott test", ("svy", "r")),
+    Job("calibration", "Bounded logit calibration by country", ("r",), _MARGINS),
+    Job("calibrated", "Means by country after calibration", ("svy", "r"), _MARGINS),
+    Job("grid", "400 pairs of bounds, 5,000 rows", ("r",), ("persons", "pooled_margins.csv"), 5_000),
+    Job("logistic", "Logistic regression, 10 predictors", ("svy", "r")),
+    Job("medians", "Medians by country with intervals", ("svy", "r")),
     Job(
         "bootstrap",
         "200 bootstrap replicates, built and used",
-        {"svy": 10, "r": None},
+        ("svy", "r"),
         tolerances={"se": 0.3},
     ),
-    Job("chained", "Chained equations, four kinds of model", {"r": 10}, ("incomplete",), 5_000, _IMPUTED),
-    Job("matching", "Chained equations, matching only", {"r": None}, ("incomplete",), 5_000, _IMPUTED),
-    Job("weights", "Calibration, with R giving weights only", {"r": None}, _MARGINS),
+    Job("chained", "Chained equations, four kinds of model", ("r",), ("incomplete",), 5_000, _IMPUTED),
+    Job("matching", "Chained equations, matching only", ("r",), ("incomplete",), 5_000, _IMPUTED),
+    Job("weights", "Calibration, with R giving weights only", ("r",), _MARGINS),
     Job("shuffled", "Design and means, rows in random order", _BOTH, ("shuffled",)),
-    Job("households", "Calibration of households by country", {"r": None}, _MARGINS),
+    Job("households", "Calibration of households by country", ("r",), _MARGINS),
     Job("areas", "Means in 7,000 areas", _BOTH),
     Job("domains", "Means in 7,000 domains across strata", _BOTH),
     Job("calibrated_domains", "The same after calibration", _BOTH, _MARGINS),
     Job("csv", "Read CSV, recode, calibrate, tabulate", _BOTH, ("persons.csv", "margins.csv")),
-    Job("dta", "The same from .dta", {"svy": None}, ("persons.dta", "margins.csv")),
-    Job("sav", "The same from .sav", {"svy": None}, ("persons.sav", "margins.csv")),
-    Job("wide", "60,000 × 500 .dta: select, sort, 20 means", {"svy": None}, ("wide.dta",), 60_000),
+    Job("dta", "The same from .dta", ("svy",), ("persons.dta", "margins.csv")),
+    Job("sav", "The same from .sav", ("svy",), ("persons.sav", "margins.csv")),
+    Job("wide", "60,000 × 500 .dta: select, sort, 20 means", ("svy",), ("wide.dta",), 60_000),
     Job("small", "A small script, 1,000 rows", _BOTH, ("persons.csv",), 1_000),
 )
 

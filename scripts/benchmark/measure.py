@@ -23,6 +23,9 @@ _WORKERS = {
     "sharestat": (*_PYTHON, "sharestat.scripts.benchmark.in_sharestat"),
     "svy": (*_PYTHON, "sharestat.scripts.benchmark.in_svy"),
     "r": ("Rscript", str(Path(__file__).with_name("in_r.R"))),
+    **dict.fromkeys(
+        ("polars", "pyfixest", "pyreadstat"), (*_PYTHON, "sharestat.scripts.benchmark.in_libraries")
+    ),
 }
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 
 from sharestat.engine.base.arrays import Floats, Ints
 from sharestat.engine.io.files import write
-from sharestat.scripts.benchmark.columns import INCOMPLETE, TERMS
+from sharestat.scripts.benchmark.columns import ANSWERS, INCOMPLETE, ITEMS, MODEL_TERMS, TERMS
 
 COUNTRIES = (
     *("AT", "BE", "BG", "CH", "CY", "CZ", "DE", "DK", "EE", "EL", "ES", "FI", "FR", "HR"),
@@ -99,6 +99,48 @@ def wide(frame: pd.DataFrame) -> pd.DataFrame:
     return pd.concat([frame, pd.DataFrame({f"q{n}": item for n, item in enumerate(items, 1)})], axis=1)
 
 
+def items(frame: pd.DataFrame) -> pd.DataFrame:
+    """The persons with 200 items from 0 to 5, and the missing codes -1 and -2."""
+    codes = np.random.default_rng(13).integers(-2, 6, (len(frame), len(ITEMS)), dtype=np.int8)
+    return pd.concat([frame, pd.DataFrame(codes, columns=ITEMS)], axis=1)
+
+
+def answers(frame: pd.DataFrame) -> pd.DataFrame:
+    """A hundred correlated answers, a quarter of them yes or no, each missing for 8% of the persons."""
+    random, shape = np.random.default_rng(14), (len(frame), len(ANSWERS))
+    table = pd.DataFrame(random.normal(size=shape) + frame[["health"]].to_numpy() / 2, columns=list(ANSWERS))
+    binary = [name for name, method in ANSWERS.items() if method == "logit"]
+    table[binary] = (table[binary] > 0).astype(float)
+    return pd.concat([frame[["country", "age", "sex"]], table.mask(random.random(shape) < 0.08)], axis=1)
+
+
+def _grouped(group: Ints) -> pd.DataFrame:
+    """Eight predictors and two outcomes, with a random intercept and a random slope for each group."""
+    random = np.random.default_rng(15)
+    frame = pd.DataFrame(random.normal(size=(len(group), len(MODEL_TERMS))), columns=MODEL_TERMS)
+    level, slope = (random.normal(0, sd, group[-1] + 1)[group] for sd in (0.6, 0.2))
+    index = frame.sum(axis=1) / 5 + level + slope * frame["x0"]
+    frame["y"], frame["event"] = (
+        index + random.normal(size=len(group)),
+        1 * (index > random.logistic(size=len(group))),
+    )
+    return frame.round(5)
+
+
+def panel(rows: int) -> pd.DataFrame:
+    """Persons, each seen in about half of eight waves."""
+    person, wave = np.nonzero(np.random.default_rng(16).random((rows // 4, 8)) < 0.5)
+    return _grouped(person).assign(id=person, wave=wave)
+
+
+def nested(rows: int) -> pd.DataFrame:
+    """Persons in PSUs of ten and 30 countries, with a time in whole months to the event or to censoring."""
+    random, psu = np.random.default_rng(17), np.arange(rows) // 10
+    frame = _grouped(land := psu * 30 // (psu[-1] + 1)).assign(land=land, stratum=psu // 20, psu=psu)
+    months = np.ceil(random.exponential(60 * np.exp(-0.3 * frame["y"])))
+    return frame.assign(weight=random.gamma(8, 100, rows).round(3), time=months)
+
+
 def write_files(rows: int, folder: Path, names: list[str]) -> None:
     """Write the named files, such as ``persons.dta`` and ``margins.csv``."""
     frame = persons(rows)
@@ -109,6 +151,10 @@ def write_files(rows: int, folder: Path, names: list[str]) -> None:
         "pooled_margins": lambda: margins(frame, []),
         "incomplete": lambda: incomplete(frame),
         "wide": lambda: wide(frame),
+        "items": lambda: items(frame),
+        "answers": lambda: answers(frame),
+        "panel": lambda: panel(rows),
+        "nested": lambda: nested(rows),
     }
     for path in (folder / name for name in names):
         table = tables[path.stem]()

@@ -8,6 +8,7 @@ from sharestat.scripts.benchmark import in_sharestat, workload
 from sharestat.scripts.benchmark.__main__ import main
 from sharestat.scripts.benchmark.jobs import JOBS, SCRIPTS
 from sharestat.scripts.benchmark.measure import Run, disagreement
+from sharestat.scripts.benchmark.study import STUDY
 
 ROWS = 12_000
 
@@ -15,19 +16,21 @@ ROWS = 12_000
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("benchmark")
-    names = {name if "." in name else f"{name}.parquet" for job in JOBS for name in job.files}
+    names = {name if "." in name else f"{name}.parquet" for job in (*JOBS, *STUDY) for name in job.files}
     workload.write_files(ROWS, folder, sorted(names))
     return folder
 
 
-@pytest.mark.parametrize("job", JOBS, ids=lambda job: job.name)
+@pytest.mark.parametrize("job", [*JOBS, *STUDY], ids=lambda job: job.name)
 def test_each_job_gives_an_answer(job, folder, monkeypatch, run):
     monkeypatch.chdir(folder)
     if job.whole_process:
         answer = run(SCRIPTS[job.name]).last.values
     else:
         frame = in_sharestat.load(job.files[0])
-        answer = getattr(in_sharestat, job.name)(frame[:500] if job.files == ("incomplete",) else frame)()
+        monkeypatch.setattr(in_sharestat, "ANSWERS", dict(list(in_sharestat.ANSWERS.items())[:3]))
+        small = job.files[0] in ("incomplete", "answers")
+        answer = in_sharestat.job_named(job.name)(frame[:500] if small else frame)()
     first = np.asarray(next(iter(answer.values())))
     assert len(first) > 1
     assert np.isfinite(first).all()
