@@ -42,6 +42,11 @@ if TYPE_CHECKING:
     from sharestat.engine.estimate.standardised import standardised
     from sharestat.engine.estimate.tables import proportion, tabulate
     from sharestat.engine.io.files import read, write
+    from sharestat.engine.models.conditional_logit import clogit
+    from sharestat.engine.models.fixed_effects import areg, reghdfe
+    from sharestat.engine.models.grouped import xtset
+    from sharestat.engine.models.panel import xtreg
+    from sharestat.engine.models.panel_summaries import xtdescribe, xtsum, xttab, xttrans
     from sharestat.engine.models.regression import (
         cloglog,
         glm,
@@ -61,14 +66,16 @@ if TYPE_CHECKING:
     from sharestat.engine.postestimation.contrasts import contrast
     from sharestat.engine.postestimation.diagnostics import (
         goodness_of_fit,
-        information_criteria,
         variance_inflation,
     )
     from sharestat.engine.postestimation.effects import design_effects, group_sizes
     from sharestat.engine.postestimation.hypotheses import testparm, wald_test
     from sharestat.engine.postestimation.margins import margins
+    from sharestat.engine.postestimation.nested import hausman, information_criteria, lrtest
+    from sharestat.engine.postestimation.pairs import pwcompare
     from sharestat.engine.postestimation.predictions import predict
     from sharestat.engine.postestimation.proportion_intervals import proportion_intervals
+    from sharestat.engine.postestimation.stacked import suest
     from sharestat.engine.report.model_table import side_by_side
     from sharestat.engine.result.result import Result
     from sharestat.engine.sampling.allocation import allocate
@@ -101,20 +108,22 @@ if TYPE_CHECKING:
     from sharestat.engine.weights.trim import trim
 
 __all__ = [
-    "Dataset", "Design", "ReplicateWeights", "Result", "ShareError", "Stage", "allocate", "anova", "arope",
-    "balance", "binomial_proportion", "calibrate", "centile", "change", "check_sddf", "ci_proportions",
-    "cloglog", "compare", "contrast", "correlate", "correlations", "declare_calibration", "deff",
-    "design_effects", "design_notes", "draw", "drawn_design", "equal_means", "glm", "goodness_of_fit",
-    "grid_outcomes", "group_sizes", "inclprob", "inequality", "information_criteria", "kwallis", "lincom",
-    "load_design", "logistic", "logit", "margin_check", "margins", "mean", "mlogit", "nbreg", "nlcom",
-    "nonresponse", "ologit", "oneway", "oprobit", "outcomes", "persistent_poverty", "poisson",
-    "population_margins", "poverty", "poverty_status", "predict", "probit", "proportion",
-    "proportion_intervals", "prtest", "quantile", "rank_test", "ranksum", "ratio", "read", "regress",
-    "release", "reliability_flags", "replicate", "risks", "sampsize", "save_design", "sddf", "second_phase",
+    "Dataset", "Design", "ReplicateWeights", "Result", "ShareError", "Stage", "allocate", "anova", "areg",
+    "arope", "balance", "binomial_proportion", "calibrate", "centile", "change", "check_sddf",
+    "ci_proportions", "clogit", "cloglog", "compare", "contrast", "correlate", "correlations",
+    "declare_calibration", "deff", "design_effects", "design_notes", "draw", "drawn_design", "equal_means",
+    "glm", "goodness_of_fit", "grid_outcomes", "group_sizes", "hausman", "inclprob", "inequality",
+    "information_criteria", "kwallis", "lincom", "load_design", "logistic", "logit", "lrtest",
+    "margin_check", "margins", "mean", "mlogit", "nbreg", "nlcom", "nonresponse", "ologit", "oneway",
+    "oprobit", "outcomes", "persistent_poverty", "poisson", "population_margins", "poverty",
+    "poverty_status", "predict", "probit", "proportion", "proportion_intervals", "prtest", "pwcompare",
+    "quantile", "rank_test", "ranksum", "ratio", "read", "reghdfe", "regress", "release",
+    "reliability_flags", "replicate", "risks", "sampsize", "save_design", "sddf", "second_phase",
     "set_labels", "share_missing", "share_use", "side_by_side", "signoff", "signrank", "silc_derive",
-    "silc_design", "silc_rules", "silc_use", "small_area", "spearman", "standardised", "summarize",
+    "silc_design", "silc_rules", "silc_use", "small_area", "spearman", "standardised", "suest", "summarize",
     "tabstat", "tabulate", "testparm", "total", "trim", "ttest", "variance_inflation", "wald_test",
-    "weight_summary", "weighting_report", "with_replicates", "write", "write_replicates",
+    "weight_summary", "weighting_report", "with_replicates", "write", "write_replicates", "xtdescribe",
+    "xtreg", "xtset", "xtsum", "xttab", "xttrans",
 ]  # fmt: skip
 
 _HOMES = {
@@ -148,17 +157,25 @@ _HOMES = {
     "estimate.standardised": "standardised",
     "estimate.tables": "proportion tabulate",
     "io.files": "read write",
+    "models.conditional_logit": "clogit",
+    "models.fixed_effects": "areg reghdfe",
+    "models.grouped": "xtset",
+    "models.panel": "xtreg",
+    "models.panel_summaries": "xtdescribe xtsum xttab xttrans",
     "models.regression": ("cloglog glm logistic logit mlogit nbreg ologit oprobit poisson probit regress"),
     "plans.files": "load_design save_design",
     "postestimation.combinations": "lincom nlcom",
     "postestimation.comparison": "compare",
     "postestimation.contrasts": "contrast",
-    "postestimation.diagnostics": "goodness_of_fit information_criteria variance_inflation",
+    "postestimation.diagnostics": "goodness_of_fit variance_inflation",
     "postestimation.effects": "design_effects group_sizes",
     "postestimation.hypotheses": "testparm wald_test",
     "postestimation.margins": "margins",
+    "postestimation.nested": "lrtest hausman information_criteria",
+    "postestimation.pairs": "pwcompare",
     "postestimation.predictions": "predict",
     "postestimation.proportion_intervals": "proportion_intervals",
+    "postestimation.stacked": "suest",
     "report.model_table": "side_by_side",
     "result.result": "Result",
     "sampling.allocation": "allocate",
