@@ -4,16 +4,19 @@ Survey files mostly hold the rows of a country, stratum or PSU together. Where v
 the work is done once for each run and not for each row. Any other order gives the same answers.
 """
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from sharestat.engine.base.arrays import Array, Floats, Ints
+from sharestat.engine.base.threads import in_threads
 
 FEWEST_ROWS = 2_000
 """Below this, looking for runs costs more than it saves."""
 _SHORTEST_RUN = 4
+_BLOCK = 2**16
 
 
 def run_starts(*columns: Any) -> Ints | None:
@@ -105,9 +108,30 @@ def stable_order(codes: Ints, size: int) -> Ints:
 def sorted_within(codes: Ints, size: int, values: Floats) -> tuple[Ints, Floats]:
     """The rows in the order of their codes, which are at most ``size``, and then of finite ``values``.
 
-    Also gives the values in that order. Sorting whole numbers is several times as fast as ordering doubles,
-    so each row becomes one: its code, its value to a few digits, and its place. Rows that those digits
-    leave in doubt are then put right.
+    Also gives the values in that order. Many rows are sorted a few groups at a time, on several cores.
+    """
+    if len(codes) < 4 * _BLOCK or size < 2:
+        return _sorted_block(codes, size, values)
+    grouped = None if (codes[1:] >= codes[:-1]).all() else stable_order(codes, size)
+    if grouped is not None:
+        codes, values = codes[grouped], values[grouped]
+    cuts = np.unique([*np.searchsorted(codes, codes[::_BLOCK]), len(codes)]).tolist()
+    order, ordered = np.empty(len(codes), dtype=np.intp), np.empty(len(codes))
+
+    def sort(rows: slice) -> None:
+        own = codes[rows] - codes[rows.start]
+        places, ordered[rows] = _sorted_block(own, int(own[-1]), values[rows])
+        order[rows] = places + rows.start if grouped is None else grouped[rows][places]
+
+    in_threads(sort, [slice(*ends) for ends in pairwise(cuts)], "Sorting")
+    return order, ordered
+
+
+def _sorted_block(codes: Ints, size: int, values: Floats) -> tuple[Ints, Floats]:
+    """Sorting whole numbers is several times as fast as ordering doubles, so each row becomes one.
+
+    It holds the row's code, its value to a few digits, and its place. Rows that those digits leave in doubt
+    are then put right.
     """
     place_bits = len(codes).bit_length()
     value_bits = min(63 - int(size).bit_length() - place_bits, 50)

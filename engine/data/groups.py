@@ -86,7 +86,7 @@ class Groups:
 
     def spread(self, per_group: Floats, outside: float = np.nan) -> Floats:
         """One value per group, given to each of its rows."""
-        return np.append(per_group, outside)[self.codes]
+        return np.append(per_group, outside).take(self.codes)
 
     def describe(self, group: int | np.integer) -> str:
         """A group in words, such as ``country = Austria, sex = 1``."""

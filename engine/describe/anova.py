@@ -127,7 +127,7 @@ class _Columns:
 
     def triangle(self, y: Floats, w: Floats) -> Floats:
         """R of the QR decomposition of the weighted matrix with y as its last column."""
-        triangle = np.empty((0, len(self.owner) + 1))
+        triangle: Any = np.empty((0, len(self.owner) + 1))
         for start in range(0, len(y), _ROWS_AT_ONCE):
             part = slice(start, start + _ROWS_AT_ONCE)
             block = np.column_stack([np.ones(len(y[part])), *self._block(part), y[part]])
@@ -135,7 +135,7 @@ class _Columns:
         return triangle
 
     def _block(self, rows: slice) -> list[Floats]:
-        columns = []
+        columns: list[Any] = []
         for term, codings in zip(self.model, self.codings, strict=True):
             factors = [
                 [self._numbers(part.variable)[rows]]

@@ -91,9 +91,9 @@ def correlation_table(title: str, names: Sequence[str], n: Floats, r: Floats, ad
         p = t_probability(r * np.sqrt(df / (1 - r**2)), df)
     return Result(
         title,
-        [names[a] for a in i],
+        [names[a] for a in i.tolist()],
         {"estimate": r, "n": n, "p": adjusted(p, len(names) * (len(names) - 1) / 2, adjust)},
-        {"variable": [names[a] for a in i], "with": [names[b] for b in j]},
+        {"variable": [names[a] for a in i.tolist()], "with": [names[b] for b in j.tolist()]},
         layout=Layout(("estimate",), {"estimate": "Correlation"}, "with", decimals=4),
     )
 
@@ -150,14 +150,15 @@ def ttest(
     variance: Literal["pooled", "satterthwaite", "welch"] = "pooled",
     where: Any = None,
     weight: Any = None,
+    reverse: bool = False,
     level: float = 95,
 ) -> Result:
     """Student's t test of the mean of ``variable`` in ``data``. A difference is the first less the second.
 
     It is tested ``against`` a number or another variable, ``paired`` or not; or between the two groups of
-    ``by``. For two samples ``variance`` is ``pooled``, ``satterthwaite`` or ``welch``, the last with Welch's
-    1947 degrees of freedom. ``where`` chooses rows, ``weight`` gives their frequencies, whole or not, as in
-    SPSS, and ``level`` is the confidence level.
+    ``by``, which ``reverse`` takes in descending order. For two samples ``variance`` is ``pooled``,
+    ``satterthwaite`` or ``welch``, the last with Welch's 1947 degrees of freedom. ``where`` chooses rows,
+    ``weight`` gives their frequencies, whole or not, as in SPSS, and ``level`` is the confidence level.
     """
     _require_level(level)
     if variance not in ("pooled", "satterthwaite", "welch"):
@@ -166,8 +167,12 @@ def ttest(
     x, null, levels = numbers(rows, variable), 0.0, dict[str, list[Level | None]]()
     if by:
         groups = two_groups(rows, by, ~np.isnan(x))
-        samples = [_sample(rows, np.where(groups.codes == group, x, np.nan)) for group in range(2)]
-        terms, levels = [variable, variable], {by: [*groups.levels[by], None, None]}
+        order = (1, 0) if reverse else (0, 1)
+        samples = [_sample(rows, np.where(groups.codes == group, x, np.nan)) for group in order]
+        terms, levels = (
+            [variable, variable],
+            {by: [*(groups.levels[by][group] for group in order), None, None]},
+        )
     elif not isinstance(against, str):
         title, terms, null = f"One-sample t test of mean = {against:g}", [variable], against
         samples = [_sample(rows, x)]

@@ -19,6 +19,7 @@ RANK_RULES = ("hf6", "hf7")
 """Rules that count a weight as so many cases, and so suit no survey weights."""
 TIE = 1e-11
 """A cumulative share of the weights this close to p counts as equal to it."""
+_BLOCK = 2**15
 
 
 def rule_named(name: str) -> str:
@@ -38,7 +39,7 @@ class Ranking:
         np.not_equal(ordered[1:], ordered[:-1], out=new[1:-1])
         new[ends] = True
         self._starts = np.flatnonzero(new[:-1])
-        self.values = ordered[self._starts]
+        self.values = ordered if len(self._starts) == count else ordered[self._starts]
         self.bounds = np.searchsorted(self._starts, np.append(0, ends))
         """Where each group's distinct values start, and where the last group's end."""
         self.sizes = np.diff(self.bounds)
@@ -77,8 +78,9 @@ class Distribution:
         self.ranking, self.values, self.weights = ranking, ranking.values, weights
         total = ranking.sum(weights)
         self.total = np.where(total > 0, total, np.nan)
-        self.shares = weights * ranking.spread(np.nan_to_num(1 / self.total))
+        self.shares = ranking.spread(np.nan_to_num(1 / self.total))
         """Each distinct value's share of its group's weight."""
+        self.shares *= weights
 
     def quantile(self, p: Any, rule: str = "average") -> Floats:
         """The first value at which the cumulative share of the weights reaches p.
@@ -175,11 +177,13 @@ class Distribution:
 
         They are whole numbers, so that they add up exactly whatever the scale of the weights.
         """
-        ranking, negative = self.ranking, bool((self.shares < 0).any())
+        ranking, negative = self.ranking, bool(self.shares.min(initial=0) < 0)
         unit = 2.0**61 / max(np.abs(self.shares).sum() if negative else len(self.total), 1)
-        steps = np.rint(self.shares * unit).astype(np.int64)
+        steps = np.empty(len(self.shares), dtype=np.int64)
+        for start in range(0, len(steps), _BLOCK):
+            steps[start : start + _BLOCK] = np.rint(self.shares[start : start + _BLOCK] * unit)
         width = ranking.sum(steps)
-        base, cumulative = np.cumsum(width) - width, np.cumsum(steps)
+        base, cumulative = np.cumsum(width) - width, np.cumsum(steps, out=steps)
         if negative:  # a linear calibration can do that, and the shares then do not rise steadily
             inside = np.clip(cumulative, ranking.spread(base), ranking.spread(base + width))
             cumulative = np.maximum.accumulate(inside)

@@ -38,7 +38,7 @@ def several_groups(rows: Rows, by: str, known: Bools) -> Groups:
 
 def require_groups(groups: Groups, *, two: bool = False) -> None:
     """Refuse fewer than two groups with rows, and more than a table can show or than ``two``."""
-    count, by = np.count_nonzero(groups.counts), groups.names[0]
+    count, by = int((groups.counts > 0).sum()), groups.names[0]
     cause = f"{by} has {counted(count, 'group')} here"
     if count < 2:
         raise ShareError(f"{cause}, and 2 are needed", "Check the condition, and the missing values.", by)
@@ -50,7 +50,7 @@ def require_groups(groups: Groups, *, two: bool = False) -> None:
 
 def left_out(rows: Rows, used: Bools) -> list[str]:
     """A note on the usable rows that a test cannot use."""
-    count = np.count_nonzero(rows.usable & ~used)
+    count = int((rows.usable & ~used).sum())
     return [f"Left out for a missing value: {counted(count, 'row')}."] if count else []
 
 

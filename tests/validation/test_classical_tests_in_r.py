@@ -21,7 +21,7 @@ signrank low = 2 {weight}, zeros(dropped)
 spearman y low educ {weight}, pw bonferroni
 spearman y low {weight}
 robvar y {weight}, by(educ)
-ttest y {weight}, by(sex) unequal
+ttest y {weight}, by(sex) unequal reverse
 ttest y {weight}, by(country)
 ttest y == x {weight}
 ttest y == 28 {weight}

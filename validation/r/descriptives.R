@@ -118,7 +118,7 @@ check_correlations <- function(base, variables, terms, keys, pairwise, covarianc
   result(rows, if (!pairwise) list(n = rows$n[1]))
 }
 
-check_ttest <- function(base, x, y, terms, null, groups, by, paired, variance, level) {
+check_ttest <- function(base, x, y, terms, null, groups, by, paired, variance, reverse, level) {
   line <- function(term, n, estimate, se, sd, df) {
     half <- qt(1 - (1 - level / 100) / 2, df) * se
     data.frame(term, n, estimate, se, sd, df, ci_low = estimate - half, ci_high = estimate + half)
@@ -143,7 +143,7 @@ check_ttest <- function(base, x, y, terms, null, groups, by, paired, variance, l
     if (is.null(by)) {
       samples <- list(known(x), known(y))
     } else {
-      levels <- sort(unique(known(groups, x)$v), method = "radix")
+      levels <- sort(unique(known(groups, x)$v), decreasing = reverse, method = "radix")
       samples <- lapply(levels, function(level) known(x, ifelse(groups == level, 1, NA)))
     }
     rows <- rbind(one(terms[1], samples[[1]]), one(terms[2], samples[[2]]))

@@ -21,7 +21,7 @@ def new_numbers(session: Session, values: Array, storage: str = "", meta: Meta |
     """A new variable of the type ``storage``, or else of the script's default. Notes say what was lost."""
     if values.dtype == object:
         kept = stored_as(values, storage)
-        if kept is not values and (lost := np.count_nonzero(kept != values)):
+        if kept is not values and (lost := int((kept != values).sum())):
             session.note(f"{counted(lost, 'value')} did not fit the type {storage}: cut short.")
         return Column(kept, meta)
     if not has_types(session):
@@ -52,11 +52,11 @@ def _kept(session: Session, values: Floats, storage: str) -> Floats:
     kept = stored_as(values, storage)
     if kept is values:
         return values
-    if lost := np.count_nonzero(np.isnan(kept) & ~np.isnan(values)):
+    if lost := int((np.isnan(kept) & ~np.isnan(values)).sum()):
         session.note(f"{counted(lost, 'value')} did not fit the type {storage}: made missing.")
     if storage == "float" and (large := np.abs(values) > 2**24).any():
         whole = (values == np.trunc(values)) | np.isnan(values)
-        if whole.all() and (blurred := np.count_nonzero(large & (kept != values) & ~np.isnan(kept))):
+        if whole.all() and (blurred := int((large & (kept != values) & ~np.isnan(kept)).sum())):
             session.note(
                 f"{counted(blurred, 'whole number')} above 16,777,216 lost digits as a float, as in Stata. "
                 "For ids, name the type long or double."

@@ -56,6 +56,7 @@ def _tested(result: Result) -> dict[str, Any]:
         Option("by", "Compare the two groups of this variable.", VARIABLE),
         Option("UNPaired", "Take the two variables as independent samples."),
         Option("UNEqual", "Let the variances differ, with Satterthwaite's degrees of freedom."),
+        Option("REVerse", "With by(), take the second group first."),
         Option("Welch", "Let the variances differ, with Welch's degrees of freedom."),
         LEVEL,
     ],
@@ -69,6 +70,7 @@ def ttest(
     unpaired: bool = False,
     unequal: bool = False,
     welch: bool = False,
+    reverse: bool = False,
     level: float | None = None,
 ) -> list[Result]:
     """It assumes a simple random sample, in which fweights and iweights count cases. For a test under the
@@ -81,6 +83,8 @@ def ttest(
     if (unpaired and not isinstance(against, str)) or ((unequal or welch) and not (by or unpaired)):
         cause = "unpaired, unequal and welch are for two independent samples"
         raise ShareError(cause, "Write ttest x, by(g) unequal, or ttest x == y, unpaired unequal.")
+    if reverse and not by:
+        raise ShareError("reverse is for the groups of by()", "Leave it out.", "reverse")
     variance = "welch" if welch else "satterthwaite" if unequal else "pooled"
     options = {"against": against or 0.0, "by": by, "paired": not unpaired, "variance": variance}
     return run_classical(
@@ -90,6 +94,7 @@ def ttest(
         _tested,
         variable,
         kinds=COUNTING,
+        reverse=reverse,
         level=session.level if level is None else level,
         **options,
     )
@@ -127,7 +132,11 @@ def centile(
     level: float | None = None,
 ) -> list[Result]:
     """A centile is interpolated at rank (n + 1)p, so it can differ from that of `summarize`."""
-    options = {"centiles": centile, "conservative": cci, "level": session.level if level is None else level}
+    options: dict[str, Any] = {
+        "centiles": centile,
+        "conservative": cci,
+        "level": session.level if level is None else level,
+    }
     names = numeric_names(session, cmd.arguments)
     return [
         shown(result)

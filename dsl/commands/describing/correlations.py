@@ -122,7 +122,7 @@ def pwcorr(
         refuse_under_design(**adjustments)
         results = _by_design(session, cmd, names, pairwise=not listwise)
         return [_marked(result, result.layout.show, star, print) for result in results]
-    options = {"pairwise": not listwise, "adjust": _adjustment(adjustments)}
+    options: dict[str, Any] = {"pairwise": not listwise, "adjust": _adjustment(adjustments)}
     results = run_classical(session, cmd, classical.correlate, _correlations, names, **options)
     show = ("estimate", *(["p"] if sig else []), *(["n"] if obs else []))
     return [_marked(result, show, star, print) for result in results]

@@ -174,7 +174,7 @@ def ranksum(
         )
     refuse_under_design(exact=exact, porder=porder)
     (result,) = by_design(session, cmd, group_tests.rank_test, cmd.arguments, by=by)
-    if result.stats["df1"] > 1:
+    if float(result.stats["df1"]) > 1:
         raise ShareError(f"{by} has more than 2 groups here", "Choose two with `if`, or use `kwallis`.", by)
     return [result]
 

@@ -320,7 +320,7 @@ def _replace_by_table(session: Session, cmd: Command, result: Result, stem: str)
     cells, columns = result.with_totals(), {}
     for name, levels in cells.levels.items():
         source = session.data[name]
-        values = dict(zip(source.keys(source.factor[1]), source.factor[1], strict=True))
+        values: dict[Any, Any] = dict(zip(source.keys(source.factor[1]), source.factor[1], strict=True))
         absent = "" if source.is_string else np.nan
         columns[name] = source.with_values(np.array([values.get(level, absent) for level in levels]))
     figures = {f"{stem}{number}": column for number, column in enumerate(cells.values.values(), 1)}
