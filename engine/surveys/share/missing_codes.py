@@ -81,6 +81,8 @@ def decode_missing(
         if name in computed and not variables:
             sure = [code for code in codes if code in AMOUNT_CODES or says_missing(labels.get(code, ""))]
             spared += [name] * (len(sure) < len(codes))
+        elif not force and AMOUNT_CODES.keys() & labels.keys():  # an amount, in which -10 is an overdraft
+            sure = [code for code in codes if code in AMOUNT_CODES or code in labels]
         elif not force and _may_be_true(column, present, named=bool(variables)):
             sure = [code for code in codes if code in AMOUNT_CODES or code in labels]
             doubtful += [name] * (len(sure) < len(codes))
