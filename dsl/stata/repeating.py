@@ -17,9 +17,7 @@ from sharestat.dsl.declarations.declare import Option, command
 from sharestat.dsl.runtime.interpreter import results_of
 from sharestat.dsl.runtime.return_codes import is_capturable
 from sharestat.dsl.runtime.session import Session
-from sharestat.dsl.stata.svy_expressions import Item, parse_items
-from sharestat.dsl.stata.svy_expressions import _aside as aside
-from sharestat.dsl.stata.svy_expressions import _values as item_values
+from sharestat.dsl.stata.svy_expressions import Item, aside, item_values, parse_items
 from sharestat.engine.base.arrays import Bools
 from sharestat.engine.base.errors import ShareError, counted
 from sharestat.engine.data.dataset import Dataset

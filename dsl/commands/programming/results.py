@@ -46,7 +46,7 @@ def _in_program(line: str) -> str:
     form="raw",
 )
 @command(
-    "ERETurn SCAlar|estadd SCAlar",
+    "ERETurn SCAlar",
     "Programming",
     "Add a number to e().",
     "mean age\nereturn scalar wave = 9",
@@ -66,7 +66,7 @@ def return_scalar(session: Session, cmd: Command) -> None:
     form="raw",
 )
 @command(
-    "ERETurn LOCal|estadd LOCal",
+    "ERETurn LOCal",
     "Programming",
     "Add text to e().",
     "mean age\nereturn local unit years",
@@ -94,7 +94,7 @@ def return_local(session: Session, cmd: Command) -> None:
     form="raw",
 )
 @command(
-    "ERETurn MATrix|estadd MATrix",
+    "ERETurn MATrix",
     "Programming",
     "Add a matrix to e().",
     "mean age\nereturn matrix unit = I(2)",

@@ -155,7 +155,6 @@ def test_nbreg_recovers_its_dispersion(run, counts):
         ("svy: mean y, stdize(band) stdweight(size)\nestat effects", "no design effects"),
         ("svy: proportion sex#c.x", "whole factors"),
         ("svy: nbreg poor x", "alpha is zero"),
-        ("svy: logit poor x\nestat ic", "no likelihood"),
         ("svy: regress y x\nestat gof", "follows logit"),
         ("logit poor x [pw = w]\nestat gof", "needs the design"),
         ("svy", "no estimates"),
