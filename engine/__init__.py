@@ -60,6 +60,7 @@ if TYPE_CHECKING:
         probit,
         regress,
     )
+    from sharestat.engine.models.truncated import truncated_counts
     from sharestat.engine.plans.files import load_design, save_design
     from sharestat.engine.postestimation.combinations import lincom, nlcom
     from sharestat.engine.postestimation.comparison import compare
@@ -69,6 +70,7 @@ if TYPE_CHECKING:
         variance_inflation,
     )
     from sharestat.engine.postestimation.effects import design_effects, group_sizes
+    from sharestat.engine.postestimation.fit_statistics import fit_statistics
     from sharestat.engine.postestimation.hypotheses import testparm, wald_test
     from sharestat.engine.postestimation.margins import margins
     from sharestat.engine.postestimation.nested import hausman, information_criteria, lrtest
@@ -76,7 +78,10 @@ if TYPE_CHECKING:
     from sharestat.engine.postestimation.predictions import predict
     from sharestat.engine.postestimation.proportion_intervals import proportion_intervals
     from sharestat.engine.postestimation.stacked import suest
-    from sharestat.engine.report.model_table import side_by_side
+    from sharestat.engine.report.files import export
+    from sharestat.engine.report.model_table import model_table, side_by_side
+    from sharestat.engine.report.table_one import table_one
+    from sharestat.engine.result.display.table import Table
     from sharestat.engine.result.result import Result
     from sharestat.engine.sampling.allocation import allocate
     from sharestat.engine.sampling.batches import release
@@ -108,22 +113,23 @@ if TYPE_CHECKING:
     from sharestat.engine.weights.trim import trim
 
 __all__ = [
-    "Dataset", "Design", "ReplicateWeights", "Result", "ShareError", "Stage", "allocate", "anova", "areg",
-    "arope", "balance", "binomial_proportion", "calibrate", "centile", "change", "check_sddf",
+    "Dataset", "Design", "ReplicateWeights", "Result", "ShareError", "Stage", "Table", "allocate", "anova",
+    "areg", "arope", "balance", "binomial_proportion", "calibrate", "centile", "change", "check_sddf",
     "ci_proportions", "clogit", "cloglog", "compare", "contrast", "correlate", "correlations",
     "declare_calibration", "deff", "design_effects", "design_notes", "draw", "drawn_design", "equal_means",
-    "glm", "goodness_of_fit", "grid_outcomes", "group_sizes", "hausman", "inclprob", "inequality",
-    "information_criteria", "kwallis", "lincom", "load_design", "logistic", "logit", "lrtest",
-    "margin_check", "margins", "mean", "mlogit", "nbreg", "nlcom", "nonresponse", "ologit", "oneway",
-    "oprobit", "outcomes", "persistent_poverty", "poisson", "population_margins", "poverty",
-    "poverty_status", "predict", "probit", "proportion", "proportion_intervals", "prtest", "pwcompare",
-    "quantile", "rank_test", "ranksum", "ratio", "read", "reghdfe", "regress", "release",
-    "reliability_flags", "replicate", "risks", "sampsize", "save_design", "sddf", "second_phase",
-    "set_labels", "share_missing", "share_use", "side_by_side", "signoff", "signrank", "silc_derive",
-    "silc_design", "silc_rules", "silc_use", "small_area", "spearman", "standardised", "suest", "summarize",
-    "tabstat", "tabulate", "testparm", "total", "trim", "ttest", "variance_inflation", "wald_test",
-    "weight_summary", "weighting_report", "with_replicates", "write", "write_replicates", "xtdescribe",
-    "xtreg", "xtset", "xtsum", "xttab", "xttrans",
+    "export", "fit_statistics", "glm", "goodness_of_fit", "grid_outcomes", "group_sizes", "hausman",
+    "inclprob", "inequality", "information_criteria", "kwallis", "lincom", "load_design", "logistic",
+    "logit", "lrtest", "margin_check", "margins", "mean", "mlogit", "model_table", "nbreg", "nlcom",
+    "nonresponse", "ologit", "oneway", "oprobit", "outcomes", "persistent_poverty", "poisson",
+    "population_margins", "poverty", "poverty_status", "predict", "probit", "proportion",
+    "proportion_intervals", "prtest", "pwcompare", "quantile", "rank_test", "ranksum", "ratio", "read",
+    "reghdfe", "regress", "release", "reliability_flags", "replicate", "risks", "sampsize", "save_design",
+    "sddf", "second_phase", "set_labels", "share_missing", "share_use", "side_by_side", "signoff",
+    "signrank", "silc_derive", "silc_design", "silc_rules", "silc_use", "small_area", "spearman",
+    "standardised", "suest", "summarize", "table_one", "tabstat", "tabulate", "testparm", "total", "trim",
+    "truncated_counts", "ttest", "variance_inflation", "wald_test", "weight_summary", "weighting_report",
+    "with_replicates", "write", "write_replicates", "xtdescribe", "xtreg", "xtset", "xtsum", "xttab",
+    "xttrans",
 ]  # fmt: skip
 
 _HOMES = {
@@ -163,12 +169,14 @@ _HOMES = {
     "models.panel": "xtreg",
     "models.panel_summaries": "xtdescribe xtsum xttab xttrans",
     "models.regression": ("cloglog glm logistic logit mlogit nbreg ologit oprobit poisson probit regress"),
+    "models.truncated": "truncated_counts",
     "plans.files": "load_design save_design",
     "postestimation.combinations": "lincom nlcom",
     "postestimation.comparison": "compare",
     "postestimation.contrasts": "contrast",
     "postestimation.diagnostics": "goodness_of_fit variance_inflation",
     "postestimation.effects": "design_effects group_sizes",
+    "postestimation.fit_statistics": "fit_statistics",
     "postestimation.hypotheses": "testparm wald_test",
     "postestimation.margins": "margins",
     "postestimation.nested": "lrtest hausman information_criteria",
@@ -176,7 +184,10 @@ _HOMES = {
     "postestimation.predictions": "predict",
     "postestimation.proportion_intervals": "proportion_intervals",
     "postestimation.stacked": "suest",
-    "report.model_table": "side_by_side",
+    "report.files": "export",
+    "report.model_table": "model_table side_by_side",
+    "report.table_one": "table_one",
+    "result.display.table": "Table",
     "result.result": "Result",
     "sampling.allocation": "allocate",
     "sampling.batches": "release",

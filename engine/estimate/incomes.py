@@ -10,6 +10,7 @@ import numpy as np
 
 from sharestat.engine.base.arrays import Bools, Floats, Ints
 from sharestat.engine.base.errors import ShareError, counted, listing
+from sharestat.engine.base.notes import Note
 from sharestat.engine.data.column import Level, level_text
 from sharestat.engine.data.dataset import Dataset, names_of
 from sharestat.engine.data.groups import Groups
@@ -208,4 +209,4 @@ def _domains(sample: Sample, over: Sequence[str]) -> tuple[Groups, Ints, list[st
     whole_of = Groups.of(design.data, wholes.names, shown).codes[parts.first]
     outside = int((sample.rows & ~known).sum())
     note = f"{counted(outside, 'row')} with a missing {' or '.join(over)} count for the threshold only."
-    return parts.only(sample.rows), whole_of, [note] if outside else []
+    return parts.only(sample.rows), whole_of, [Note(note, "threshold only")] if outside else []

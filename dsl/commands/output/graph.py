@@ -4,10 +4,12 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from sharestat.dsl.commands.estimates.estimation import LEVEL
 from sharestat.dsl.commands.output.graphs.memory import DRAWN, Picture, remember
-from sharestat.dsl.declarations.argument_kinds import FILE, NAME, STRING, VARLIST, choice, optional
+from sharestat.dsl.declarations.argument_kinds import FILE, NAME, STRING, VARIABLE, VARLIST, choice, optional
 from sharestat.dsl.declarations.command import Command
 from sharestat.dsl.declarations.declare import Option, command
+from sharestat.dsl.runtime.designs import design_for
 from sharestat.dsl.runtime.session import Session, StoredEstimates
 from sharestat.engine import plots
 from sharestat.engine.base.errors import ShareError, unknown
@@ -122,6 +124,34 @@ def _rows(session: Session, cmd: Command) -> Any:
         numbers = session.data.numeric(session.imputations.variable)
         rows &= numbers == numbers.min()
     return rows
+
+
+@command(
+    "GRaph lorenz",
+    "Output",
+    "Plot Lorenz or concentration curves, with their intervals.",
+    "graph lorenz income, over(sex)",
+    arguments=VARIABLE,
+    clauses="if in weight",
+    estimation=True,
+    options=[
+        BY,
+        Option("rank", "Order the rows by this variable: the concentration curve.", VARIABLE),
+        LEVEL,
+        *OUTPUT,
+    ],
+)
+def graph_lorenz(
+    session: Session,
+    cmd: Command,
+    *,
+    by: Sequence[str] = (),
+    rank: str | None = None,
+    level: float = 95,
+    **output: Any,
+) -> None:
+    figure = plots.plot_lorenz(design_for(session, cmd), cmd.arguments, over=by, rank=rank, level=level)
+    _drawn(session, figure, **output)
 
 
 def _drawn(

@@ -16,6 +16,7 @@ from sharestat.engine import (
     replicate,
     total,
 )
+from sharestat.engine.plots import plot_lorenz
 
 STRATA, PSUS, SIZE = 4, 30, 6
 
@@ -148,3 +149,11 @@ def test_influence_values_are_derivatives(frame):
     for step in 1e-6 * np.eye(len(small)):
         slopes.append((indices(small.assign(w=small.w * (1 + step)))[:, 0] - full[:, 0]) / 1e-6)
     np.testing.assert_allclose(np.sqrt(len(small) * np.var(slopes, axis=0, ddof=1)), full[:, 1], rtol=1e-4)
+
+
+@pytest.mark.parametrize("rank", [None, "psu"])
+def test_the_curves_that_are_drawn(frame, rank):
+    lines = plot_lorenz(designed(frame), "income", over="year", rank=rank).axes[0].lines
+    halves = inequality(designed(frame), "income", lorenz=0.5, over="year", rank=rank).values["estimate"][-2:]
+    for line, half in zip(lines[-2:], halves, strict=True):
+        np.testing.assert_allclose(line.get_xydata()[[0, 20, -1]], [[0, 0], [0.5, half], [1, 1]])
