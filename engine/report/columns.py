@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
@@ -165,6 +166,7 @@ class Column:
         if not isinstance(result, Result) or "estimate" not in result.values:
             raise ShareError(f"{title or 'this'} is not a result with estimates", "Give a model, or means.")
         named, references, omitted = _rows_of(result)
+        named = _distinct(named)
         logged = np.broadcast_to(np.asarray(result.scale) == "log", len(result))
         wanted = logged if eform is None else np.array([eform and not row.ancillary for row in named], bool)
         wanted = np.where([row.ancillary for row in named], logged, wanted).astype(bool)
@@ -174,8 +176,6 @@ class Column:
             row: {name: float(own[i]) for name, own in values.items()} | {"flag": flags[i]}
             for i, row in enumerate(named)
         }
-        if len(rows) < len(named):
-            raise ShareError(f"the rows of {title or result.title} have no names that tell them apart")
         exponentiated = any(own and not row.ancillary for row, own in zip(named, wanted, strict=True))
         return cls(
             rows,
@@ -230,6 +230,8 @@ def _measure(result: Result, exponentiated: bool, was_exponentiated: bool) -> st
     if result.outcome or was_exponentiated:
         return "Coefficient"
     kinds = {"mean": "Mean", "total": "Total", "ratio": "Ratio"}
+    if isinstance(result.scale, str) and result.scale in ("percent", "proportion"):
+        return result.scale.capitalize()
     return result.layout.headers.get("estimate") or kinds.get(result.kind, "Estimate")
 
 
@@ -253,6 +255,16 @@ def _rows_of(result: Result) -> tuple[list[Row], tuple[Row, ...], tuple[Row, ...
         tuple(own for own, status in absent if status == "base" and len(own.parts) == 1),
         tuple(own for own, status in absent if status == "omitted"),
     )
+
+
+def _distinct(rows: list[Row]) -> list[Row]:
+    """A row that has the name of an earlier one is numbered."""
+    seen: Counter[Row] = Counter()
+    distinct = []
+    for row in rows:
+        seen[row] += 1
+        distinct.append(row if seen[row] == 1 else Row(((f"{row.term} ({seen[row]})", None),), row.equation))
+    return distinct
 
 
 def _row_by_levels(result: Result, row: int, name: str) -> Row:

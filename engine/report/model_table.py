@@ -40,6 +40,7 @@ def model_table(
     keep: Names = (),
     drop: Names = (),
     order: Names = (),
+    indicate: Names = (),
     labels: bool | Mapping[str, str] = True,
     stats: Names | None = None,
     title: str = "",
@@ -55,13 +56,15 @@ def model_table(
     ``"educ"`` or ``"2.educ"``, and take wildcards. ``labels`` is False for names in place of labels, or maps
     terms to other words. ``stats`` names the figures of `Result.stats` to put at the foot; by default the
     number of observations and R². ``title`` stands above the table, and ``notes`` below, after the
-    design unless ``show_design`` is off.
+    design unless ``show_design`` is off. For the terms in ``indicate``, a line only says which models have
+    them.
     """
     named = results_by_name(results)
     if uncertainty not in (*_IN_BRACKETS, "ci", "none"):
         raise unknown("measure of uncertainty", str(uncertainty), [*_IN_BRACKETS, "ci", "none"])
     columns = [_column(result, name, eform, level) for name, result in named.items()]
     selection = selection_of(columns, keep, drop, order, labels)
+    selection_of(columns, indicate, (), (), labels)
     limits = (0.05, 0.01, 0.001) if stars is True else sorted(stars or (), reverse=True)
     tested = any("p" in result.values for result in named.values())
     marks = [("*" * count, limit) for count, limit in enumerate(limits, 1) if tested]
@@ -71,11 +74,14 @@ def model_table(
         own = {"t": builder.fixed(2), "p": builder.probability}.get(uncertainty, shown)
         cells.append(Cell(uncertainty, own, ("[", "]") if uncertainty == "ci" else ("(", ")")))
     wording = shared_wording(columns)
-    outcomes = [wording.variable(c.outcome) if labels else c.outcome for c in columns]
+    outcomes = [wording.variable(c.outcome) if selection.labels else c.outcome for c in columns]
     style = Style(
         cells=[cells] if wide else [[cell] for cell in cells],
         selection=selection,
         stars=marks,
+        indicators={
+            wording.variable(term) if selection.labels else term: [term] for term in names_of(indicate)
+        },
         summaries=_summaries(columns, stats),
         groups=[builder.merged(outcomes)],
         headings=[list(named), [column.measure for column in columns]],

@@ -112,8 +112,18 @@ def _block_lines(
         if grouped and row is block[0] and not added:
             yield Line(heading or wording.heading(row))
         if (words := given(row)) is None:
-            words = wording.under_heading(row) if grouped else _ungrouped(row, wording, selection.labels)
+            words = (
+                wording.under_heading(_as(block[0], row))
+                if grouped
+                else _ungrouped(row, wording, selection.labels)
+            )
         yield Line(words, row, indented=grouped)
+
+
+def _as(first: Row, row: Row) -> Row:
+    """With its variables in the order of the first row's, which the heading has."""
+    names = [name for name, _ in first.parts]
+    return Row(tuple(sorted(row.parts, key=lambda part: names.index(part[0]))))
 
 
 def _ungrouped(row: Row, wording: Wording, labels: bool) -> str:

@@ -36,6 +36,7 @@ Statistic = Literal[
 Figures = dict[tuple[Any, Any], dict[str, float]]
 """By column and level, the statistics of a cell."""
 _ONE = f"{HIDDEN}one"
+_MOST_LEVELS = 200
 _QUANTILES = {"median": 0.5, "p25": 0.25, "p75": 0.75, "min": 0.0, "max": 1.0}
 _WORDS = {
     "mean": "mean", "sd": "SD", "se": "SE", "ci": "{level:g}% CI", "median": "median", "p25": "Q1",
@@ -113,6 +114,8 @@ class Describer:
     show_design: bool = True
     results: list[Result] = field(default_factory=list)
     _spreads: dict[str, float] = field(default_factory=dict)
+    _untestable: set[str] = field(default_factory=set)
+    """The variables whose mean has no variance in some group, which would make any difference significant."""
     _missing: dict[str, dict[Level, float]] = field(default_factory=dict)
 
     def table(
@@ -189,10 +192,11 @@ class Describer:
     def _keys(self, result: Result, over: tuple[str, ...]) -> Sequence[Any]:
         return result.levels[over[0]] if over else [TOTAL] * len(result)
 
-    def _sizes(self, over: tuple[str, ...]) -> dict[Level, dict[str, float]]:
-        """The rows of each column, and the sum of their weights."""
+    def _sizes(self, over: tuple[str, ...], having: str | None = None) -> dict[Level, dict[str, float]]:
+        """The rows of each column, or those that have a variable, and the sum of their weights."""
         data = self.design.data.assign({_ONE: np.ones(len(self.design.data))})
-        sizes = group_sizes(mean(self.design.with_data(data), _ONE, over=over))
+        design = self.design.with_data(data).where(~data[having].missing if having else None)
+        sizes = group_sizes(mean(design, _ONE, over=over))
         pairs = zip(self._keys(sizes, over), sizes.values["n"], sizes.values["size"], strict=True)
         return {key: {"n": float(n), "count": float(size)} for key, n, size in pairs}
 
@@ -216,14 +220,21 @@ class Describer:
             for (key, level), figures in found.items():
                 if not variable.only or level in variable.only:
                     rows[key][Row(((variable.name, level),))] = {"text": self._cell(variable, figures)}
+            seen = (
+                self._sizes(over, variable.name) if self.design.data[variable.name].missing.any() else sizes
+            )
             for key in (key for key in sizes if (key == TOTAL) != bool(over)):
-                seen = sum(figures["n"] for (own, _), figures in found.items() if own == key)
-                self._missing.setdefault(variable.name, {})[key] = sizes[key]["n"] - seen
+                lacking_rows = sizes[key]["n"] - (seen[key]["n"] if key in seen else 0)
+                self._missing.setdefault(variable.name, {})[key] = lacking_rows
 
     def _shares(self, variable: Described, over: tuple[str, ...]) -> Figures:
         result = proportion(self.design, variable.name, over=over, percent=True, level=self.level)
         self.results.append(result)
         values = result.values
+        if (count := len(set(result.levels[variable.name]))) > _MOST_LEVELS:
+            raise ShareError(
+                f"{variable.name} has {count:,} levels", "Take it as a number, or group them.", variable.name
+            )
         unit = 100 if "proportion" in variable.statistics else 1
         columns = {name: values[name] / unit for name in ("se", "ci_low", "ci_high")}
         columns |= {"n": values["n"], "percent": values["estimate"], "proportion": values["estimate"] / 100}
@@ -245,6 +256,12 @@ class Describer:
             columns[name] = self.results[-1].values["estimate"]
         if "iqr" in wanted:
             columns["iqr"] = columns["p75"] - columns["p25"]
+        if (
+            over
+            and self.design.conventions.variance == "design"
+            and not (columns["se"][columns["n"] > 0] > 0).all()
+        ):
+            self._untestable.add(variable.name)
         self._spreads.setdefault(variable.name, float(np.fmax.reduce(columns["sd"])))
         keys = enumerate(self._keys(result, over))
         return {(key, None): {name: float(own[i]) for name, own in columns.items()} for i, key in keys}
@@ -261,7 +278,7 @@ class Describer:
             shown = self.formats.get(name, builder.fixed(0 if name in ("n", "count") else usual + extra))
             ends = {"ci": ("ci_low", "ci_high"), "quartiles": ("p25", "p75")}.get(name, (name,))
             texts = ("." if np.isnan(figures[end]) else shown(figures[end]) for end in ends)
-            return ", ".join(texts) + ("%" if name == "percent" else "")
+            return ", ".join(texts) + ("%" if name == "percent" and not np.isnan(figures[name]) else "")
 
         first, *others = map(text, variable.statistics)
         return Figure(f"{first} ({', '.join(others)})" if others else first)
@@ -269,6 +286,8 @@ class Describer:
     def _test(self, variable: Described) -> str:
         assert self.by is not None
         design = self.design
+        if variable.name in self._untestable:
+            return "."
         try:
             if not variable.factor:
                 result = regress(design, variable.name, f"i.{self.by}")

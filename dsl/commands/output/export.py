@@ -38,6 +38,7 @@ from sharestat.engine.result.result import Result
         Option("keep", "Only these terms or variables.", WORDS),
         Option("drop", "Not these terms or variables.", WORDS),
         Option("order", "These first.", WORDS),
+        Option("indicate", "Only say which models have these.", WORDS),
         Option("labels", "Pairs of a term and other words for it.", WORDS),
         Option("NOLABel", "Names in place of labels."),
         Option("stats", "The figures at the foot, such as n, r2 and psus.", WORDS),

@@ -148,6 +148,7 @@ class Syntax:
             "arguments": Kind(self.usage, self.parse, optional=True),
             "options": self.options,
             "form": "raw",
+            "by": "within",
         }
 
     def parse(self, text: Text) -> Request:

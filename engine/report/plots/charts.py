@@ -30,6 +30,8 @@ class Mark:
     width: Any = 0.8
     horizontal: bool = False
     """Whether the places run down and the values across."""
+    second: bool = False
+    """Whether it is measured on the second vertical axis."""
     texts: Sequence[str] = ()
     """Words beside each point or bar."""
     look: Mapping[str, Any] = field(default_factory=dict)
@@ -96,6 +98,8 @@ class Chart:
     shared: tuple[bool, bool] = (True, True)
     """Whether the panels have one scale across, and one down."""
     texts: Sequence[tuple[float, float, str]] = ()
+    second: Axis | None = None
+    """A second vertical axis, on the right."""
     parts: Sequence[Chart] = ()
     """Charts side by side, in place of panels."""
 

@@ -92,10 +92,10 @@ def histogram(shown: Shown, name: str, edges: Floats, scale: shapes.Scale) -> Ma
 
 
 def density(shown: Shown, name: str, **choices: Any) -> tuple[Mark, float]:
-    """The curve, and its bandwidth."""
+    """The curve, and its bandwidth. Values that do not differ have none."""
     (x,), weights = shown.values(name)
-    if not len(x):
-        return Mark("line", x, x), np.nan
+    if not len(x) or not (np.ptp(x) or choices.get("bandwidth")):
+        return Mark("line", x[:0], x[:0]), np.nan
     places, heights, bandwidth = shapes.kernel_density(x, weights, **choices)
     return Mark("line", places, heights), bandwidth
 
@@ -107,12 +107,14 @@ def normal_curve(shown: Shown, name: str, places: Floats) -> Floats:
     return divide(np.exp(-(divide(places - own["mean"], own["sd"]) ** 2) / 2), own["sd"] * np.sqrt(2 * np.pi))
 
 
-def fitted(shown: Shown, y: str, x: str, degree: int, level: float) -> tuple[Mark, Mark]:
+def fitted(
+    shown: Shown, y: str, x: str, degree: int, level: float, over: tuple[float, float] | None = None
+) -> tuple[Mark, Mark]:
     """A least-squares line or parabola, and the band of its mean: robust under sampling weights."""
     (ys, xs), weights = shown.values(y, x)
     if len(np.unique(xs)) <= degree:
         return Mark("line", xs[:0], xs[:0]), Mark("band", xs[:0], xs[:0])
-    places, centre = np.linspace(xs.min(), xs.max(), 100), xs.mean()
+    places, centre = np.linspace(*(over or (xs.min(), xs.max())), 100), xs.mean()
     powers = {f"x{power}": (xs - centre) ** power for power in range(1, degree + 1)}
     data = Dataset.of({"y": ys, **powers} | ({"w": weights.values} if weights else {}))
     kind: Any = weights.kind if weights else "pweight"

@@ -10,8 +10,6 @@ import numpy as np
 
 from sharestat.engine.report.plots.charts import Axis, Chart, Mark, Panel
 from sharestat.engine.report.plots.figures import (
-    COLOURS,
-    MARKERS,
     MOST_PANELS,
     limit,
     require_one_panel,
@@ -19,14 +17,13 @@ from sharestat.engine.report.plots.figures import (
     short,
     styled,
 )
+from sharestat.engine.report.plots.marks import draw_mark
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _GREY = "#555555"
-_DASHES = ("-", "--", "-.", ":")
-_MOST_VECTOR_POINTS = 5_000
 
 
 @styled()
@@ -166,13 +163,28 @@ def _draw_panel(ax: Any, chart: Chart, panel: Panel, inches: float = 6.4) -> lis
     if y.log:
         ax.set_yscale("log")
     crowded = any(mark.kind == "points" and len(mark.x) > 200 for own in chart.panels for mark in own.marks)
-    drawn = [(mark, _draw_mark(ax, mark, crowded)) for mark in panel.marks]
+    twin = ax.twinx() if chart.second else ax
+    drawn = [(mark, draw_mark(twin if mark.second else ax, mark, crowded)) for mark in panel.marks]
+    if chart.second:
+        twin.set(yscale="log" if chart.second.log else "linear", ylabel=_folded(chart.second.title, 46))
+        twin.spines.right.set_visible(True)
+        _reach(twin, Axis(), chart.second)
+        _set_axis(twin, twin.yaxis, chart.second, inches)
+    for across, down, words in chart.texts:
+        ax.text(across, down, words, ha="center", va="center")
+    _reach(ax, x, y)
+    _set_axis(ax, ax.xaxis, x, inches)
+    _set_axis(ax, ax.yaxis, y, inches)
+    ax.grid(axis="x" if y.categories else "y")
+    return drawn
+
+
+def _reach(ax: Any, x: Axis, y: Axis) -> None:
+    """Draw the axes' lines, and widen the view to all that they must show."""
     for value in x.lines:
         ax.axvline(value, color=_GREY, linewidth=0.8, zorder=1)
     for value in y.lines:
         ax.axhline(value, color=_GREY, linewidth=0.8, zorder=1)
-    for across, down, words in chart.texts:
-        ax.text(across, down, words, ha="center", va="center")
     ax.update_datalim(
         [(value, 1) for value in (*x.covers, *(x.ticks or ()))] or np.empty((0, 2)), updatey=False
     )
@@ -180,10 +192,6 @@ def _draw_panel(ax: Any, chart: Chart, panel: Panel, inches: float = 6.4) -> lis
         [(1, value) for value in (*y.covers, *(y.ticks or ()))] or np.empty((0, 2)), updatex=False
     )
     ax.autoscale_view()
-    _set_axis(ax, ax.xaxis, x, inches)
-    _set_axis(ax, ax.yaxis, y, inches)
-    ax.grid(axis="x" if y.categories else "y")
-    return drawn
 
 
 def logarithmic(ax: Any) -> None:
@@ -248,105 +256,6 @@ def _set_ticks(ax: Any, drawn: Any, axis: Axis, ticks: dict[float, str], inches:
             fontweight="bold",
         )
         below.tick_params(length=0, pad=4.5 * max(map(len, ticks.values())) + 10 if angle else 11 * lines + 8)
-
-
-def _draw_mark(ax: Any, mark: Mark, crowded: bool) -> Any:
-    """Gives what stands for the mark in a legend."""
-    colour = mark.look.get("color", _colour(mark.series))
-    x, y = np.asarray(mark.x, dtype=float), np.asarray(mark.y, dtype=float)
-    low = np.broadcast_to(np.asarray(mark.low, dtype=float), y.shape)
-    if mark.kind in ("points", "line", "connected", "step"):
-        handle = _curve(ax, mark, (y, x) if mark.horizontal else (x, y), colour, crowded)
-    elif mark.kind in ("area", "band", "step band"):
-        opacity = (
-            {}
-            if "color" in mark.look and mark.kind == "area"
-            else {"alpha": 0.6 if mark.kind == "area" else 0.18}
-        )
-        fill = ax.fill_betweenx if mark.horizontal else ax.fill_between
-        handle = fill(
-            x, low, y, color=colour, linewidth=0, step="post" if mark.kind == "step band" else None, **opacity
-        )
-    elif mark.kind in ("spikes", "caps"):
-        handle = (ax.hlines if mark.horizontal else ax.vlines)(x, low, y, color=colour, linewidth=1.2)
-        if mark.kind == "caps":
-            places, ends = np.tile(x, 2), np.concatenate([low, y])
-            ax.plot(
-                *((ends, places, "|") if mark.horizontal else (places, ends, "_")), color=colour, markersize=5
-            )
-    elif mark.kind == "bars":
-        bars = ax.barh if mark.horizontal else ax.bar
-        known = np.isfinite(y)
-        edge = {"edgecolor": mark.look.get("edgecolor", "white"), "linewidth": 0.5 * (len(x) < 150)}
-        handle = bars(
-            x[known],
-            (y - low)[known],
-            np.broadcast_to(mark.width, y.shape)[known],
-            low[known],
-            color=colour,
-            **edge,
-        )
-        if len(mark.texts):
-            inside = mark.look.get("texts") == "inside"
-            where = {"label_type": "center", "color": "white"} if inside else {"padding": 2}
-            ax.bar_label(handle, np.array(mark.texts)[known], fontsize=8, **where)
-            ax.margins(**{"x" if mark.horizontal else "y": 0.08})
-        return handle
-    else:
-        return _boxes(ax, mark, colour)
-    for across, down, words in zip(*((y, x) if mark.horizontal else (x, y)), mark.texts, strict=False):
-        ax.annotate(words, (across, down), xytext=(4, 3), textcoords="offset points", fontsize=8)
-    return handle
-
-
-def _colour(series: int) -> Any:
-    """Beyond the palette, colours come round again in a lighter shade."""
-    from matplotlib.colors import to_rgb
-
-    lighter = 1 - 0.55 ** (series // len(COLOURS))
-    return tuple(own + (1 - own) * lighter for own in to_rgb(COLOURS[series % len(COLOURS)]))
-
-
-def _curve(ax: Any, mark: Mark, points: tuple[Any, Any], colour: Any, crowded: bool) -> Any:
-    symbol = mark.look.get("marker", MARKERS[mark.series % len(MARKERS)])
-    dashes = _DASHES[mark.series % len(_DASHES)] if mark.kind in ("line", "step") else "-"
-    crowded = crowded and mark.kind == "points" and len(mark.x) > 30
-    return ax.plot(
-        *points,
-        color=colour,
-        marker=symbol if mark.kind in ("points", "connected") else "",
-        markerfacecolor="none" if mark.look.get("hollow") else colour,
-        markersize=2.5 if crowded else 4.5,
-        alpha=0.4 if crowded and "color" not in mark.look else None,
-        linestyle="" if mark.kind == "points" else mark.look.get("linestyle", dashes),
-        linewidth=1.5,
-        drawstyle="steps-post" if mark.kind == "step" else "default",
-        rasterized=len(mark.x) > _MOST_VECTOR_POINTS,
-    )[0]
-
-
-def _boxes(ax: Any, mark: Mark, colour: Any) -> Any:
-    from matplotlib import __version_info__
-    from matplotlib.colors import to_rgba
-    from matplotlib.patches import Patch
-
-    box = {"facecolor": to_rgba(colour, 0.3), "edgecolor": colour}
-    turned = {"orientation": "horizontal" if mark.horizontal else "vertical"}
-    if mark.boxes:
-        ax.bxp(
-            mark.boxes,
-            mark.x,
-            widths=mark.width,
-            patch_artist=True,
-            manage_ticks=False,
-            boxprops=box,
-            medianprops={"color": colour, "linewidth": 1.8},
-            whiskerprops={"color": colour},
-            capprops={"color": colour},
-            flierprops={"marker": "o", "markersize": 2.5, "markerfacecolor": colour, "markeredgewidth": 0},
-            **(turned if __version_info__ >= (3, 10) else {"vert": not mark.horizontal}),
-        )
-    return Patch(**box)
 
 
 def _legend_entries(chart: Chart, drawn: list[tuple[Mark, Any]]) -> list[tuple[Any, str]]:

@@ -96,7 +96,7 @@ def latex(grid: Grid, frame: LatexFrame | None = None) -> str:
     for number, row in enumerate(grid.rows):
         if number in grid.rules:
             lines += frame.lines.get("prefoot", rule) if number == last_rule else rule
-        cells = [_latex_cell(cell) for cell in row]
+        cells = [_latex_cell(cell, after) for cell, after in zip(row, [*row[1:], ""], strict=True)]
         if number in grid.sections:
             cells[0] = rf"\textbf{{{cells[0]}}}"
         if number in grid.indented and cells[0]:
@@ -156,9 +156,11 @@ def _latex_heading(spans: list[Span]) -> list[str]:
     return [" & ".join(cells) + r" \\", *rules]
 
 
-def _latex_cell(cell: str) -> str:
+def _latex_cell(cell: str, after: str) -> str:
+    """Stars take no room, so that digits line up, unless brackets follow them closely."""
     text, stars = typeset(cell)
-    return _latex(text) + (rf"\rlap{{\textsuperscript{{{_latex_stars(stars)}}}}}" if stars else "")
+    raised = rf"\textsuperscript{{{_latex_stars(stars)}}}" if stars else ""
+    return _latex(text) + (raised if not stars or after.startswith(("(", "[")) else rf"\rlap{{{raised}}}")
 
 
 def _latex_stars(stars: str) -> str:

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from sharestat.engine.result.result import Result
 
 ON_THE_ESTIMATES_SCALE = ("estimate", "se", "ci_low", "ci_high")
-_PROBABILITIES = ("p", "p_lr", "p_exact", "p_lower", "p_upper")
+_PROBABILITIES = ("p", "p_lr", "p_exact", "p_lower", "p_upper", "p_f")
 _TWO_DECIMALS = (
     "b_star deff_design t z deff deft F df1 df2 chi2 chi2_lr percent cumulative row column cell expected"
 )

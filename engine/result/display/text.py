@@ -98,7 +98,8 @@ def _widths(grid: Grid, headings: list[str], rows: list[list[str]], room: int) -
     for spans in grid.spans:
         upper = [(text, width) for text, width in spans for _ in range(width)]
         for i, (text, width) in enumerate(upper, grid.stubs):
-            cells[i] = max(cells[i], min(-(-max(map(_width, text.split()), default=0) // width), 16))
+            needed = max([min(_width(text), 12 * width), *map(_width, text.split())])
+            cells[i] = max(cells[i], min(-(-needed // width), 16))
     widths = [max(cells[i], _width(headings[i])) for i in columns]
     if _total(grid, widths) <= room:
         return widths

@@ -183,6 +183,12 @@ def test_table_one_by_hand(survey):
     assert "sex is missing: 3 observations" in table.to_text()
 
 
+def test_a_group_of_one_makes_no_difference_significant(survey):
+    survey.loc[0, "sex"] = 9
+    design = Design(survey, weight="w", strata="stratum", cluster="psu")
+    assert cells(table_one(design, "age", by="sex", tests=True))[0][-1] == "."
+
+
 def test_a_result_shows_its_test_and_gives_its_numbers(design, tmp_path):
     table = tabulate(design, "educ", "sex")
     assert all(

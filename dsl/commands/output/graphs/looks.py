@@ -6,7 +6,7 @@ from dataclasses import replace
 from html.entities import html5
 from typing import Any
 
-from sharestat.dsl.commands.output.requests import Options, refuse, valued, with_options
+from sharestat.dsl.commands.output.requests import Options, valued, with_options
 from sharestat.dsl.commands.output.tables.common import number_format
 from sharestat.dsl.declarations.argument_kinds import number
 from sharestat.dsl.declarations.declare import Option
@@ -96,7 +96,8 @@ def dressed(chart: Chart, options: Options) -> Chart:
     chart = replace(
         titled(titled(chart, options), of_by),
         x=_axis(chart.x, options, "x"),
-        y=_axis(chart.y, options, "y"),
+        y=_axis(chart.y, _for_axis(options, "1"), "y"),
+        second=chart.second and _axis(chart.second, _for_axis(options, "2"), "y"),
         legend=_legend(chart.legend, [*options.all("legend"), *of_by.all("legend")]),
         texts=texts,
     )
@@ -110,10 +111,20 @@ def columns_of(options: Options, count: int) -> int | None:
     return -(-count // max(int(number(text)), 1)) if (text := options.get("rows")) else None
 
 
+def _for_axis(options: Options, number_of_axis: str) -> Options:
+    """Without the options that are for the other vertical axis."""
+
+    def meant(name: str, text: Text) -> bool:
+        own = Options.read(text, "AXis") if name == "yscale" else with_options(text, "AXis")[1]
+        return number_of_axis in (own.words("axis") or ["1"])
+
+    names = ("ytitle", "ylabels", "yscale", "yline")
+    return Options(
+        {name: kept for name in names if (kept := [t for t in options.all(name) if meant(name, t)])}
+    )
+
+
 def _axis(axis: Axis, options: Options, side: str) -> Axis:
-    for name in ("title", "labels", "scale", "line"):
-        if options.after_comma(side + name, "AXis").words("axis") not in ([], ["1"]):
-            refuse(options.get(side + name), "a second axis")
     if (title := options.get(f"{side}title")) is not None and not title.value.startswith(","):
         axis = replace(axis, title=words_of(title))
     for text in options.all(f"{side}scale"):

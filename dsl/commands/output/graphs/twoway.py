@@ -1,4 +1,4 @@
-"""Graphs with two scales: `twoway` and its plots, `histogram` and `kdensity`."""
+"""Graphs with two scales: `twoway` and its plots."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -10,8 +10,8 @@ import numpy as np
 
 from sharestat.dsl.commands.output.graphs import looks
 from sharestat.dsl.commands.output.graphs.memory import finish, panels_of, shown_rows
-from sharestat.dsl.commands.output.requests import Options, Request, Syntax, refuse, spelled, valued
-from sharestat.dsl.declarations.argument_kinds import VARIABLE, VARLIST, integer, number
+from sharestat.dsl.commands.output.requests import Options, Request, Syntax, numeric, refuse, spelled, valued
+from sharestat.dsl.declarations.argument_kinds import VARLIST, integer, number
 from sharestat.dsl.declarations.command import Command
 from sharestat.dsl.declarations.declare import Option, command
 from sharestat.dsl.runtime.session import Session
@@ -32,7 +32,7 @@ _OF_RANGES: dict[str, MarkKind] = {"rcap": "caps", "rspike": "spikes", "rarea": 
 _FITS = {"lfit": 1, "lfitci": 1, "qfit": 2, "qfitci": 2}
 _PLOTS = ["SCatter", "LIne", "CONnected", "HISTogram", "kdensity", *_OF_VALUES, *_OF_RANGES, *_FITS]
 _SCALES: tuple[shapes.Scale, ...] = ("percent", "fraction", "frequency", "density")
-_BINS = [
+BINS = [
     valued("bins|BIN", "#", "The number of bins."),
     valued("Width", "#", "Their width; for a density, its bandwidth."),
     valued("start", "#", "The lower edge of the first."),
@@ -43,7 +43,7 @@ _BINS = [
     Option("DENsity", "Areas that sum to 1; the default."),
     Option("ADDLabels", "Print each bar's height."),
 ]
-_KERNELS = [
+KERNELS = [
     valued("Kernel", "name", "epanechnikov, epan2, biweight, triangle, rectangle or gaussian."),
     valued("BWidth", "#", "The bandwidth."),
     valued("n", "#", "The number of places."),
@@ -56,16 +56,18 @@ _OF_PLOTS = [
     valued("base", "#", "Where bars start."),
     Option("HORizontal", "Turn bars and ranges on their side."),
     valued("Level", "#", "The confidence level of a fit's band."),
-    valued("YAXis|XAXis", "1", "Only the first axis is supported."),
+    valued("YAXis", "1|2", "The vertical axis to measure it on."),
+    valued("Range", "# #", "Where a fit or a density is drawn."),
+    valued("recast", "plot", "Draw it as another plot does."),
 ]
-_REFUSED = (
-    "GENerate at Range ESTopts PREDopts ATOBS stdf stdr BOUNDary area recast addplot plot binrescale "
+REFUSED = (
+    "GENerate at XAXis ESTopts PREDopts ATOBS stdf stdr BOUNDary area addplot plot binrescale "
     "STUdent biweight cosine epan2 GAUssian PARzen RECtangle TRIangle colorvar"
 )
 PLOT = Syntax(
     "",
-    [*_OF_PLOTS, *_BINS, *_KERNELS, *looks.MARK_LOOKS, looks.BY, *looks.COMMON],
-    refused=_REFUSED,
+    [*_OF_PLOTS, *BINS, *KERNELS, *looks.MARK_LOOKS, looks.BY, *looks.COMMON],
+    refused=REFUSED,
     draws=True,
 )
 
@@ -108,8 +110,8 @@ def _plot(text: Text) -> Request:
     kind = plot.arguments.words()[0]
     if not spelled(kind.value, _PLOTS):
         refuse(kind, f"the plot {kind}")
-    if set(plot.options.words("yaxis")) - {"1"}:
-        refuse(plot.options.get("yaxis"), "a second axis")
+    if plot.options.words("yaxis") not in ([], ["1"], ["2"]):
+        refuse(plot.options.get("yaxis"), "more than one of the axes 1 and 2")
     return plot
 
 
@@ -128,7 +130,7 @@ _SYNTAXES["twoway"] = TWOWAY
     **TWOWAY.shape,
 )
 @command(
-    "SCatter|GRaph SCatter",
+    "SCATter|sc|GRaph SCatter",
     "Output",
     "twoway scatter.",
     "scatter educ age in 1/200",
@@ -148,7 +150,7 @@ def twoway(session: Session, cmd: Command) -> None:
     with syntax.attempt(session, cmd):
         request = syntax.request(session, cmd)
         whole = shown_rows(session, request.on(cmd))
-        layers = [_Layer.of(session, cmd, plot, whole) for plot in request.plots]
+        layers = [Layer.of(session, cmd, plot, whole) for plot in request.plots]
         finish(
             session,
             cmd,
@@ -158,7 +160,7 @@ def twoway(session: Session, cmd: Command) -> None:
 
 
 @dataclass(frozen=True)
-class _Layer:
+class Layer:
     kind: str
     names: list[str]
     options: Options
@@ -166,7 +168,7 @@ class _Layer:
     level: float
 
     @classmethod
-    def of(cls, session: Session, cmd: Command, plot: Request, whole: Shown) -> "_Layer":
+    def of(cls, session: Session, cmd: Command, plot: Request, whole: Shown) -> "Layer":
         first, *words = plot.arguments.words()
         names = [name for word in words for name in VARLIST.parse(word).expand(session.data)]
         kind, own = str(spelled(first.value, _PLOTS)), shown_rows(session, plot.on(cmd))
@@ -183,23 +185,42 @@ class _Layer:
     def axes(self) -> tuple[Axis, Axis]:
         """That of the places, and that of the values."""
         if self.kind in ("histogram", "kdensity"):
-            return _axis(self.shown, self.names[0]), Axis(_scale(self.options).capitalize(), covers=[0])
-        return _axis(self.shown, self.names[-1]), _axis(self.shown, self.names[0]) if len(
+            return axis_of(self.shown, self.names[0]), Axis(scale_of(self.options).capitalize(), covers=[0])
+        return axis_of(self.shown, self.names[-1]), axis_of(self.shown, self.names[0]) if len(
             self.names
         ) == 2 else Axis()
+
+    @property
+    def second(self) -> bool:
+        return self.options.words("yaxis") == ["2"]
+
+    @property
+    def _range(self) -> tuple[float, float] | None:
+        ends = [numeric(word) for word in self.options.words("range")]
+        return (ends[0], ends[-1]) if ends else None
+
+    def recast(self, mark: Mark) -> Mark:
+        """As ``recast()`` asks: values stay values, and ranges ranges."""
+        kinds = _OF_RANGES if mark.kind == "band" or self.kind in _OF_RANGES else _OF_VALUES
+        kind = spelled(next(iter(self.options.words("recast")), "-"), _PLOTS)
+        return replace(mark, kind=kinds.get(kind or "", mark.kind), second=self.second)
 
     def marks(self, panel: Shown) -> list[Mark]:
         """One for each key that Stata's legend has."""
         shown, wording = self.shown.only(panel.rows), self.shown.wording
         words = [wording.variable(name) for name in self.names]
         if self.kind == "histogram":
-            return [replace(_histogram(self.shown, shown, self.names[0], self.options), label=words[0])]
+            return [replace(histogram_mark(self.shown, shown, self.names[0], self.options), label=words[0])]
         if self.kind == "kdensity":
             (x,), _ = shown.values(self.names[0])
-            choices = _kernel(self.options) | {"over": (x.min(), x.max()) if len(x) else None}
+            choices = kernel_choices(self.options) | {
+                "over": self._range or ((x.min(), x.max()) if len(x) else None)
+            }
             return [replace(data.density(shown, self.names[0], **choices)[0], label=words[0])]
         if self.kind in _FITS:
-            line, band = data.fitted(shown, self.names[0], self.names[1], _FITS[self.kind], self.level)
+            line, band = data.fitted(
+                shown, self.names[0], self.names[1], _FITS[self.kind], self.level, self._range
+            )
             band, line = replace(band, label=f"{self.level:g}% CI"), replace(line, label="Fitted values")
             return [band, line] if self.kind.endswith("ci") else [line]
         if self.kind in _OF_RANGES:
@@ -259,20 +280,20 @@ class _Layer:
         return Mark(kind, x, y, low, label=label, width=width, horizontal=turned)
 
 
-def _axis(shown: Shown, name: str) -> Axis:
+def axis_of(shown: Shown, name: str) -> Axis:
     meta, values = shown.data[name].meta, shown.data.numeric(name)[shown.having([name])]
     dates = partial(format_value, form=meta.format) if meta.format.startswith("%t") else None
     whole = bool(len(values)) and not (values % 1).any() and bool(np.ptp(values) > 1)
     return Axis(meta.label or name, format=dates, whole=whole, value_labels=meta.value_labels)
 
 
-def _chart(session: Session, whole: Shown, layers: Sequence[_Layer], options: Options) -> Chart:
+def _chart(session: Session, whole: Shown, layers: Sequence[Layer], options: Options) -> Chart:
     panels = []
     for title, panel in panels_of(session, whole, options):
         marks: list[Mark] = []
         series = 0
         for layer in layers:
-            for own, mark in enumerate(layer.marks(panel)):
+            for own, mark in enumerate(map(layer.recast, layer.marks(panel))):
                 position = own if layer.kind in _OF_VALUES else 0
                 look = looks.mark_look(layer.options, position)
                 look = ({"linestyle": "-"} if layer.kind in _FITS else {}) | look
@@ -285,12 +306,23 @@ def _chart(session: Session, whole: Shown, layers: Sequence[_Layer], options: Op
         layer.axes[::-1] if "horizontal" in layer.options and layer.kind != "scatter" else layer.axes
         for layer in layers
     ]
-    x, y = ([axis for axis in side if axis.title] or list(side) for side in zip(*axes, strict=True))
-    y_axis = y[0] if len({axis.title for axis in y}) == 1 else Axis()
-    return Chart(panels, x[0] if len({axis.title for axis in x}) == 1 else Axis(), y_axis)
+    first, second = (
+        [y for (_, y), own in zip(axes, layers, strict=True) if own.second == on] for on in (False, True)
+    )
+    if second and (len(panels) > 1 or not first):
+        refuse(options.get("yaxis"), "a second axis with by(), or with no first one,")
+    return Chart(
+        panels, _common([x for x, _ in axes]), _common(first), second=_common(second) if second else None
+    )
 
 
-def _scale(options: Options) -> shapes.Scale:
+def _common(axes: Sequence[Axis]) -> Axis:
+    """With a title only if the plots that have one agree on it."""
+    titled = [axis for axis in axes if axis.title] or axes
+    return titled[0] if len({axis.title for axis in titled}) == 1 else Axis()
+
+
+def scale_of(options: Options) -> shapes.Scale:
     return next((scale for scale in _SCALES if scale in options), "density")
 
 
@@ -298,11 +330,11 @@ def _given(options: Options, readers: dict[str, Callable[[Text], Any]]) -> dict[
     return {name: read(text) for name, read in readers.items() if (text := options.get(name))}
 
 
-def _histogram(whole: Shown, own: Shown, name: str, options: Options) -> Mark:
+def histogram_mark(whole: Shown, own: Shown, name: str, options: Options) -> Mark:
     """All the panels have the bins of the whole."""
     choices = _given(options, {"bins": integer, "width": number, "start": number})
     mark = data.histogram(
-        own, name, data.edges_of(whole, name, discrete="discrete" in options, **choices), _scale(options)
+        own, name, data.edges_of(whole, name, discrete="discrete" in options, **choices), scale_of(options)
     )
     texts = (
         [f"{height:,.4g}" if height < 1e3 else f"{height:,.0f}" for height in mark.y]
@@ -312,99 +344,9 @@ def _histogram(whole: Shown, own: Shown, name: str, options: Options) -> Mark:
     return replace(mark, texts=texts, horizontal="horizontal" in options)
 
 
-def _kernel(options: Options) -> dict[str, Any]:
+def kernel_choices(options: Options) -> dict[str, Any]:
     name = next(iter(options.words("kernel")), "epanechnikov")
     name = next((own for own in shapes.KERNELS if own.startswith(name) and name not in shapes.KERNELS), name)
     width = options.get("bwidth", "width")
     points = min(max(integer(text), 2), 5_000) if (text := options.get("n")) else 200
     return {"kernel": name, "bandwidth": number(width) if width else None, "points": points}
-
-
-_OVERLAYS = [
-    Option("NORMal", "Add the normal density."),
-    valued("addplot|plot", "plots", "Add plots of twoway."),
-    *looks.MARK_LOOKS,
-]
-_ALONE = _REFUSED.replace(" addplot plot", "")
-_HISTOGRAM_OPTIONS = [
-    *_BINS,
-    Option("KDENsity", "Add a kernel density."),
-    Option("HORizontal", "Turn it on its side."),
-]
-_OF_ONE = {
-    "histogram": Syntax(
-        "varname [if] [in] [weight]",
-        [*_HISTOGRAM_OPTIONS, *_OVERLAYS, looks.BY, *looks.COMMON],
-        refused=f"{_ALONE} KDENOPts",
-        draws=True,
-    ),
-    "kdensity": Syntax(
-        "varname [if] [in] [weight]",
-        [*_KERNELS, _BINS[1], *_OVERLAYS, looks.BY, *looks.COMMON],
-        refused=_ALONE,
-        draws=True,
-    ),
-}
-
-
-@command(
-    "HISTogram",
-    "Output",
-    "A histogram.",
-    "histogram age, percent width(5) by(sex)",
-    **_OF_ONE["histogram"].shape,
-)
-@command("kdensity", "Output", "A kernel density.", "kdensity age, normal", **_OF_ONE["kdensity"].shape)
-def histogram(session: Session, cmd: Command) -> None:
-    """The default bins and bandwidth are Stata's. The weight of `csplan` applies unless another is given."""
-    kind, syntax = cmd.declaration.name, _OF_ONE[cmd.declaration.name]
-    if option := re.search(r"[\s,)](g(?:e|en|ene|ener|enera|enerat|enerate)?)\(", cmd.text.value):
-        place = cmd.text[slice(*option.span(1))]
-        raise place.error(f"{kind} cannot generate variables here", "Remove the option.").unsupported()
-    with syntax.attempt(session, cmd):
-        request = syntax.request(session, cmd)
-        options, shown = request.options, shown_rows(session, request.on(cmd))
-        name = VARIABLE.resolve(VARIABLE.parse(request.arguments), session)
-        everything = shown_rows(session, cmd)
-        plots = [plot for text in options.all("addplot") for plot in TWOWAY.read(text).plots]
-        layers = [_Layer.of(session, cmd, plot, everything) for plot in plots]
-        by_panel = dict(panels_of(session, everything, options)) if layers else {}
-        panels, notes = [], []
-        for title, own in panels_of(session, shown, options):
-            if kind == "histogram":
-                first = _histogram(shown, own, name, options)
-            else:
-                first, bandwidth = data.density(own, name, **_kernel(options))
-                notes.append(f"Kernel: {_kernel(options)['kernel']}; bandwidth {bandwidth:.4g}.")
-            marks = [replace(first, look=looks.mark_look(options)), *_curves(own, name, first, options)]
-            marks += [
-                replace(m, look=looks.mark_look(layer.options))
-                for layer in layers
-                for m in layer.marks(by_panel[title])
-            ]
-            marks[0] = replace(marks[0], label=shown.wording.variable(name))
-            panels.append(
-                Panel([replace(mark, series=i, keys=(i + 1,)) for i, mark in enumerate(marks)], title)
-            )
-        axes = _axis(shown, name), Axis(_scale(options).capitalize(), covers=[0])
-        x, y = axes[::-1] if "horizontal" in options else axes
-        chart = Chart(panels, x, y, note=notes[0] if len(notes) == 1 else "")
-        finish(session, cmd, looks.dressed(chart, options), options)
-
-
-def _curves(shown: Shown, name: str, first: Mark, options: Options) -> list[Mark]:
-    """The densities over a histogram, on the scale of its bars."""
-    if not np.isfinite(first.y).any():
-        return []
-    unit = float(np.nansum(first.y) * first.width) if first.kind == "bars" else 1.0
-    half = first.width / 2 if first.kind == "bars" else 0
-    ends, curves = (first.x[0] - half, first.x[-1] + half), {}
-    places = np.linspace(*ends, 200)
-    if "normal" in options:
-        curves["Normal density"] = data.normal_curve(shown, name, places)
-    if "kdensity" in options:
-        curves["Kernel density"] = data.density(shown, name, over=ends)[0].y
-    return [
-        Mark("line", places, unit * y, label=label, horizontal=first.horizontal)
-        for label, y in curves.items()
-    ]

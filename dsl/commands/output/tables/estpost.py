@@ -262,6 +262,8 @@ def _addition(text: Text) -> _Addition:
     what, rest = spelled(word, ["SCAlar", "LOCal", "MATrix"]) or word, text[len(word) :].strip()
     if what in ("scalar", "matrix") and re.fullmatch(r"\w+", rest.value):
         rest = rest.standing_for(f"{rest} = {rest}")
+    elif what == "scalar" and (bare := re.match(r"\w+(?=\s+[^\s=])", rest.value)):
+        rest = Text.join([rest[: bare.end()], rest[:0].standing_for(" ="), rest[bare.end() :]])
     definition = _DEFINITIONS[what].parse(rest) if what in _DEFINITIONS else stored and stored[2]
     return _Addition(what, definition, options, models[0].value.split() if models else [])
 

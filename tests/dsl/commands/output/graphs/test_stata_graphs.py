@@ -73,6 +73,13 @@ def test_marginsplots_legend_has_statas_keys(run, survey, keys):
     assert last(run).content.panels[0].marks[0].y == pytest.approx(run.last.values["estimate"][::2])
 
 
+def test_a_second_axis_has_its_own_scale_and_title(run, survey):
+    run('twoway scatter y x || scatter w x, yaxis(2) ytitle("Weight", axis(2))', survey, "do")
+    left, right = (ax for ax in last(run).figure.axes if ax.lines)
+    assert (left.get_ylabel(), right.get_ylabel()) == ("y", "Weight")
+    assert left.get_ylim()[1] < survey.w.max() < right.get_ylim()[1]
+
+
 def test_coefplot_exponentiates_only_when_asked(run, survey):
     run("eststo a: logistic poor age x\ncoefplot (a, label(A)), drop(_cons)", survey, "do")
     ratios = run.last.values["estimate"][:2]
@@ -100,7 +107,7 @@ def test_graphs_are_combined_and_styling_gets_one_note(run, survey):
     "line",
     [
         "twoway lowess y x",
-        "scatter y x, yaxis(2)",
+        "scatter y x, xaxis(2)",
         "histogram nosuch",
         "histogram y if 0",
         "qnorm y",
