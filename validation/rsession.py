@@ -70,8 +70,8 @@ class RSession:
 
     def __init__(self, script: RScript | None = None) -> None:
         r, script = _r(), script or RScript()
-        self._environment = r.evalr("new.env()")
-        self._environment["columns"] = r.ListSexpVector([_to_r(r, values) for values in script.columns])
+        self.environment = r.evalr("new.env()")
+        self.environment["columns"] = r.ListSexpVector([_to_r(r, values) for values in script.columns])
         self.run(f"{script.preamble()}\nNULL")
 
     def run(self, code: str) -> Any:
@@ -83,7 +83,7 @@ class RSession:
             " packageNotFoundError = function(e) list(package = e$package),"
             " error = function(e) list(error = conditionMessage(e)))"
         )
-        outcome = _from_r(r, r.evalr(guarded, envir=self._environment))
+        outcome = _from_r(r, r.evalr(guarded, envir=self.environment))
         for name, error in (("fault", RFaultError), ("package", RPackageError), ("error", RError)):
             if name in outcome:
                 raise error(" ".join(outcome[name][0].split()))
@@ -92,7 +92,7 @@ class RSession:
     def send(self, name: str, columns: Mapping[str, Any]) -> None:
         """Give R a list of vectors. The missing numbers .a to .z become haven's tagged NA."""
         r = _r()
-        self._environment[name] = r.ListSexpVector(
+        self.environment[name] = r.ListSexpVector(
             [_to_r(r, values, keep_tags=True) for values in columns.values()]
         )
         self.run(f"names({name}) <- {literal(list(columns))}\nNULL")

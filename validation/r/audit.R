@@ -33,7 +33,9 @@ sample_counts <- function(domain, design, df, rules, subpopulation) {
   weight <- function(design) c(as.matrix(weights(design, "sampling")))
   stats <- list(n = length(used_rows(domain)), population = sum(weight(domain)), df = df)
   if (rules != "sharestat" && subpopulation) {
-    stats <- list(n = nrow(design), population = sum(weight(design)), n_subpop = stats$n, population_subpop = stats$population, df = df)
+    inside <- !logical(nrow(design))
+    if (rules == "stata" && !inherits(design, "svyrep.design")) inside <- design$strata[, 1] %in% domain$strata[used_rows(domain), 1]
+    stats <- list(n = sum(inside), population = sum(weight(design)[inside]), n_subpop = stats$n, population_subpop = stats$population, df = df)
   }
   if (rules == "stata" && !subpopulation) stats$n <- nrow(design)
   if (inherits(design, "svyrep.design")) return(stats)
@@ -52,6 +54,11 @@ surveyed <- function(rows, domain, design, df, rules, subpopulation, percent = F
   if (!inherits(design, "svyrep.design") && is.finite(df) && degf(domain) != df) {
     notes <- c(notes, sprintf(paste("survey's degf() is %d for this domain, as it counts only the PSUs that have members.",
                                     "All PSUs of the strata count here, which gives %g."), degf(domain), df))
+  }
+  # Stata also counts rows of weight zero, under rules that r/design.R has.
+  if (rules == "stata" && length(used_rows(design)) < nrow(design)) {
+    without <- c(without, "n", "chi2")
+    counts$n <- NULL
   }
   finished <- function(rows) kept(with_counts(rows, domain, percent, rules))
   if (!is.null(totals)) totals <- result(stack_rows(lapply(totals, finished)), counts)
@@ -72,7 +79,7 @@ table_margins <- function(domain, variables, by, within, count, df, level, perce
       else estimator(of, domain, na.rm = TRUE, deff = deff)
     cells <- do.call(data.frame, c(term = variables[length(variables)], lapply(domain$variables[shown], levels)))
     rows <- tidy(fit, cells, df(reformulate(c(groups, "1"))), level, !count, if (percent) 100 else 1)
-    if (!isFALSE(deff)) rows$deff <- c(as.matrix(deff(fit)))
+    if (!isFALSE(deff)) rows$deff <- design_effects(fit)
     if (!count && !length(shown)) {
       rows[c("se", "ci_low", "ci_high")] <- list(0, NA, NA)
       if (!isFALSE(deff)) rows$deff <- NA

@@ -33,10 +33,10 @@ def formula(variables: Iterable[str]) -> str:
     return "~" + (" + ".join(map(name, variables)) or "1")
 
 
-def key(variables: Iterable[str]) -> str:
-    """One vector that tells the combinations of some variables apart, missing values included."""
-    names = [name(variable) for variable in variables]
-    return f"paste({names[0]})" if len(names) == 1 else f'paste({", ".join(names)}, sep = "|")'
+def key(vectors: Iterable[str]) -> str:
+    """One vector that tells the combinations of some apart."""
+    each = list(vectors)
+    return called("paste", *each, sep='"|"' if len(each) > 1 else None)
 
 
 def called(function: str, *arguments: str | None, **named: str | None) -> str:

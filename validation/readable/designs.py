@@ -58,6 +58,10 @@ class Declaration:
         others = [self.weight, *self.prob, *(stage.fpc for stage in self.stages)]
         return [*self.ids, *filter(None, others)]
 
+    @property
+    def weighted_by(self) -> set[str]:
+        return {*self.prob, *filter(None, [self.weight])}
+
     def after_change_of(self, variables: Iterable[str]) -> Declaration:
         if touched := sorted(self.calibrated_on & set(variables)):
             return replace(self, lost=f"a calibration whose variable {touched[0]} has since changed")
@@ -128,7 +132,7 @@ def weights_of(r: Writer, declared: Declaration) -> str | None:
     """The formula of the weights, in which a missing one is zero."""
     if (code := declared.weight_code()) is None:
         return None if declared.rules == "sharestat" and declared.stages[0].fpc else "~1"
-    if set(declared.prob or [declared.weight]) <= r.state.variables.complete:
+    if declared.weighted_by <= r.state.variables.complete:
         return f"~I({code})" if declared.prob else f"~{code}"
     return f"~ifelse(is.na({code}), 0, {code})"
 
@@ -139,7 +143,13 @@ def _svydesign(r: Writer, declared: Declaration, data: str) -> str:
     stages, first = declared.stages[:count], declared.stages[0].fpc
 
     def joined(variables: Sequence[str], otherwise: str) -> str:
-        return otherwise if not variables else name(variables[0]) if len(variables) == 1 else key(variables)
+        return (
+            otherwise
+            if not variables
+            else name(variables[0])
+            if len(variables) == 1
+            else key(map(name, variables))
+        )
 
     units = [
         joined(stage.cluster, f"seq_along({name(first)})" if first and count > 1 else "1") for stage in stages
@@ -179,17 +189,15 @@ def sample_of(r: Writer, cmd: Command, variables: Sequence[str]) -> Sample:
     given = [*filter(None, [cmd.svy and cmd.svy.subpop, options.get("subpop")])]
     members = all_of(_membership(scope, *own) for own in given)
     code = declared.weight_code()
-    doubtful = (
-        code and not declared.calibration and not set(declared.prob or [declared.weight]) <= facts.positive
-    )
+    doubtful = not declared.calibration and not declared.weighted_by <= facts.positive
     weighted = f"{code} > 0" if doubtful else None
     if declared.rules == "sharestat":
         kept, within = None, all_of([condition, members, present, weighted])
     elif declared.rules == "stata":  # rows of weight zero, and those outside the subpopulation, always stay
-        stay = [present, members and f"!({members})", doubtful and f"{code} %in% 0"]
+        stay = [present, members and f"!({members})", f"{code} %in% 0" if doubtful else None]
         whole = f"({' | '.join(filter(None, stay))})" if any(stay[1:]) and present else present
         known = (r.known(own) for own, _ in given if own)
-        kept = all_of([condition, whole, *known, doubtful and f"!is.na({code})"])
+        kept = all_of([condition, whole, *known, f"!is.na({code})" if doubtful else None])
         within = all_of([members, weighted])
     else:
         asked = f"({present} | !({members}))" if members and present else present

@@ -17,7 +17,7 @@ from sharestat.dsl.expressions.evaluate import scalar
 from sharestat.dsl.syntax.lists import variable_name
 from sharestat.engine.data.missing import tag_name, tags
 from sharestat.engine.expressions.tree import Expression
-from sharestat.validation.readable.code import all_of, key, name
+from sharestat.validation.readable.code import all_of, name
 from sharestat.validation.readable.registry import NotInRError
 from sharestat.validation.readable.writer import Writer
 from sharestat.validation.rscript import literal
@@ -128,7 +128,7 @@ class Scope:
             code = "seq_len(nrow(d))" if which == "_n" else "nrow(d)"
         else:
             each = "seq_along" if which == "_n" else "length"
-            code = f"ave(seq_len(nrow(d)), with(d, {key(self.groups)}), FUN = {each})"
+            code = f"ave(seq_len(nrow(d)), with(d, {self.r.key(self.groups)}), FUN = {each})"
         if (line := f".{which[1]} <- {code}") not in self.r.step.lines:
             self.r.line(line)
         return f".{which[1]}"
@@ -153,7 +153,7 @@ class Scope:
         return replace(whole, code=code)
 
     def _from_the_run(self, node: Expression) -> Value:
-        if self.r.run is None or any(own.value in ("_n", "_N") for own in node.walk()):
+        if self.r.run is None or re.search(r"\b(?:_[nN]|sample)\b", node.text.value):
             raise NotInRError(f"the stored value {node.text}")
         self.r.step.given.append(f"the value of {node.text}")
         return constant(scalar(self.r.run, node))

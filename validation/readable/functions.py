@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from sharestat.validation.readable.code import key
 from sharestat.validation.readable.expressions import (
     AND,
     ATOM,
@@ -113,7 +112,7 @@ def _extreme(function: str) -> Callable[..., Value]:
 
 def _running_sum(scope: Scope, value: Value) -> Value:
     each = f"ifelse(is.na({value.code}), 0, {value.code})" if value.missing else value.number.code
-    groups = f"{key(scope.groups)}, " if scope.groups else ""
+    groups = f"{scope.r.key(scope.groups)}, " if scope.groups else ""
     return Value(f"ave({each} + 0 * {scope.count('_n')}, {groups}FUN = cumsum)", missing=False)
 
 

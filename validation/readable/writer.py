@@ -19,7 +19,7 @@ from sharestat.dsl.runtime.session import Session
 from sharestat.engine.data.column import Column
 from sharestat.engine.data.dataset import Dataset
 from sharestat.engine.data.missing import tags
-from sharestat.validation.readable.code import called, column, is_constant, name
+from sharestat.validation.readable.code import called, column, is_constant, key, name
 from sharestat.validation.readable.registry import NotInRError, translation_of
 from sharestat.validation.registry import CLOSED_FORM
 from sharestat.validation.rscript import comment
@@ -194,6 +194,11 @@ class Writer:
     def known(self, variable: str) -> str:
         """The condition that a variable is not missing."""
         return f'{name(variable)} != ""' if self.is_text(variable) else f"!is.na({name(variable)})"
+
+    def key(self, variables: Sequence[str]) -> str:
+        """One vector that tells the combinations of some variables apart, each kind of missing value too."""
+        tagged = self.state.variables.tagged
+        return key(f"ranked_by_tag({name(own)})" if own in tagged else name(own) for own in variables)
 
     def change(self, **changes: Any) -> None:
         self.state = replace(self.state, **changes)

@@ -55,3 +55,6 @@ poverty_of <- function(y, w, percent = 60) data.frame(
   term = c("threshold", "rate", "gap", "s80s20", "gini"),
   estimate = c(laeken::arpt(y, w, p = percent / 100), laeken::arpr(y, w, p = percent / 100)$value,
                if (percent == 60) laeken::rmpg(y, w)$value else NA, laeken::qsr(y, w)$value, laeken::gini(y, w)$value))
+
+# deff() fails on svyby's result where deff is "replace".
+design_effects <- function(fit) c(as.matrix(if (inherits(fit, "svyby")) as.data.frame(fit)[grep("^DEff", names(fit))] else deff(fit)))

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from sharestat.dsl.declarations.command import Command
-from sharestat.validation.readable.code import all_of, called, key, name, vector
+from sharestat.validation.readable.code import all_of, called, name, vector
 from sharestat.validation.readable.commands.rows import keep_rows, sort_by
 from sharestat.validation.readable.commands.variables import make, stored
 from sharestat.validation.readable.expressions import Scope, Value, chosen
@@ -13,6 +13,7 @@ from sharestat.validation.readable.writer import Variables, Writer
 
 _STATISTICS = {
     "mean": "mean", "median": "median", "sd": "sd", "total": "sum", "sum": "sum", "count": "length",
+    "n": "length", "p50": "median",
     "min": "function(v) min(v, Inf)", "max": "function(v) max(v, -Inf)",
 }  # fmt: skip
 _ACROSS = {
@@ -34,7 +35,7 @@ def egen(r: Writer, cmd: Command, *, by: Sequence[str] = (), **options: Any) -> 
     scope = Scope(r, groups)
     rows = scope.rows(cmd)
     if function in _STATISTICS or function == "std":
-        value = _of_groups(function, chosen(rows, scope.value(argument).number, "NA"), groups, options)
+        value = _of_groups(r, function, chosen(rows, scope.value(argument).number, "NA"), groups, options)
     elif function in _ACROSS:
         names = argument.expand(r.data)
         if any(r.is_text(own) for own in names):
@@ -50,7 +51,7 @@ def egen(r: Writer, cmd: Command, *, by: Sequence[str] = (), **options: Any) -> 
         if r.state.variables.tagged & set(names) and "missing" in cmd.keywords:
             raise NotInRError("several kinds of missing value as levels")
         if function == "tag":
-            first = f"!duplicated(paste({known}, {key([*groups, *names])}))"
+            first = f"!duplicated(paste({known}, {r.key([*groups, *names])}))"
             value, rows = Value(f"{known} & {first}", "truth"), None
         else:
             value, rows = Value(f"group_number({known}, {', '.join(map(name, names))})"), None
@@ -70,9 +71,11 @@ def egen(r: Writer, cmd: Command, *, by: Sequence[str] = (), **options: Any) -> 
     make(r, target.name, kept, rows)
 
 
-def _of_groups(function: str, values: str, groups: Sequence[str], options: dict[str, Any]) -> Value:
+def _of_groups(
+    r: Writer, function: str, values: str, groups: Sequence[str], options: dict[str, Any]
+) -> Value:
     def statistic(of: str) -> str:
-        return called("group_statistic", values, key(groups) if groups else "rep(1, nrow(d))", of)
+        return called("group_statistic", values, r.key(groups) if groups else "rep(1, nrow(d))", of)
 
     if function == "std":
         return Value(f"finite(({values} - {statistic('mean')}) / {statistic('sd')})")
@@ -94,7 +97,7 @@ def collapse(r: Writer, cmd: Command, *, by: Sequence[str] = ()) -> None:
     if rows := Scope(r).rows(cmd):
         keep_rows(r, rows)
     made = (
-        f"{name(target)} = {_of_groups(statistic, name(source), by, {}).code}"
+        f"{name(target)} = {_of_groups(r, statistic, name(source), by, {}).code}"
         for target, statistic, source in wanted
     )
     r.line(f"d <- with(d, {called('data.frame', *map(name, by), *made, check_names='FALSE')})")

@@ -37,7 +37,7 @@ def _tolerance(sample: Sample) -> float:
 
 
 def _with_deff(rows: str, deff: str | None) -> str:
-    return f"cbind({rows}, deff = c(as.matrix(deff(fit))))" if deff else rows
+    return f"cbind({rows}, deff = design_effects(fit))" if deff else rows
 
 
 @in_r("mean", "total", ignores=VARIANCE_OPTIONS)

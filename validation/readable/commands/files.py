@@ -1,5 +1,6 @@
 """Loading, saving and combining data."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -8,14 +9,17 @@ from sharestat.dsl.declarations.argument_kinds import FILE
 from sharestat.dsl.declarations.command import Command
 from sharestat.dsl.syntax.lists import Varlist
 from sharestat.engine.base.examples import PREFIX
+from sharestat.engine.design.imputations import imputations_in
+from sharestat.engine.expressions.parser import parse_expression
 from sharestat.engine.io.files import with_suffix
 from sharestat.engine.syntax.source import Text
 from sharestat.validation.readable.code import called, column, vector
-from sharestat.validation.readable.commands.rows import keep_rows, keep_variables
-from sharestat.validation.readable.expressions import Scope
+from sharestat.validation.readable.commands.rows import follow_names, keep_rows, keep_variables
+from sharestat.validation.readable.commands.variables import stored
+from sharestat.validation.readable.expressions import Scope, Value, constant
 from sharestat.validation.readable.files import loaded, read
 from sharestat.validation.readable.registry import NotInRError, in_r
-from sharestat.validation.readable.writer import Variables, Writer
+from sharestat.validation.readable.writer import Writer
 from sharestat.validation.rscript import literal
 
 
@@ -24,13 +28,15 @@ def _file(r: Writer, cmd: Command) -> Path:
 
 
 @in_r("use", "import spss", "import sasxport5", ignores="clear")
-def use(r: Writer, cmd: Command) -> None:
+def use(r: Writer, cmd: Command, *, case: str = "preserve") -> None:
     if cmd.declaration.name != "use" and not _file(r, cmd).suffix:
         raise NotInRError("a file named without its extension")
     r.load(read(r, _file(r, cmd), "d"))
-    if cmd.declaration.name == "import sasxport5":
-        r.line("names(d) <- tolower(names(d))")
-        r.load(Variables(r.data.rename({own: own.lower() for own in r.data.names})))
+    if case != "preserve" or cmd.declaration.name == "import sasxport5":
+        r.line(f"names(d) <- {'toupper' if case == 'upper' else 'tolower'}(names(d))")
+        follow_names(r, {own: own.upper() if case == "upper" else own.lower() for own in r.data.names})
+    stacked = imputations_in(r.data)
+    r.change(imputation=stacked and stacked.variable)
     if condition := Scope(r).rows(cmd):
         keep_rows(r, condition)
     if cmd.using and cmd.arguments:
@@ -55,6 +61,30 @@ def import_delimited(r: Writer, cmd: Command) -> None:
     r.load(loaded(r, path, data, "d", lenient=True, lower=True))
     if floats := [name for name in data.names if data[name].meta.storage == "float"]:
         r.line(f"d[{vector(floats)}] <- lapply(d[{vector(floats)}], function(x) float(x))")
+
+
+@in_r("input")
+def typed_data(r: Writer, cmd: Command) -> None:
+    rows = [line.text.words() for line in cmd.body or ()]
+    words, names = cmd.text.value.split()[1:], {}
+    while words:
+        storage = words.pop(0) if re.fullmatch(r"byte|int|long|float|double|str\w*\d|strL", words[0]) else ""
+        names[words.pop(0)] = storage
+    regular = all(len(row) == len(names) for row in rows) and all(map(str.isidentifier, names))
+    if r.data.names or not regular or any(re.search(r"[`$]", word.value) for row in rows for word in row):
+        raise NotInRError("this form of input")
+    r.line(f"d <- data.frame(row.names = seq_len({len(rows)}))")
+    for place, (variable, storage) in enumerate(names.items()):
+        text = storage.startswith("str")
+        cells = [constant(row[place].unquoted()) if text else _typed(r, row[place]) for row in rows]
+        code = f"c({', '.join(cell.code for cell in cells)})"
+        value = Value(code, "text") if text else Value(f"as.numeric({code})")
+        r.line(f"{column(variable)} <- {stored(r, value, storage).code}")
+        r.changed([variable], text=text, tagged=any(cell.tagged for cell in cells))
+
+
+def _typed(r: Writer, word: Text) -> Value:
+    return Scope(r).value(parse_expression(word))
 
 
 @in_r("save", "saveold", ignores="replace orphans emptyok version")
@@ -100,8 +130,8 @@ def _using(r: Writer, path: Path, wanted: Varlist | None, keys: Sequence[str] = 
             )
         )
         r.line(f"using <- using[{vector(names)}]")
-    if r.state.imputation and r.state.imputation not in names:
-        raise NotInRError("data that go into every imputation")
+    if r.state.imputation or imputations_in(theirs.empty):
+        raise NotInRError("other data beside stacked imputations")
     names = [name for name in theirs.empty.names if name in names]
     if any(name in r.data and r.is_text(name) != theirs.empty[name].is_string for name in names):
         raise NotInRError("a variable that is text on one side only")

@@ -128,6 +128,11 @@ def renamed(r: Writer, names: dict[str, str]) -> None:
     if not names:
         return
     r.line(f"names(d)[match({vector(names)}, names(d))] <- {vector(names.values())}")
+    follow_names(r, names)
+
+
+def follow_names(r: Writer, names: dict[str, str]) -> None:
+    """Record that the code has renamed some variables."""
     before, declared = r.state.variables, r.state.declared
 
     def follow(variables: frozenset[str]) -> frozenset[str]:

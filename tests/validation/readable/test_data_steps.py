@@ -1,0 +1,103 @@
+"""R repeats the everyday data steps, with Stata's missing values, and ends with the same variables."""
+
+import numpy as np
+import pytest
+
+pytestmark = pytest.mark.r
+
+EXPRESSIONS = [
+    "y > 25", "y <= 25", "y == .", "y != x", "y < x", "y >= .", "!educ", "educ & poor",
+    "!(y > 20 | educ == 2)", "y / (educ - 2)", "-x^2", "2^-sex", "y^0", "x - (y - age)", "log(y - 25)",
+    "sqrt(y - 25)", "mod(age, 7)", "round(y)", "round(x, 0.5)", "int(-x)", "min(y, educ, 20)",
+    "max(y, educ)", "cond(y > 25, 1, educ)", "inlist(educ, 1, 3)", "inlist(educ, 1, .)",
+    "inrange(y, 20, 30)", "inrange(x, educ, .)", "missing(y, country)", "sum(y)", "_n / _N", "y[_n - 1]",
+    "x[_N]", 'country == "AT"', 'country + "x"', "lower(country)", "substr(country, -1, 1)",
+    'strpos(country, "E")', 'subinstr(country, "A", "", .)', "mdy(sex, 28, 1900 + age)",
+]  # fmt: skip
+
+
+@pytest.fixture
+def people(survey):
+    return survey.head(80).assign(id=np.arange(80.0))
+
+
+@pytest.mark.parametrize("suffix", ["share", "do"])
+def test_expressions(agrees_from_files, people, suffix):
+    lines = [f"generate v{number} = {text}" for number, text in enumerate(EXPRESSIONS)]
+    findings = agrees_from_files("\n".join(["use data", *lines]), people, suffix)
+    assert len(findings.steps) == len(EXPRESSIONS) + 1
+
+
+@pytest.mark.parametrize("suffix", ["share", "do"])
+def test_changing_variables(agrees_from_files, people, suffix):
+    script = """use data
+    mvdecode educ, mv(1 = .a \\ 2 = .b)
+    generate kind = (educ == .a) + 2 * (educ > .a) + 4 * (educ == .)
+    recode educ (.a = 7) (missing = 8), generate(filled)
+    recode age (min/30 = 1) (31 33 = 2) (60/max = .c) if sex == 1, generate(band)
+    recode age y (18/40 = 0) (nonmissing = 1) in 5/60, prefix(r_) copyrest
+    mvencode band, mv(-9)
+    generate byte small = y * 5
+    generate third = x / 3
+    replace third = third / 7 if y > 25
+    bysort stratum (id): replace y = y[_n - 1] if missing(y)
+    by stratum: generate last = x[_N] if _n == 1
+    encode country if age > 30, generate(nation)
+    label define sexes 1 "Male" 2 "Fe\\male"
+    label values sex sexes
+    decode sex, generate(word)
+    foreach f in mean total count min max sd median {
+        egen e_`f' = `f'(y) if age > 25, by(stratum educ)
+    }
+    foreach f in rowtotal rowmean rowmin rowmax rowmiss rownonmiss rowfirst rowsd {
+        egen e_`f' = `f'(y educ last)
+    }
+    egen cell = group(country sex last)
+    egen first = tag(stratum psu) if sex == 2
+    egen decade = cut(age), at(20(10)80)
+    egen z = std(x)
+    summarize x if sex == 1
+    generate double centred = x - r(mean)
+    rename (e_* x) (g_* _x)
+    gsort -y id
+    drop g_m*
+    keep if y < . in 2/l
+    """
+    agrees_from_files(script, people, suffix)
+
+
+def test_combining_files(agrees_from_files, people):
+    script = """use data
+    preserve
+    keep if stratum > 2
+    collapse (mean) level = y (sum) w (count) educ, by(stratum country)
+    replace stratum = 9 in 1
+    tempfile strata
+    save `strata'
+    restore
+    merge m:1 stratum using `strata', generate(how)
+    append using `strata', generate(source)
+    duplicates drop stratum psu sex, force
+    use `strata', clear
+    merge 1:m stratum using data, keep(master match) keepusing(id country)
+    """
+    assert len(agrees_from_files(script, people).steps) >= 9
+
+
+def test_what_r_lacks_is_taken_as_given_and_r_goes_on(validated, people):
+    script = "use data\ngenerate u = runiform()\ngenerate low = u < 0.5\nmean low"
+    findings = validated(script, people)
+    assert [step.verdict for step in findings.steps] == ["agrees", "given", "agrees"]
+    (verdict,) = findings.results.values()
+    assert (verdict.verdict, verdict.given, findings.is_whole) == ("agrees", ["line 2"], False)
+
+
+def test_text_stays_text(agrees_from_files, people):
+    script = """use data\ngenerate if_ = `"a"); stop("x\\ é # "'\ngenerate function = if_ + "`" + country"""
+    agrees_from_files(script, people)
+
+
+def test_typed_data(agrees_from_files):
+    agrees_from_files(
+        'input byte a str3 b c\n1 "x y" 0.1\n-2 z .a\nend\ngenerate same = c == .a', suffix="do"
+    )
