@@ -9,7 +9,7 @@ from sharestat.dsl.declarations.argument_kinds import FILE
 from sharestat.dsl.declarations.command import Command
 from sharestat.dsl.syntax.lists import Varlist
 from sharestat.engine.base.examples import PREFIX
-from sharestat.engine.design.imputations import imputations_in
+from sharestat.engine.data.stacked import imputations_in
 from sharestat.engine.expressions.parser import parse_expression
 from sharestat.engine.io.files import with_suffix
 from sharestat.engine.syntax.source import Text

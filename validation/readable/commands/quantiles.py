@@ -67,10 +67,10 @@ def poverty(
     cmd: Command,
     *,
     by: Sequence[str] = (),
-    percent: float = 60,
+    percent: Sequence[float] = (60,),
     indicators: Sequence[str] = _INDICATORS,
 ) -> None:
-    if not set(indicators) <= set(_INDICATORS) or r.state.imputation:
+    if not set(indicators) <= set(_INDICATORS) or len(percent) > 1 or r.state.imputation:
         raise NotInRError("these indicators")
     sample = sample_of(r, cmd, [cmd.arguments, *cmd.by, *by])
     used = 'c(as.matrix(weights(domain, "sampling")))'
@@ -80,9 +80,11 @@ def poverty(
     elif not sample.declared.replicate_df:
         used = "weights(domain)"
     groups = groups_of(cmd, by, sample)
-    r.hidden(_in_groups(f"{{ require_no_tie({values}, {used}, {literal(percent)}); 1 }}", groups))
+    r.hidden(_in_groups(f"{{ require_no_tie({values}, {used}, {vector(percent)}); 1 }}", groups))
     r.note("Neither laeken nor survey linearises these indicators, so R gives no standard errors.")
-    rows = _in_groups(called("poverty_of", values, used, None if percent == 60 else literal(percent)), groups)
+    rows = _in_groups(
+        called("poverty_of", values, used, None if percent[0] == 60 else vector(percent)), groups
+    )
     r.table(
         rows if set(indicators) == set(_INDICATORS) else f"subset({rows}, term %in% {vector(indicators)})",
         by={"laeken::arpt, arpr, rmpg, qsr and gini": ("estimate",)},
