@@ -38,7 +38,8 @@ def _model(text: Text) -> tuple[str, Text]:
 )
 def svycal(session: Session, cmd: Command, *, generate: str, **options: Any) -> Result:
     """It only writes a variable, so standard errors do not know of the calibration; calibrate does both."""
-    step = sample_totals(session, *cmd.arguments, options)
+    method, terms = cmd.arguments
+    step = sample_totals(session, method, terms, options)
     rows = session.rows(cmd, session.groups(cmd))
     data, weight = weighted_data(session, cmd, rows)
     start = Design.of(data, Plan(weight=weight, imputations=session.imputations))

@@ -12,7 +12,7 @@ from sharestat.engine.base.notes import Note
 from sharestat.engine.data.column import Column, Meta
 from sharestat.engine.data.dataset import Dataset
 from sharestat.engine.data.groups import Groups
-from sharestat.engine.design.plan import Stage
+from sharestat.engine.design.plan import Plan
 
 BLANK = "(blank)"
 
@@ -40,10 +40,20 @@ def singles_note(name: str, rows: Bools) -> Note:
     return Note(f"{name} is blank in {counted(rows.sum(), 'row')}, each taken as single.", "singles", name)
 
 
-def filled(data: Dataset, stages: Sequence[Stage], instead: Sequence[str]) -> Dataset:
-    """The data in which a blank stratum is one more stratum, and a blank cluster gives way to ``instead``."""
-    columns = {name: own_ids(data, name, instead) for stage in stages for name in stage.cluster}
-    return data.assign(columns | {name: _one_more(data[name]) for stage in stages for name in stage.strata})
+def filled(data: Dataset, plan: Plan) -> dict[str, Column]:
+    """The plan's ids, where blank strata are one more and a blank cluster gives way to ``plan.blank``.
+
+    A row with no weight to start from keeps its blanks, and so stays outside the design.
+    """
+    instead = plan.blank or (plan.imputations.ids if plan.imputations else ())
+    columns = {name: own_ids(data, name, instead) for stage in plan.stages for name in stage.cluster}
+    columns |= {name: _one_more(data[name]) for stage in plan.stages for name in stage.strata}
+    weights = [plan.adjustments[0].start] if plan.adjustments else [plan.weight] if plan.weight else plan.prob
+    weightless = ~data.complete(weights)
+    for name, column in columns.items():
+        if (outside := weightless & data[name].missing).any():
+            columns[name] = column.take_or_missing(np.where(outside, -1, np.arange(len(data))))
+    return columns
 
 
 def _one_more(column: Column) -> Column:

@@ -10,13 +10,14 @@ import numpy as np
 import pandas as pd
 
 from sharestat.engine.base.arrays import Bools, Floats, Matrix
-from sharestat.engine.base.errors import ShareError, counted, listing
+from sharestat.engine.base.errors import ShareError
 from sharestat.engine.data.arguments import as_variable, row_mask
 from sharestat.engine.data.column import Column
 from sharestat.engine.data.dataset import HIDDEN, Dataset, names_of
 from sharestat.engine.data.stacked import imputations_in, marked_for_export
 from sharestat.engine.design.blanks import filled
 from sharestat.engine.design.conventions import NATIVE, Conventions
+from sharestat.engine.design.declared_weights import inverse_probabilities, inverse_rates, refuse_rows
 from sharestat.engine.design.plan import Plan, Pps, SingleUnit, Stage
 from sharestat.engine.design.replicates.protocols import ReplicatePlan, Replicates
 from sharestat.engine.design.structure import StageCodes, stage_codes
@@ -139,13 +140,13 @@ class Design:
         return self._changed(domain=rows if self.domain is None else rows & self.domain)
 
     def restrict(self, mask: Bools | None) -> Design:
-        """Take the other rows out of the design, as Stata's ``if`` does."""
+        """Take the rows outside ``mask`` out of the design, as Stata's ``if`` does."""
         if mask is None or (mask if self.kept is None else mask | ~self.kept).all():
             return self
         return self._changed(_derived={}, kept=mask if self.kept is None else mask & self.kept)
 
     def with_data(self, data: Dataset) -> Design:
-        """The same plan on other data, keeping what was worked out if its columns are the same."""
+        """The same plan on other ``data``, keeping what was worked out if its columns are the same."""
         names = self.plan.columns
         if len(data) == len(self.data) and all(
             data.columns.get(n) is self.data.columns.get(n) for n in names
@@ -156,7 +157,7 @@ class Design:
         return Design.of(data, self.plan, self.conventions)
 
     def with_plan(self, data: Dataset | None = None, **changes: Any) -> Design:
-        """Changed `Plan` fields, on the same rows, to which ``data`` may have added columns."""
+        """With ``changes`` to `Plan` fields, on the same rows, to which ``data`` may have added columns."""
         data = self.data if data is None else data
         plan = replace(self.plan, **changes)
         names = [name for stage in plan.stages for name in (*stage.ids, stage.fpc) if name]
@@ -167,7 +168,7 @@ class Design:
         return self._changed(_derived=earlier, data=data, plan=plan)
 
     def reweighted(self, weights: Floats) -> Design:
-        """The same rows and stages under other weights, taken as fixed, and zero outside the domain."""
+        """The same rows and stages under other ``weights``, taken as fixed, and zero outside the domain."""
         rows = self.weighted if self.domain is None else self.weighted & self.domain
         column, plan = Column(np.where(rows, weights, 0.0)), self.plan
         data = self.data.assign(dict.fromkeys([_REWEIGHTED, plan.weight or _REWEIGHTED], column))
@@ -176,11 +177,11 @@ class Design:
         return self.with_plan(data, weight=_REWEIGHTED, **changes).restrict(self.inside)
 
     def with_conventions(self, **changes: Any) -> Design:
-        """Changed `Conventions` fields."""
+        """With ``changes`` to `Conventions` fields."""
         return self._changed(_derived={}, conventions=replace(self.conventions, **changes))
 
     def take(self, rows: Any) -> Design:
-        """The design of some rows alone, such as one imputation."""
+        """The design of some ``rows`` alone, such as one imputation."""
         masks = {name: m[rows] for name in ("domain", "kept") if (m := getattr(self, name)) is not None}
         return self._changed(_derived={}, data=self.data.take(rows), **masks)
 
@@ -221,11 +222,7 @@ class Design:
 
     @_Derived
     def _filled(self) -> dict[str, Column]:
-        plan = self.plan
-        data = filled(
-            self.data, plan.stages, plan.blank or (plan.imputations.ids if plan.imputations else ())
-        )
-        return {name: data[name] for stage in plan.stages for name in stage.ids}
+        return filled(self.data, self.plan)
 
     @_Derived
     def second_phase(self) -> StageCodes | None:
@@ -262,14 +259,14 @@ class Design:
         inside = np.ones(len(self.data), dtype=bool) if self.kept is None else self.kept
         weights = self._declared_weights(inside)
         weighted = inside & ~np.isnan(weights)
-        for name in (name for stage in self.plan.stages for name in stage.ids if self.plan.blank is None):
-            absent = self.data[name].missing
+        for name in (name for stage in self.plan.stages for name in stage.ids):
+            absent = self.ids[name].missing
             if self.conventions.missing_ids == "error":
                 remedy = (
                     "If a country has no strata or PSUs, or singles have no couple id, add the option blank; "
                     f"blank(hhid) takes households where the PSU is blank. Otherwise fill in {name}."
                 )
-                _refuse(absent & weighted & (weights != 0), f"{name} is missing", remedy, name)
+                refuse_rows(absent & weighted & (weights != 0), f"{name} is missing", remedy, name)
             inside = inside & ~absent
         if self.conventions.incomplete_rows == "leave" and not self.plan.adjustments:
             inside = inside & weighted
@@ -286,17 +283,11 @@ class Design:
             adjusted = self.plan.adjustments or name == _REWEIGHTED
             if not adjusted and self.conventions.zero_weights != "leave":
                 remedy = "If these are missing-value codes, use `mvdecode` first."
-                _refuse(inside & (weights < 0), f"the weight {name} is negative", remedy, name)
+                refuse_rows(inside & (weights < 0), f"the weight {name} is negative", remedy, name)
             return weights
         if self._from_fpc:
-            return self._inverse_rates(inside)
-        weights = np.ones(len(self.data))
-        for name in self.plan.prob:
-            prob = self.data.numeric(name)
-            remedy = "A sampled row has a positive probability; declare a weight with weight() instead."
-            _refuse(inside & (prob <= 0), f"the probability {name} is not positive", remedy, name)
-            weights = weights / np.where(prob > 0, prob, np.nan)
-        return weights
+            return inverse_rates(self.ids, self.plan, inside)
+        return inverse_probabilities(self.data, self.plan, inside)
 
     @property
     def _from_fpc(self) -> bool:
@@ -305,29 +296,7 @@ class Design:
             self.conventions.weights_from_fpc and bool(plan.stages[0].fpc) and not (plan.weight or plan.prob)
         )
 
-    def _inverse_rates(self, inside: Bools) -> Floats:
-        """One over the product of the stages' sampling rates. A stage without an fpc counts as 1."""
-        stages, weights = list(self.plan.stages), np.ones(len(self.data))
-        if stacked := self.plan.imputations:
-            stages[0] = replace(stages[0], strata=(stacked.variable, *stages[0].strata))
-        if not (inside := inside & self.ids.complete(name for stage in stages for name in stage.ids)).any():
-            return weights
-        for stage, codes in zip(stages, stage_codes(self.ids, stages, inside), strict=True):
-            if stage.fpc:
-                rate = np.where(inside, codes.unit_rate[codes.unit], 1.0)
-                _refuse(
-                    rate == 0, f"the fpc {stage.fpc} is zero", "Declare a weight with weight().", stage.fpc
-                )
-                weights /= rate
-        return weights
-
     def _changed(self, **fields: Any) -> Design:
         design = type(self).__new__(type(self))
         design.__dict__.update(vars(self), **fields)
         return design
-
-
-def _refuse(rows: Bools, problem: str, remedy: str, name: str) -> None:
-    if rows.any():
-        where = np.flatnonzero(rows) + 1
-        raise ShareError(f"{problem} in {counted(len(where), 'row')} ({listing(where, 5)})", remedy, name)

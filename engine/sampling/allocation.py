@@ -1,6 +1,7 @@
 """Spreading a sample over strata."""
 
 from dataclasses import dataclass
+from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 
@@ -22,7 +23,8 @@ from sharestat.engine.sampling.inputs import (
 )
 from sharestat.engine.sampling.rounding import bounded_shares, controlled_rounding, largest_remainders
 
-ALLOCATIONS = ("proportional", "equal", "neyman", "optimal")
+Rule: TypeAlias = Literal["proportional", "equal", "neyman", "optimal"]
+ALLOCATIONS: tuple[str, ...] = get_args(Rule)
 Seed = int | np.random.Generator | None
 
 
@@ -30,7 +32,7 @@ Seed = int | np.random.Generator | None
 class Allocation:
     """A rule for spreading a total. Standard deviations are ``sd``, or those of ``variable`` on the frame."""
 
-    method: str = "proportional"
+    method: Rule = "proportional"
     variable: str | None = None
     sd: str | None = None
     cost: str | None = None
@@ -121,7 +123,7 @@ def allocate(
     strata: Names,
     n: float | None = None,
     budget: float | None = None,
-    method: str = "proportional",
+    method: Rule = "proportional",
     size: str | None = None,
     variable: str | None = None,
     sd: str | None = None,
@@ -137,6 +139,10 @@ def allocate(
     A row is one unit, or stands for ``size`` units. Sizes follow N (``proportional``), N·S (``neyman``),
     N·S/√c (``optimal``) or are ``equal``, within the bounds, and are rounded by largest remainders. With
     ``controlled``, a two-way table is rounded at random by Cox's method, and ``minimum`` is 0 rather than 1.
+
+    ``data`` is the frame, ``strata`` its strata, and ``method`` the rule. S is the standard deviation of
+    ``variable``, or is given in ``sd``; c is in ``cost``. ``minimum`` and ``maximum`` bound each stratum's size.
+    ``where`` chooses rows, and ``seed`` fixes a controlled rounding.
     """
     if controlled and not isinstance(seed, int):  # so that the recorded call repeats this rounding
         seed = int(np.random.default_rng(seed).integers(2**63))

@@ -39,7 +39,10 @@ def deal(units: int, batches: int | Sequence[float], rng: np.random.Generator) -
 
 
 def release(data: Data, batches: Sequence[float]) -> Dataset:
-    """Keep some batches of the gross sample, and scale their probabilities by their share of its units."""
+    """Keep some batches of the gross sample, and scale their probabilities by their share of its units.
+
+    ``data`` is the whole gross sample, and ``batches`` the numbers of those that go into the field.
+    """
     sample = dataset(data)
     batched = [k for k in range(1, stages.stage_count(sample) + 1) if f"batch{k}" in sample]
     if not batched:

@@ -11,7 +11,7 @@ from sharestat.engine.data.column import Column, Meta
 from sharestat.engine.data.dataset import Dataset, names_of
 from sharestat.engine.result.result import Result
 from sharestat.engine.sampling import stages
-from sharestat.engine.sampling.allocation import Allocation, Seed, table_of
+from sharestat.engine.sampling.allocation import Allocation, Rule, Seed, table_of
 from sharestat.engine.sampling.batches import deal
 from sharestat.engine.sampling.frames import HITS, Frame
 from sharestat.engine.sampling.inputs import (
@@ -24,7 +24,7 @@ from sharestat.engine.sampling.inputs import (
     rank_within,
     stable_order,
 )
-from sharestat.engine.sampling.methods import METHODS, select
+from sharestat.engine.sampling.methods import METHODS, MethodName, select
 from sharestat.engine.sampling.request import Request
 from sharestat.engine.sampling.summary import Selection, selection_table
 
@@ -34,12 +34,12 @@ def draw(
     *,
     n: Amount | None = None,
     rate: Amount | None = None,
-    method: str | None = None,
+    method: MethodName | None = None,
     size: str | None = None,
     strata: Names = (),
     cluster: Names = (),
     sort: Names = (),
-    allocate: str | None = None,
+    allocate: Rule | None = None,
     variable: str | None = None,
     sd: str | None = None,
     cost: str | None = None,

@@ -33,6 +33,8 @@ def deff(design: Design, variables: Names, *, by: Names = ()) -> Result:
     ``b* = Σ_clusters (Σw)² / Σw²``, and ρ is the unweighted ANOVA estimator, which may be negative. Clusters
     are the first-stage units, and each variable uses the rows that have it. The benchmark is the mean over
     the variables; ``deff_design`` is that of `mean`, which also credits strata and calibration.
+
+    It is estimated for each of ``variables``, in each group of ``by``.
     """
     if design.plan.imputations:
         remedy = "Estimate it before imputing, or use `mean, deff`, which pools."

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, TypeAlias
 
 import numpy as np
 
@@ -23,7 +23,11 @@ class Method:
     """Whether it spreads the sample along the list."""
 
 
-METHODS = {
+MethodName: TypeAlias = Literal[
+    "srs", "systematic", "pps", "hits", "sampford", "brewer", "tille", "maxentropy", "pivotal", "poisson",
+    "cube", "srswr", "ppswr",
+]  # fmt: skip
+METHODS: dict[str, Method] = {
     "srs": Method("simple random sampling", "never"),
     "systematic": Method("systematic sampling", "never", ordered=True),
     "pps": Method("systematic PPS with certainty units", "always", ordered=True),

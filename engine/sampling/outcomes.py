@@ -31,7 +31,7 @@ def outcomes(
     variable: str,
     *,
     codes: Codes | None = None,
-    scheme: str | None = None,
+    scheme: Literal["ess", "aapor"] | None = None,
     by: Names = (),
     weight: str | None = None,
     eligibility: float | Literal["estimate"] = 1,
@@ -44,6 +44,9 @@ def outcomes(
     apply. A code of no class is refused. The eligible are ``I + P + R + NC + O + e·U``, where e is the
     ``eligibility`` of the unknown, or its ``estimate`` from the known. Response is ``I / eligible``, contact
     ``(I + P + R + O) / eligible``, and cooperation ``I / (I + P + R + O)``.
+
+    ``variable`` holds the outcomes of the rows of ``data`` that ``where`` chooses. Rates are for each group of
+    ``by``, under a ``weight`` if one is named, and with ``percent`` in percent.
     """
     frame, names = dataset(data), names_of(by)
     rows = chosen_rows(frame, where)

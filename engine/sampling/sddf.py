@@ -1,5 +1,7 @@
 """The ESS's sample design data file (SDDF), made from a drawn sample."""
 
+from typing import Literal
+
 import numpy as np
 
 from sharestat.engine.base.arrays import Bools, Floats
@@ -34,7 +36,7 @@ LABELS = {
 def sddf(
     data: Data,
     *,
-    layout: str = "round2",
+    layout: Literal["round2", "round8"] = "round2",
     id: str | None = None,
     country: str | None = None,
     outcome: str | None = None,
@@ -44,6 +46,9 @@ def sddf(
 
     ``round2`` is the layout that countries deposit, with each stage's probability and unused stages blank.
     ``round8`` is the published one, whose psu and stratum are ready for standard errors.
+
+    ``layout`` chooses between them. In ``data``, ``id`` becomes IDNO and ``outcome`` OUTCOME, and ``keep`` names
+    further variables to add. ``country`` is the code for CNTRY.
     """
     if layout not in LAYOUTS:
         raise unknown("layout", layout, LAYOUTS)

@@ -47,7 +47,7 @@ def standard_names(data: Dataset) -> dict[str, str]:
 def check_sddf(data: Data, *, by: Names = ()) -> Result:
     """How many records, PSUs or strata break each rule, and which: ``ids`` lists them all.
 
-    Either layout is read. Ids are nested in the country, and in any variables of ``by``.
+    ``data`` may have either layout. Ids are nested in the country, and in any variables of ``by``.
     """
     frame = dataset(data)
     names = standard_names(frame)

@@ -40,6 +40,8 @@ def balance(
     have a row per ``id`` and ``wave``, and ``waves`` chooses some. Only ``eligible`` rows count.
     A ``household`` is balanced if any of its members was seen in each wave, not necessarily the same one.
     People belong to the first household that they had in the chosen waves, so a split does not lose it.
+
+    Retention is shown for each group of ``by`` in ``data``. A person with no household id is single.
     """
     data, by, indicators = Dataset.of(data), names_of(by), names_of(indicators)
     asked = np.ones(len(data), dtype=bool) if eligible is None else np.asarray(eligible, dtype=bool)

@@ -34,7 +34,7 @@ _HEADINGS = {
 
 @recorded
 def weight_summary(design: Design, *, by: Names = (), before: str | None = None) -> Result:
-    """The spread of the weights in each group. ``estimate`` is Kish's design effect ``n·Σw² / (Σw)²``.
+    """The spread of the weights in each ``by`` group. ``estimate`` is Kish's deff ``n·Σw² / (Σw)²``.
 
     ``n_eff`` is n over that. Ratios are to the weight ``before``, by default the one that the design's
     adjustments started from; their quantiles are unweighted. Rows with no weight, or zero, do not count.
@@ -94,6 +94,8 @@ def margin_check(
     """Weighted totals beside their margins, under the weight ``before`` and now (``estimate``).
 
     With no ``terms``, they are those of the last calibration, in its groups and with its margins.
+
+    Otherwise ``margins``, ``by`` and ``reading`` are as in `calibrate`.
     """
     rows, notes = _rows(design), list[str]()
     if parsed := terms_of(terms, design.data):

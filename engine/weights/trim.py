@@ -28,10 +28,10 @@ def trim(
 ) -> Design:
     """The design with weights ``clip(c·w, lower, upper)``, where c keeps each group's sum of weights.
 
-    ``unit`` says what the limits are: a ``weight``, a multiple of the group's ``mean`` or ``median`` weight,
-    or a ``percentile``. With ``margins``, c is a raking factor that keeps all margins of the last
-    calibration, in its groups. No weight ends beyond a limit. Every row is trimmed, whatever the domain.
-    ``by`` names the groups, and ``generate`` the new weight.
+    ``unit`` says what ``lower`` and ``upper`` are: a ``weight``, a multiple of the group's ``mean`` or
+    ``median`` weight, or a ``percentile``. With ``margins``, c is a raking factor that keeps all margins
+    of the last calibration, in its groups. No weight ends beyond a limit. Every row is trimmed, whatever the
+    domain. ``by`` names the groups, and ``generate`` the new weight.
     """
     start = starting_weights(design)
     design.data.require_new(generate)

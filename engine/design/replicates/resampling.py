@@ -170,8 +170,8 @@ def replicate(
     first stage's fpc and the rule for single PSUs apply. Every calibration, earlier or later, is repeated
     on each replicate. Rows keep their replicates when the data are sorted or subset.
 
-    ``fay`` is Fay's factor for BRR, and ``seed`` fixes the random draws. With ``mse``, replicates are centred
-    on the full sample's estimate, and not on their mean.
+    ``method`` chooses among them, ``fay`` is Fay's factor for BRR, and ``seed`` fixes the random draws. With
+    ``mse``, replicates are centred on the full sample's estimate, and not on their mean.
     """
     return with_recipe(design, Resampling(method, reps=reps, fay=fay, seed=seed, mse=mse))
 
@@ -195,6 +195,7 @@ def write_replicates(design: Design, prefix: str = "rep") -> Design:
     """A design whose replicates are the new variables ``prefix1``, ``prefix2``, ..., with the same variances.
 
     They are the final weights, after every adjustment, so the design needs no strata, PSUs or margins.
+    ``prefix`` starts their names.
     """
     plan = design.plan
     if plan.imputations or not isinstance(plan.replicates, Resampling) or design.replicates is None:

@@ -31,6 +31,9 @@ class ReplicateWeights:
     ``1/(R(1 − fay)²)`` for ``brr``, ``4/R`` for ``sdr``, ``bsn/(R − 1)`` for ``bootstrap``, and for
     ``jackknife`` to ``(R − 1)/R``, or to 1 if ``rscales`` or ``strata`` are given. The centre is the mean
     of the replicates, or with ``mse`` the full sample's estimate.
+
+    ``variables`` names the weights, ``method`` is their type, and ``fay`` is Fay's factor for BRR. With
+    ``multipliers`` they multiply the weight. ``df`` replaces the rank of the weights less one.
     """
 
     variables: Sequence[str]

@@ -113,3 +113,11 @@ def test_an_ess_release_gets_its_notes(run, agrees):
     assert "answer codes" not in kinds(decoded) and decoded.values["estimate"] == pytest.approx(
         run.last.values["estimate"]
     )
+
+
+def test_rows_with_no_weight_and_blank_ids_stay_outside(release, agrees):
+    release.loc[(release.country == "AT") & (release.age < 40), "w"] = np.nan
+    options = {"weight": "w", "strata": ["country", "stratum1"], "cluster": "psu1", "blank": True}
+    whole, kept = (total(Design(frame, **options), "x") for frame in (release, release.dropna(subset="w")))
+    assert whole.values["se"] == pytest.approx(kept.values["se"]) and whole.stats["df"] == kept.stats["df"]
+    agrees(whole)
