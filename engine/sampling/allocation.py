@@ -141,8 +141,8 @@ def allocate(
     ``controlled``, a two-way table is rounded at random by Cox's method, and ``minimum`` is 0 rather than 1.
 
     ``data`` is the frame, ``strata`` its strata, and ``method`` the rule. S is the standard deviation of
-    ``variable``, or is given in ``sd``; c is in ``cost``. ``minimum`` and ``maximum`` bound each stratum's size.
-    ``where`` chooses rows, and ``seed`` fixes a controlled rounding.
+    ``variable``, or is given in ``sd``; c is in ``cost``. ``minimum`` and ``maximum`` bound each stratum's
+    size. ``where`` chooses rows, and ``seed`` fixes a controlled rounding.
     """
     if controlled and not isinstance(seed, int):  # so that the recorded call repeats this rounding
         seed = int(np.random.default_rng(seed).integers(2**63))

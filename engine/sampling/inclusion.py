@@ -194,7 +194,7 @@ def probability_table(data: Dataset, formula: Formula, rows: Bools) -> Result:
         )
         if (count := (lacking & rows).sum())
     ]
-    if formula.drawn and (count := np.count_nonzero((prob > 0) & data["strat1"].missing)):
+    if formula.drawn and (count := int(np.count_nonzero((prob > 0) & data["strat1"].missing))):
         notes.append(f"{counted(count, 'partner')} outside every draw had no chance of their own.")
     notes += [singles_note(n, blank) for n in formula.household if (blank := data[n].missing & rows).any()]
     return Result(

@@ -45,8 +45,8 @@ def outcomes(
     ``eligibility`` of the unknown, or its ``estimate`` from the known. Response is ``I / eligible``, contact
     ``(I + P + R + O) / eligible``, and cooperation ``I / (I + P + R + O)``.
 
-    ``variable`` holds the outcomes of the rows of ``data`` that ``where`` chooses. Rates are for each group of
-    ``by``, under a ``weight`` if one is named, and with ``percent`` in percent.
+    ``variable`` holds the outcomes of the rows of ``data`` that ``where`` chooses. Rates are for each group
+    of ``by``, under a ``weight`` if one is named, and with ``percent`` in percent.
     """
     frame, names = dataset(data), names_of(by)
     rows = chosen_rows(frame, where)

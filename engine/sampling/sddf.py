@@ -47,8 +47,8 @@ def sddf(
     ``round2`` is the layout that countries deposit, with each stage's probability and unused stages blank.
     ``round8`` is the published one, whose psu and stratum are ready for standard errors.
 
-    ``layout`` chooses between them. In ``data``, ``id`` becomes IDNO and ``outcome`` OUTCOME, and ``keep`` names
-    further variables to add. ``country`` is the code for CNTRY.
+    ``layout`` chooses between them. In ``data``, ``id`` becomes IDNO and ``outcome`` OUTCOME, and ``keep``
+    names further variables to add. ``country`` is the code for CNTRY.
     """
     if layout not in LAYOUTS:
         raise unknown("layout", layout, LAYOUTS)

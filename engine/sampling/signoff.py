@@ -33,7 +33,8 @@ def signoff(
     calculation can show, such as the absence of substitution, is marked "to confirm".
 
     ``data`` is the sample, and ``outcomes`` the result of `outcomes` after fieldwork. ``country``,
-    ``coordinator``, ``institute``, the ``target`` population, the ``frame`` and ``remarks`` are text for the form.
+    ``coordinator``, ``institute``, the ``target`` population, the ``frame`` and ``remarks`` are text for the
+    form.
     """
     within("population", population, 0)
     if plan.call is None or plan.call.kind != "sample size":

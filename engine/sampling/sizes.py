@@ -70,14 +70,14 @@ def sampsize(
     and ``cohort`` is the share of the population that has become eligible since it was drawn.
 
     Give one of ``neff``, ``net`` and ``gross``. Give the design effect ``deff``, or its parts: the intraclass
-    correlation ``rho`` and the mean ``clustersize``; and ``deffp`` for unequal probabilities, which may instead
-    follow from ``hhsizes``, the shares of households with 1, 2, ... eligible members, or from groups' population
-    ``shares`` and their relative rates ``oversample``.
+    correlation ``rho`` and the mean ``clustersize``; and ``deffp`` for unequal probabilities, which may
+    instead follow from ``hhsizes``, the shares of households with 1, 2, ... eligible members, or from groups'
+    population ``shares`` and their relative rates ``oversample``.
 
     ``response`` is the rate among the eligible, and ``ineligible`` the share of drawn units that are not.
     ``screenresponse`` is the share that complete a screening, and ``screening`` the share of those that hold
-    someone eligible. ``partners`` is the share of respondents with a partner, whose rate is ``partnerresponse``.
-    ``retention`` is the share of the panel that will be interviewed again.
+    someone eligible. ``partners`` is the share of respondents with a partner, whose rate is
+    ``partnerresponse``. ``retention`` is the share of the panel that will be interviewed again.
     """
     if [neff, net, gross].count(None) != 2:
         raise ShareError("one size is needed to start from", "Give one of neff(), net() and gross().")

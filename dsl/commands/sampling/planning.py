@@ -90,7 +90,7 @@ def allocate(
     session: Session,
     cmd: Command,
     *,
-    method: tuple[str, str | None] = ("proportional", None),
+    method: tuple[Any, str | None] = ("proportional", None),
     generate: str | None = None,
     **options: Any,
 ) -> Result:
