@@ -22,7 +22,7 @@ def comparison_notes(data: Dataset, expression: Expression) -> list[str]:
 
 
 def _comparisons(node: Expression) -> Iterator[tuple[Expression, Concern]]:
-    numbers = [_number(operand) for operand in node.operands]
+    numbers = [number_in(operand) for operand in node.operands]
     given = [number for number in numbers if number is not None]
     if not given:
         return
@@ -41,7 +41,8 @@ def _comparisons(node: Expression) -> Iterator[tuple[Expression, Concern]]:
             yield variable, lambda code: code <= number
 
 
-def _number(node: Expression) -> float | None:
-    if node.form == "unary" and node.value == "-" and (inner := _number(node.operands[0])) is not None:
+def number_in(node: Expression) -> float | None:
+    """The number that a node spells, if it is only that."""
+    if node.form == "unary" and node.value == "-" and (inner := number_in(node.operands[0])) is not None:
         return -inner
     return node.value if node.form == "constant" and isinstance(node.value, float) else None

@@ -10,9 +10,11 @@ from typing import Any
 import numpy as np
 
 from sharestat.engine.base.arrays import Array, Floats
+from sharestat.engine.base.threads import in_threads
 from sharestat.engine.expressions.values import Value
 
 FEWEST_ROWS = 2_000
+_BLOCK = 50_000
 _WHOLE_FORMAT = re.compile(r"%(0?)(\d{1,3})\.0([fg])")
 _OWN_SYNTAX = re.compile(r"\{,|\[:|\[\[|\(\?[^:]|\\[^dDwWsSbB\W]|\)[*+{]")
 """What Python and RE2, Arrow's engine, may read differently."""
@@ -48,7 +50,7 @@ def substrings(texts: Value, start: Value, length: Value) -> Array | None:
 
 def matches(texts: Value, pattern: re.Pattern[str]) -> Floats | None:
     """``regexm()``: 1 where the pattern is found."""
-    found = _searched("match_substring_regex", texts, pattern, pattern.pattern)
+    found = _searched(texts, pattern, pattern.pattern, extract=False)
     return None if found is None else found.to_numpy(zero_copy_only=False) * 1.0
 
 
@@ -65,11 +67,11 @@ def captures(texts: Value, pattern: re.Pattern[str], group: Value) -> Array | No
 
     # Arrow extracts named groups only. Escapes and sets are passed over, as their brackets open none.
     inner = re.sub(r"\\.|\[\^?\]?(?:\\.|[^\]\\])*\]|\(\?:|\(", named, pattern.pattern)
-    found = _searched("extract_regex", texts, pattern, inner if group else f"(?P<wanted>{inner})")
+    found = _searched(texts, pattern, inner if group else f"(?P<wanted>{inner})", extract=True)
     return None if found is None else _objects(found.flatten()[0].fill_null(""))
 
 
-def _searched(function: str, texts: Value, pattern: re.Pattern[str], spelled: str) -> Any:
+def _searched(texts: Value, pattern: re.Pattern[str], spelled: str, *, extract: bool) -> Any:
     if pattern.flags & re.IGNORECASE or not spelled.isascii() or _OWN_SYNTAX.search(pattern.pattern):
         return None
     if (arrow := _arrow(texts)) is None:
@@ -80,8 +82,11 @@ def _searched(function: str, texts: Value, pattern: re.Pattern[str], spelled: st
     content = np.frombuffer(arrow.buffers()[2] or b"", dtype=np.uint8)
     if ((content < 32) | (content > 126)).any():  # letters, digits and spaces differ beyond plain ASCII
         return None
+    search = pc.extract_regex if extract else pc.match_substring_regex
     try:
-        return getattr(pc, function)(arrow, spelled)
+        blocks = [arrow[start : start + _BLOCK] for start in range(0, len(arrow), _BLOCK)]
+        found = in_threads(lambda block: search(block, spelled), blocks, "Matching")
+        return pa.concat_arrays(found)
     except pa.ArrowInvalid:
         return None
 

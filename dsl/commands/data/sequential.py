@@ -24,6 +24,7 @@ from sharestat.engine.base.arrays import Array, Ints
 from sharestat.engine.data.groups import Groups
 from sharestat.engine.data.storage import LARGEST_FLOAT, stored_as
 from sharestat.engine.data.values import blank
+from sharestat.engine.expressions.gone_codes import number_in
 
 ROWS_PER_WAVE = 30
 """With fewer rows than this in the average wave, a loop over rows is faster."""
@@ -80,11 +81,28 @@ class _Changing(Scope):
             for operand in node.operands:
                 self.prepare(operand)
             return
+        if (earlier := self._earlier_rows(node.operands[0])) is not None:
+            self.sources[node] = np.where(earlier >= 0, earlier + self.total, 2 * self.total)
+            return
         index = np.trunc(per_row(plain.number(node, plain.value(node.operands[0])), plain.size))
         order, start, size = plain.layout
         valid = (index >= 1) & (index <= size[self.candidates])
         row = order[start[self.candidates] + np.where(valid, index, 1).astype(np.intp) - 1]
         self.sources[node] = np.where(valid, row + self.total * (row < self.candidates), 2 * self.total)
+
+    def _earlier_rows(self, index: Expression) -> Ints | None:
+        """For ``_n - k`` on rows in the order of their groups, the row k above each candidate, or -1."""
+        if index.form != "chain" or index.value != ("-",) or index.operands[0].text.value != "_n":
+            return None
+        lag = number_in(index.operands[1])
+        if lag is None or not 1 <= lag < self.total or lag % 1:
+            return None
+        rows = np.maximum(self.candidates - int(lag), -1)
+        if self.groups is None:
+            return rows
+        codes = self.groups.codes
+        in_order = (codes[1:] >= codes[:-1]).all()
+        return np.where(codes[rows] == codes[self.candidates], rows, -1) if in_order else None
 
     def value(self, node: Expression) -> Value:
         if node in self.fixed:
