@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace as changed
 
-from sharestat.dsl.declarations.argument_kinds import STRING, WORDS, Kind, number, optional
+from sharestat.dsl.declarations.argument_kinds import FILE, STRING, WORDS, Kind, number, optional
 from sharestat.dsl.declarations.command import Command
 from sharestat.dsl.declarations.declare import Option, command
 from sharestat.dsl.runtime.session import Session
@@ -11,6 +11,7 @@ from sharestat.dsl.syntax.lists import Varlist, valid_name, variable_name
 from sharestat.dsl.syntax.parsing import parse, span
 from sharestat.dsl.syntax.source import Text
 from sharestat.engine.base.errors import ShareError, unknown
+from sharestat.engine.base.whole_files import write_text
 from sharestat.engine.data.column import Level, level_text
 from sharestat.engine.data.labels import (
     Labels,
@@ -26,6 +27,8 @@ from sharestat.engine.data.missing import name_tag
 def _label_text(text: Text) -> str:
     """Text with or without quotes. Several quoted pieces are joined."""
     words = text.words()
+    if text.value.startswith('"') and text.value.count('"') == 1:  # Stata forgives the lack of the last quote
+        return text.value[1:]
     if unclosed := next((word for word in words if word.value == '"'), None):
         raise unclosed.error("this string has no closing quote", 'End it with ".')
     return " ".join(word.unquoted() for word in words) if '"' in text.value else text.value
@@ -166,6 +169,31 @@ def label_dir(session: Session, _cmd: Command) -> None:
 def label_drop(session: Session, cmd: Command) -> None:
     for name in _named(session, cmd.arguments):
         session.data = define_labels(session.data, name, None)
+
+
+@command(
+    "LAbel Save",
+    "Data",
+    "Write value labels as a do-file that defines them.",
+    "label save using labels.do, replace",
+    arguments=optional(WORDS),
+    using=FILE,
+    options=[Option("replace", "Overwrite the file.")],
+)
+def label_save(session: Session, cmd: Command, *, replace: bool = False) -> None:
+    lines = [
+        f'label define {name} {level_text(level)} `"{_unexpanded(text)}"\', modify\n'
+        for name, labels in _named(session, cmd.arguments).items()
+        for level, text in in_order(labels)
+    ]
+    path = cmd.using if cmd.using.suffix else cmd.using.with_suffix(".do")
+    write_text(path, "".join(lines), replace=replace)
+    session.say(f"file {path} saved")
+
+
+def _unexpanded(text: str) -> str:
+    """A label on one line, in which nothing opens a macro or ends the quotes."""
+    return " ".join(text.splitlines()).replace("$", "\\$").replace("`", "'").replace("\"'", "\" '")
 
 
 def _two_names(text: Text) -> list[str]:

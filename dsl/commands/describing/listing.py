@@ -21,6 +21,7 @@ from sharestat.engine.data.dataset import Dataset
 from sharestat.engine.data.groups import Groups
 from sharestat.engine.data.labels import label_name
 from sharestat.engine.data.values import each_level, storage_type
+from sharestat.engine.describe.statistics import Statistics
 from sharestat.engine.report.grid import Grid
 from sharestat.engine.report.text import table, wrapped
 
@@ -68,6 +69,9 @@ def rows_grid(data: Dataset, names: Sequence[str], rows: Ints, *, nolabel: bool 
         Option("NOObs", "Leave out the row numbers."),
         Option("SEParator", "Draw a line after every so many rows.", INTEGER),
         Option("sepby", "Draw a line where these variables change.", VARLIST),
+        Option("sum", "Add the sum of the numeric variables, or of these.", optional(VARLIST)),
+        Option("mean", "Add their means.", optional(VARLIST)),
+        Option("CONStant", "Show the variables that do not vary once, above the table."),
         Option("STRing", "Cut text to this length.", INTEGER),
         *LOOK,
     ],
@@ -81,6 +85,9 @@ def list_(
     separator: int = 0,
     sepby: Sequence[str] = (),
     string: int = 0,
+    sum: bool | Sequence[str] = False,
+    mean: bool | Sequence[str] = False,
+    constant: bool = False,
     nolabel: bool = False,
     **_look: object,
 ) -> None:
@@ -89,6 +96,11 @@ def list_(
     names = cmd.arguments or data.names
     if not len(rows) or not names or session.quiet:
         return
+    fixed = [name for name in names if constant and len(data[name].take(rows).factor[1]) == 1]
+    if fixed and len(fixed) < len(names):
+        values = (f"{name} = {cells_of(data[name].take(rows[:1]), nolabel=nolabel)[0]}" for name in fixed)
+        session.say(wrapped(", ".join(values), "In all rows: "))
+        names = [name for name in names if name not in fixed]
     most = max(MOST_CELLS // len(names), 1)
     grid = rows_grid(data, names, rows[:most], nolabel=nolabel)
     for cells in grid.rows if string > 0 else ():
@@ -96,7 +108,11 @@ def list_(
             cells[i] = cells[i] if len(cells[i]) <= string else cells[i][:string] + ".."
     changes = np.flatnonzero(np.diff(Groups.of(data, sepby).codes[rows[:most]])) + 1
     grid.rules = set(changes.tolist() if sepby or separator < 1 else range(separator, len(rows), separator))
-    if noobs:
+    for statistic, wanted in (("mean", mean), ("sum", sum)):
+        if wanted:
+            grid.rules.add(len(grid.rows))
+            grid.rows.append(_figures(data, names, rows, statistic, names if wanted is True else wanted))
+    if noobs and not (sum or mean):
         words = {i - 1 for i in grid.text_columns}
         grid = Grid(list(names), 0, [cells[1:] for cells in grid.rows], rules=grid.rules, text_columns=words)
     session.say(table(grid))
@@ -104,6 +120,18 @@ def list_(
         session.note(
             f"These are the first {most:,} of {len(rows):,} rows. Choose others with `in`, or export them."
         )
+
+
+def _figures(
+    data: Dataset, names: Sequence[str], rows: Ints, statistic: str, wanted: Sequence[str]
+) -> list[str]:
+    """A line of the listing with a statistic of the ``wanted`` variables."""
+    everyone, cells = Groups.of(Dataset(rows=len(rows)), []), [statistic.capitalize()]
+    for name in names:
+        shown = name in wanted and not data[name].is_string
+        figure = Statistics(data[name].values[rows], everyone)[statistic] if shown else None
+        cells.append("" if figure is None else cells_of(Column(figure))[0])
+    return cells
 
 
 def _bytes(column: Column) -> int:

@@ -42,7 +42,7 @@ from sharestat.engine.result.result import Result
 DESCRIPTIVE: dict[str, Any] = {"clauses": "if in weight", "by": "each"}
 _RETURNED = {"n": "N", "estimate": "mean", "variance": "Var"}
 _SPELLINGS = {
-    "MEan": "mean", "m": "mean", "COunt": "n", "N": "n", "SUm": "sum", "total": "sum", "MAx": "max", "MIn": "min",
+    "Mean": "mean", "COunt": "n", "N": "n", "SUm": "sum", "total": "sum", "MAx": "max", "MIn": "min",
     "Range": "range", "Variance": "variance", "SEMean": "semean", "SKewness": "skewness",
     "Kurtosis": "kurtosis", "MEDian": "p50", "SEBinomial": "sebinomial", "SEPoisson": "sepoisson",
     "sumw": "sum_w",

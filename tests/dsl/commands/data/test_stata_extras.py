@@ -88,3 +88,17 @@ def test_huge_requests_are_refused(run, script, message):
 def test_compare_two_variables(run):
     lines = [line.split() for line in run("compare g x if _n > 1", DATA).output.splitlines()]
     assert ["g", "<", "x", "3", "-3", "-1.66667", "-1"] in lines
+
+
+def test_saved_labels_define_the_same_labels(run):
+    run('label define a 1 `"Say "no""\' 2 "\\$5 // or less" .a Refused\nlabel values x a', DATA)
+    labels = run.session.data["x"].meta.value_labels
+    run("label save using kept\nlabel drop a\ndo kept")
+    assert run.session.data["x"].meta.value_labels == labels
+    assert labels[2.0] == "$5 // or less"
+
+
+def test_list_adds_sums_and_sets_constants_apart(run):
+    lines = [line.split() for line in run("list in 1/2, sum(x) constant", DATA).output.splitlines()]
+    assert ["In", "all", "rows:", "g", "=", "1"] in lines
+    assert ["Sum", "3"] in lines
