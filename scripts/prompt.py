@@ -53,7 +53,9 @@ def _terminal_reader(session: Session) -> Callable[[str], str]:
 
     class Words(Completer):
         def get_completions(self, document: Any, _event: Any) -> Iterator[Completion]:
-            word, candidates = completions(document.current_line_before_cursor, session.data.names)
+            word, candidates = completions(
+                document.current_line_before_cursor, session.data.names, session.directory
+            )
             return (Completion(candidate, -len(word)) for candidate in candidates)
 
     history: History

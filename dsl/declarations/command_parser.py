@@ -18,6 +18,7 @@ from sharestat.dsl.declarations.unavailable import (
     known,
     may_be_stata,
     refuse_shell,
+    substitutes,
 )
 from sharestat.dsl.syntax.blocks import Statement
 from sharestat.dsl.syntax.lists import abbreviates
@@ -147,6 +148,8 @@ def _name(text: Text, programs: Programs) -> tuple[Declaration, Text]:
     words = tuple(match[1] for match in matches)
     if words and (program := programs(words[0])):
         return program, text[matches[0].end() :].strip()
+    if words and not find(words):
+        words = (substitutes().get(words[0], words[0]), *words[1:])
     candidates = [found for found in (find(words), known(words)) if found]
     if not candidates:
         error = _unknown_command(text).unsupported()

@@ -163,7 +163,9 @@ def indexed(candidates: Iterable[str]) -> Index:
         for first, *further in map(str.split, spelling.split("|")):
             for length in range(1, len(first) + 1):
                 if abbreviates(word := first[:length].lower(), first):
-                    index.setdefault(word, []).append((spelling, further))
+                    fitting = index.setdefault(word, [])
+                    shortest = not abbreviates(word[:-1], first)  # as in Stata, sca is scalar and sc scatter
+                    fitting.insert(0 if shortest else len(fitting), (spelling, further))
     return index
 
 

@@ -13,7 +13,7 @@ from sharestat.dsl.declarations.declare import (
     find,
 )
 from sharestat.dsl.declarations.help_topics import FunctionHelp, Topic, function_help, topics
-from sharestat.dsl.declarations.unavailable import known
+from sharestat.dsl.declarations.unavailable import known, substitutes
 from sharestat.engine.report.text import WIDTH, wrapped
 
 _FIRST = ("Design", "Estimates", "Tables", "Models", "Weights", "Sampling", "Imputation", "Surveys", "Output")
@@ -65,8 +65,9 @@ def pages_on(subject: str) -> list[str]:
     name = subject.removesuffix("()").removeprefix("f_")
     pages = [_topic_text(topic) for topic in topics() if subject in (topic.name, *topic.also)]
     functions = [_function_text(own) for own in function_help() if name in (*own.names, *own.other_names)]
+    subject = substitutes().get(subject, subject)
     found = find(tuple(subject.split()))
-    if found and (subject in found[0].spelling.lower().split("|") or not (pages or name != subject)):
+    if found and (subject in found[0].spelling.lower().split("|") or not (pages or subject.endswith("()"))):
         pages.append(help_text(found[0]))
     if family := [own for own in command_names() if own.startswith(f"{subject} ")]:
         pages.append(wrapped(", ".join(family), "See also: "))

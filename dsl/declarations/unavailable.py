@@ -109,6 +109,12 @@ def may_be_stata(word: str) -> bool:
     return any(name.lower().startswith(word) for name in _entries())
 
 
+@cache
+def substitutes() -> dict[str, str]:
+    """Add-ons and old commands that do what one of sharestat's does, and that command."""
+    return _catalogue()["substitutes"]
+
+
 def remedies() -> dict[str, str]:
     """Each command that sharestat lacks, and what is said about it."""
     return {name.lower(): entry.message for name, entry in _entries().items()}
@@ -120,8 +126,13 @@ def _index() -> Index:
 
 
 @cache
+def _catalogue() -> dict[str, Any]:
+    return tomllib.loads(_CATALOGUE.read_text(encoding="utf-8"))
+
+
+@cache
 def _entries() -> dict[str, _Entry]:
-    groups = tomllib.loads(_CATALOGUE.read_text(encoding="utf-8"))
+    groups = _catalogue()
     refused = {name: _Entry(own["remedy"], False) for own in groups["refused"] for name in own["commands"]}
     return refused | {
         name: _Entry(own["reason"], True, own.get("makes"))

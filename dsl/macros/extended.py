@@ -16,12 +16,12 @@ from sharestat.dsl.macros.store import quoted, words_of
 from sharestat.dsl.syntax.lists import variable_name
 from sharestat.engine.base.errors import ShareError
 from sharestat.engine.data.column import Column
+from sharestat.engine.data.labels import label_sets
 from sharestat.engine.data.missing import name_tag
 from sharestat.engine.data.values import storage_type
 from sharestat.engine.expressions.algebra import named_matrix
 from sharestat.engine.expressions.environment import lookup
 from sharestat.engine.expressions.matrix import Matrix
-from sharestat.engine.expressions.of_data import label_sets
 from sharestat.engine.expressions.strings import real, whole_word
 from sharestat.engine.syntax.source import COMPOUND_STRING, Text
 

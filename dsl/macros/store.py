@@ -16,7 +16,8 @@ class Frame:
     """What ``return`` has stored, which becomes ``r()`` at the end."""
     endings: list[Callable[[], None]] = field(default_factory=list)
     """What to undo at the end: temporary names and files, and ``preserve``."""
-    preserved: Any = None
+    preserved: dict[str, Any] = field(default_factory=dict)
+    """What ``preserve`` set aside, by the name of its frame of data."""
     by: tuple[str, ...] = ()
     only: Any = None
     """For a program under ``by:``, the rows of its group."""

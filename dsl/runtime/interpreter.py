@@ -127,8 +127,11 @@ def own_frame(session: Session, arguments: str) -> Iterator[Frame]:
     finally:
         flow.loops = loops
         session.macros.frames.pop()
-        if frame.preserved:
-            session.snapshot = frame.preserved
+        for name, preserved in frame.preserved.items():
+            if name == session.frames.current:
+                session.snapshot = preserved
+            elif name in session.frames.others:
+                session.frames.others[name] = preserved
         for ending in frame.endings:
             ending()
 
@@ -264,8 +267,11 @@ def _results_of(session: Session, cmd: Command) -> list[Result]:
 @contextmanager
 def _shifted_variables(session: Session, cmd: Command) -> Iterator[None]:
     """While a command that only reads the data runs, ``L.x`` in its list of variables is a column."""
-    reads = isinstance(cmd.arguments, Varlist) and cmd.declaration.topic in _READING_TOPICS
-    if names := cmd.arguments.shifted(session.data) if reads else []:
+    listed = cmd.arguments if cmd.declaration.topic in _READING_TOPICS else None
+    if isinstance(listed, Text):  # a list that may have factor variables too
+        with suppress(ScriptError):
+            listed = Varlist.parse(listed)
+    if names := listed.shifted(session.data) if isinstance(listed, Varlist) else []:
         stacked = mark_of(session.data)
         session.data = with_shifted(session.data, names, [stacked.variable] if stacked else [])
     try:

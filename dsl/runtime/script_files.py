@@ -7,7 +7,7 @@ from functools import lru_cache
 from pathlib import Path
 
 from sharestat.dsl.declarations.declare import command_names, find
-from sharestat.dsl.declarations.unavailable import known
+from sharestat.dsl.declarations.unavailable import known, substitutes
 from sharestat.dsl.runtime.session import Session
 from sharestat.engine.base.errors import ShareError
 from sharestat.engine.io.decoding import decode, read_bytes
@@ -76,4 +76,6 @@ def ado_file(session: Session, name: str) -> Path | None:
 @lru_cache(maxsize=4096)
 def _is_built_in(name: str) -> bool:
     skipped = (found := known((name,))) and not isinstance(found[0], str)
-    return bool(skipped or find((name,))) or any(own.split()[0] == name for own in command_names())
+    return bool(skipped or find((name,)) or name in substitutes()) or any(
+        own.split()[0] == name for own in command_names()
+    )

@@ -68,6 +68,14 @@ class StoredEstimates:
     data: dict[str, Dataset] = field(default_factory=dict)
 
 
+@dataclass
+class Frames:
+    """Stata's frames: the name of the data in use, and the other data with their designs."""
+
+    current: str = "default"
+    others: dict[str, tuple[Dataset, Declared | None]] = field(default_factory=dict)
+
+
 class Session:
     """Commands change the data by assigning a new `Dataset`, so a failed command changes nothing."""
 
@@ -78,6 +86,7 @@ class Session:
         self.directory = Path()
         self.data: Dataset = Dataset()
         self.declared: Declared | None = None
+        self.frames = Frames()
         self.seed = 123456789
         self.random = np.random.default_rng(self.seed)
         self.scalars: dict[str, float | str] = {}
@@ -123,7 +132,7 @@ class Session:
         return self._states[kind]
 
     def forget(self, what: str) -> None:
-        """Remove ``programs``, ``matrix``, ``results`` or ``all`` of these and the scalars."""
+        """Remove ``programs``, ``matrix``, ``results``, ``frames`` or ``all`` of these and the scalars."""
         if what in ("programs", "all"):
             self.programs.clear()
         if what in ("matrix", "all"):
@@ -132,6 +141,8 @@ class Session:
             self.returned = {}
             self.estimates = None
             self._states.pop(StoredEstimates, None)
+        if what in ("frames", "all"):
+            self.frames = Frames()
         if what == "all":
             self.scalars.clear()
 
@@ -161,6 +172,7 @@ class Session:
                 "N": len(self.data), "k": len(self.data.names), "rc": self.return_code, "level": self.level,
                 "seed": str(self.seed), "pwd": lambda: str(self.directory.resolve()), "type": self.new_type,
                 "varabbrev": "on" if self.abbreviations else "off", "noisily": not self.quiet,
+                "frame": self.frames.current,
                 "by": bool(self.macros.frame.by), "replay": self.macros.locals.get("0", "")[:1] in ("", ","),
             }  # fmt: skip
         return {"r": self.returned, "s": self.parsed_results, "return": self.macros.frame.returns}[kind]

@@ -20,6 +20,8 @@ _MACRO = re.compile(r"`(?!\")[^`']*'|\$\{[^{}]*\}|\$\w+")
 _NEW_DATA = re.compile(r"use|sysuse|import .*|insheet|clear.*")
 _HIDES_THE_DESIGN = re.compile(
     r"do|run|include|xi|asdoc|regsave|parmest|program|save.*|preserve|restore|mi\b.*|csplan.*|svy(?!set$|describe$).+"
+    r"|estpost|dtable|tabout|histogram|kdensity|twoway|scatter|line|graph (h?bar|h?box|dot)"
+    r"|frame.*|epctile|bootstrap|jackknife|statsby|simulate"
 )
 _HOUSEKEEPING = re.compile(r"set .*|compress|browse|edit|more|cls|pause|ssc|net|ado|adoupdate|version")
 _HEADING = "set dialect stata  // keeps the do-file's storage types and rules\n"

@@ -74,11 +74,19 @@ def _split_at_braces(text: Text) -> Iterator[Text]:
         else:
             wanted = "{}" if _BRACED.match(text.value) else "}" * (opened > 0)
             marks = _BRACE.finditer(text.value) if wanted else ()
-            mark = next((mark for mark in marks if mark[0] in tuple(wanted)), None)
+            mark = next(
+                (m for m in marks if m[0] in tuple(wanted) and not _in_parentheses(text, m.start())), None
+            )
             end = len(text) if mark is None else mark.end() - (mark[0] == "}")
             opened += mark is not None and mark[0] == "{"
         yield text[:end].strip()
         text = text[end:].strip()
+
+
+def _in_parentheses(text: Text, position: int) -> bool:
+    """Whether a brace is part of an option, as in ``title({bf:Age})``."""
+    before = re.sub(r'"[^"]*"', "", text.value[:position])
+    return before.count("(") > before.count(")") and ")" in text.value[position:]
 
 
 def _block(

@@ -1,25 +1,15 @@
 """Functions that the parser writes for ``"label":name``, ``2.educ`` and ``L.x``. No script can name them."""
 
-from collections.abc import Mapping
-
 import numpy as np
 
 from sharestat.engine.base.errors import unknown
-from sharestat.engine.data.column import Level
-from sharestat.engine.data.dataset import Dataset
+from sharestat.engine.data.labels import label_sets
 from sharestat.engine.data.missing import name_tag, tagged
 from sharestat.engine.data.stacked import mark_of
 from sharestat.engine.expressions.maths import numeric
 from sharestat.engine.expressions.signatures import Evaluator, Function
 from sharestat.engine.expressions.values import Value
 from sharestat.engine.transform.lags import Panel, Timeline
-
-
-def label_sets(data: Dataset) -> dict[str, Mapping[Level, str]]:
-    """Each set of value labels by its name, which is the variable's for labels that have none."""
-    metas = {name: data[name].meta for name in reversed(data.names)}
-    in_use = {meta.label_name or name: meta.value_labels for name, meta in metas.items() if meta.value_labels}
-    return {**data.label_sets, **in_use}
 
 
 def _code(scope: Evaluator, label: str, name: str) -> float:

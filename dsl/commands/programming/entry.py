@@ -31,7 +31,7 @@ _TYPED = re.compile(
 Row = list[float | str]
 
 
-def _typed_names(text: Text) -> dict[str, str]:
+def typed_names(text: Text) -> dict[str, str]:
     """New variables, and the storage type that each is given, if any."""
     names: dict[str, str] = {}
     position = 0
@@ -87,31 +87,48 @@ def typed_row(line: Text, names: dict[str, str]) -> Row:
     "Data",
     "Type data into the script, up to `end`.",
     'clear\ninput id str5 country w\n1 "AT" 1.5\n2 "BE" 2\nend',
-    arguments=optional(Kind("[type] newvar ...", _typed_names)),
+    arguments=optional(Kind("[type] newvar ...", typed_names)),
     block="needed",
 )
 def input_(session: Session, cmd: Command) -> None:
     """New variables are filled from the first row. With no variables, rows are added to the data."""
     data = session.data
-    names = cmd.arguments or {name: "str" if data[name].is_string else "" for name in data.names}
+    names = cmd.arguments or _types_of(data)
     for name in cmd.arguments or ():
         data.require_new(name)
     rows = [typed_row(Expander(session).expand(line.text), names) for line in cmd.body or ()]
-    size = max(len(data), len(rows)) if cmd.arguments else len(data) + len(rows)
-    positions = np.where(np.arange(size) < len(data), np.arange(size), -1)
-    longer = (
-        data
-        if size == len(data)
-        else data.map_columns(lambda column: column.take_or_missing(positions), size)
-    )
-    columns = _columns(names, rows, size if cmd.arguments else len(rows))
-    if cmd.arguments:
-        session.data = longer.assign(_stored(session, names, columns))
+    if not cmd.arguments:
+        session.data = _with_rows(session, data, rows)
         return
-    for name in names:
-        added, storage = replacing(session, data[name], columns[name])
+    size = max(len(data), len(rows))
+    session.data = _lengthened(data, size).assign(_stored(session, names, _columns(names, rows, size)))
+
+
+def _types_of(data: Dataset) -> dict[str, str]:
+    return {name: "str" if data[name].is_string else "" for name in data.names}
+
+
+def _lengthened(data: Dataset, size: int) -> Dataset:
+    positions = np.where(np.arange(size) < len(data), np.arange(size), -1)
+    return data if size == len(data) else data.map_columns(lambda own: own.take_or_missing(positions), size)
+
+
+def _with_rows(session: Session, data: Dataset, rows: list[Row]) -> Dataset:
+    columns = {}
+    for name, values in _columns(_types_of(data), rows, len(rows)).items():
+        added, storage = replacing(session, data[name], values)
         columns[name] = data[name].with_values(np.append(data[name].values, added)).with_meta(storage=storage)
-    session.data = longer.assign(columns)
+    return _lengthened(data, len(data) + len(rows)).assign(columns)
+
+
+def empty_data(session: Session, names: dict[str, str]) -> Dataset:
+    """Variables of some types, and no rows."""
+    return Dataset.of(_stored(session, names, _columns(names, [], 0)))
+
+
+def with_posted(session: Session, data: Dataset, expressions: list[Expression]) -> Dataset:
+    """Some data with a further row."""
+    return _with_rows(session, data, [_posted_row(session, _types_of(data), expressions)])
 
 
 @dataclass
@@ -131,10 +148,10 @@ class Posts(dict[str, Posted]):
 
 def _handle_and_names(text: Text) -> tuple[str, dict[str, str]]:
     handle = text.words()[0]
-    return valid_name(handle), _typed_names(text[len(handle) :])
+    return valid_name(handle), typed_names(text[len(handle) :])
 
 
-def _handle_and_values(text: Text) -> tuple[str, list[Expression]]:
+def handle_and_values(text: Text) -> tuple[str, list[Expression]]:
     handle, values = text[: (text.value + "(").index("(")], []
     rest = text[len(handle) :]
     while rest := rest.strip():
@@ -186,24 +203,26 @@ def postfile(
     "Programming",
     "Add a row to a postfile.",
     _EXAMPLE,
-    arguments=Kind("name (exp) ...", _handle_and_values),
+    arguments=Kind("name (exp) ...", handle_and_values),
     form="raw",
 )
 def post(session: Session, cmd: Command) -> None:
-    posted, expressions = session.state(Posts).named(cmd.arguments[0]), cmd.arguments[1]
-    if len(expressions) != len(posted.names):
-        cause = f"there are {counted(len(expressions), 'value')} for {counted(len(posted.names), 'variable')}"
-        raise ShareError(cause, f"Give one for each of: {' '.join(posted.names)}")
+    posted = session.state(Posts).named(cmd.arguments[0])
+    posted.rows.append(_posted_row(session, posted.names, cmd.arguments[1]))
+
+
+def _posted_row(session: Session, names: dict[str, str], expressions: list[Expression]) -> Row:
+    if len(expressions) != len(names):
+        cause = f"there are {counted(len(expressions), 'value')} for {counted(len(names), 'variable')}"
+        raise ShareError(cause, f"Give one for each of: {' '.join(names)}")
     row = [scalar(session, expression) for expression in expressions]
-    for expression, value, name, text in zip(
-        expressions, row, posted.names, _texts(posted.names), strict=True
-    ):
+    for expression, value, name, text in zip(expressions, row, names, _texts(names), strict=True):
         if isinstance(value, str) != text:
             cause = f"type mismatch: {name} holds {'text' if text else 'numbers'}"
             raise expression.text.error(
                 cause, "In postfile, put str20 before a variable for text.", kind="type mismatch"
             )
-    posted.rows.append(row)
+    return row
 
 
 @command("postclose", "Programming", "Write a postfile.", _EXAMPLE, arguments=NAME)

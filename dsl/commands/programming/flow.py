@@ -77,10 +77,11 @@ def else_(session: Session, cmd: Command) -> list[Result]:
 def _branch_results(session: Session, cmd: Command, rest: Text) -> list[Result]:
     if rest or cmd.body is None:
         return results_of(session, parsed(session, rest, cmd.body))
-    return _inner_results(session, cmd)
+    return inner_results(session, cmd)
 
 
-def _inner_results(session: Session, cmd: Command) -> list[Result]:
+def inner_results(session: Session, cmd: Command) -> list[Result]:
+    """Run a prefix's command, or its block."""
     if cmd.inner:
         return results_of(session, cmd.inner)
     run_block(session, cmd.body or ())
@@ -98,7 +99,7 @@ def _inner_results(session: Session, cmd: Command) -> list[Result]:
 def quietly(session: Session, cmd: Command) -> list[Result]:
     """The results are still stored, written to JSON and validated."""
     session.quiet = True  # until the end of the step
-    return _inner_results(session, cmd)
+    return inner_results(session, cmd)
 
 
 @command(
@@ -111,7 +112,7 @@ def quietly(session: Session, cmd: Command) -> list[Result]:
 )
 def noisily(session: Session, cmd: Command) -> list[Result]:
     session.quiet = False
-    return _inner_results(session, cmd)
+    return inner_results(session, cmd)
 
 
 @command(
@@ -133,7 +134,7 @@ def capture(session: Session, cmd: Command) -> list[Result]:
         with located(cmd.text):
             if cmd.failure:
                 raise cmd.failure
-            results = _inner_results(session, cmd)
+            results = inner_results(session, cmd)
     except ShareError as error:
         if not is_capturable(error):
             raise
@@ -199,4 +200,16 @@ def error(session: Session, cmd: Command) -> None:
 def version(session: Session, cmd: Command, **_always: bool) -> list[Result]:
     if cmd.inner is None and not session.state(Flow).programs:
         session.note("`version` is skipped: commands follow current Stata.")
-    return _inner_results(session, cmd)
+    return inner_results(session, cmd)
+
+
+@command(
+    "nobreak|leanout",
+    "Programming",
+    "Accepted for Stata's sake; it runs its command or block.",
+    "nobreak {\n    count\n}",
+    form="bare prefix",
+    block="optional",
+)
+def no_break(session: Session, cmd: Command) -> list[Result]:
+    return inner_results(session, cmd)

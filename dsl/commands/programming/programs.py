@@ -176,9 +176,9 @@ def include(session: Session, cmd: Command) -> None:
 )
 def preserve(session: Session, cmd: Command) -> None:
     """This copies nothing. The data come back by themselves when the script or program ends."""
-    if session.macros.frame.preserved:
+    if session.frames.current in session.macros.frame.preserved:
         raise cmd.text.error("the data are already preserved", "`restore` them first.").coded(621)
-    session.macros.frame.preserved = session.snapshot
+    session.macros.frame.preserved[session.frames.current] = session.snapshot
 
 
 @command(
@@ -192,13 +192,13 @@ def preserve(session: Session, cmd: Command) -> None:
     ],
 )
 def restore(session: Session, cmd: Command, *, not_: bool = False, preserve: bool = False) -> None:
-    frame = session.macros.frame
-    if not frame.preserved:
+    preserved, name = session.macros.frame.preserved, session.frames.current
+    if name not in preserved:
         raise cmd.text.error("there is nothing to restore", "`preserve` the data first.").coded(622)
     if not not_:
-        session.snapshot = frame.preserved
+        session.snapshot = preserved[name]
     if not preserve:
-        frame.preserved = None
+        del preserved[name]
 
 
 def temporary_name(session: Session) -> str:
@@ -211,6 +211,7 @@ def temporary_name(session: Session) -> str:
     def forget() -> None:
         session.scalars.pop(name, None)
         session.matrices.pop(name, None)
+        session.frames.others.pop(name, None)
         if name in session.data:
             session.data = session.data.drop([name])
 

@@ -3,18 +3,23 @@
 import re
 from typing import Any
 
+import numpy as np
+
 from sharestat.dsl.commands.programming.macros import DEFINITION, SCALAR_DEFINITION
-from sharestat.dsl.declarations.argument_kinds import Kind
+from sharestat.dsl.declarations.argument_kinds import INTEGER, NUMBER, STRING, VARIABLE, Kind, optional
 from sharestat.dsl.declarations.command import Command
 from sharestat.dsl.declarations.declare import Option, command
 from sharestat.dsl.runtime.session import Session
 from sharestat.engine.base.errors import ShareError
+from sharestat.engine.expressions.algebra import named_matrix
 from sharestat.engine.expressions.environment import lookup
 from sharestat.engine.expressions.evaluate import first_row, scalar
 from sharestat.engine.expressions.formats import general
 from sharestat.engine.expressions.matrices import Matrix
 from sharestat.engine.expressions.parser import parse_expression
 from sharestat.engine.expressions.tree import Expression
+from sharestat.engine.result.result import Joint, Result
+from sharestat.engine.result.wald import tested_layout, tested_rows
 from sharestat.engine.syntax.source import Text
 
 
@@ -153,3 +158,52 @@ def return_list(session: Session, cmd: Command, **_always: bool) -> None:
             else value
         )
         session.say(f"{f'{kind}({name})':>20} = {text}")
+
+
+def _matrix_names(text: Text) -> list[Text]:
+    if len(names := text.words()) > 2:
+        raise names[2].error("constraints are not supported", "Write: ereturn post b V").unsupported()
+    return names
+
+
+@command(
+    "ERETurn post",
+    "Programming",
+    "Make a vector and its covariance the last estimates, for test, lincom and tables.",
+    "matrix b = (1, 2)\nmatrix V = I(2)\nereturn post b V\ntest c1 = c2",
+    arguments=optional(Kind("b [V]", _matrix_names)),
+    options=[
+        Option("Obs", "The number of observations.", INTEGER),
+        Option("Dof", "The degrees of freedom; without them, tests use z.", NUMBER),
+        Option("DEPname", "The outcome's name.", STRING),
+        Option("Esample", "The variable that marks the sample. As in Stata, it is dropped.", VARIABLE),
+    ],
+)
+def ereturn_post(
+    session: Session, cmd: Command, *, obs: int = 0, dof: float = np.inf, depname: str = "", esample: str = ""
+) -> None:
+    """As in Stata, the matrices are used up."""
+    if not cmd.arguments:
+        session.estimates = None
+        return
+    b, *given = (named_matrix(session, name) for name in cmd.arguments)
+    size = len(b.columns)
+    covariance = given[0].values if given else np.full((size, size), np.nan)
+    if len(b.rows) != 1 or covariance.shape != (size, size):
+        cause = "the estimates must be one row, and their covariance a square of that size"
+        raise ShareError(cause, "Check them with `matrix list`.", kind="not conformable")
+    used = session.data.numeric(esample) == 1 if esample else np.zeros(len(session.data), dtype=bool)
+    with np.errstate(invalid="ignore"):
+        values = tested_rows(b.values[0], np.sqrt(covariance.diagonal()), dof, session.level, False)
+    session.data = session.data.drop([esample] if esample else [])
+    session.estimates = Result(
+        f"Estimates for {depname}" if depname else "Estimates",
+        list(b.columns),
+        values,
+        stats=({"n": obs} if obs else {}) | ({"df": dof} if np.isfinite(dof) else {}),
+        layout=tested_layout(values, "Estimate", dof, session.level),
+        joint=Joint(list(b.columns), b.values[0], dof, lambda: covariance, used=lambda: used),
+    )
+    session.estimated |= {"depvar": depname} if depname else {}
+    for name in cmd.arguments:
+        session.matrices.pop(name.value, None)

@@ -3,7 +3,7 @@ from itertools import combinations
 
 import pytest
 
-from sharestat.dsl.declarations.declare import declarations, spellings
+from sharestat.dsl.declarations.declare import declarations, find, spellings
 from sharestat.dsl.syntax.lists import abbreviates
 from sharestat.dsl.tools.check import check_source
 from sharestat.engine.syntax.source import Source
@@ -24,12 +24,14 @@ def collide(a, b):
 
 def test_no_two_commands_share_a_spelling():
     names = [(name, spelling) for spelling in spellings() for name in spelling.split("|")]
-    assert [(a, b) for (a, x), (b, y) in combinations(names, 2) if x != y and collide(a, b)] == []
+    alike = [{a, b} for (a, x), (b, y) in combinations(names, 2) if x != y and collide(a, b)]
+    assert alike == [{"SCatter", "SCAlar"}]
+    assert [find((word,))[0].name for word in ("sc", "sca", "scat")] == ["scatter", "scalar", "scatter"]
 
 
 def test_handlers_accept_their_options():
     refused = []
-    for declaration in DECLARED:
+    for declaration in (own for own in DECLARED if own.form != "raw"):
         parameters = inspect.signature(declaration.handler).parameters
         if not any(parameter.kind == parameter.VAR_KEYWORD for parameter in parameters.values()):
             refused += [

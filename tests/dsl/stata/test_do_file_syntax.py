@@ -84,7 +84,7 @@ def test_capture_goes_on_after_a_slip(do, line, code):
 
 
 @pytest.mark.parametrize(
-    "line", ["heckman y x", "winsor2 x", "estat nonesuch", "set emptycells drop", "generate z = nonesuch(x)"]
+    "line", ["heckman y x", "psmatch2 x", "estat nonesuch", "set emptycells drop", "generate z = nonesuch(x)"]
 )
 def test_capture_stops_at_what_stata_may_have(run, line):
     assert run.refusal(f"capture {line}", DATA, "do")

@@ -53,6 +53,6 @@ def test_a_translation_gives_the_same_results(run, survey, script):
 
 
 def test_a_file_that_would_not_run_is_refused(tmp_path):
-    (tmp_path / "old.do").write_text("use a\nstcox x\nxtset id\n")
+    (tmp_path / "old.do").write_text("use a\nheckman x\nsem id\n")
     with pytest.raises(ShareError, match=r"(?s)old.do:2:1.*2 problems"):
         translate_file(tmp_path / "old.do")

@@ -15,7 +15,7 @@ def test_everything_is_listed_at_once():
         heckman age
         foreach v of varlist a b {
             mean `v' if foo(`v'), `options' bad1 bad2
-            if r(N) winsor2 `v'
+            if r(N) psmatch2 `v'
         }
         program p
             capture shell rm x
@@ -33,7 +33,7 @@ def test_everything_is_listed_at_once():
         (4, "unknown function foo"),
         (4, "mean has no option bad1"),
         (4, "mean has no option bad2"),
-        (5, "winsor2 is not supported"),
+        (5, "psmatch2 is not supported"),
         (8, "shell is not supported"),
         (10, "mata is not supported"),
         (13, "the generate command ends too early"),

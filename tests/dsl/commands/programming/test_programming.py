@@ -61,7 +61,7 @@ def test_return_codes(run, survey, command, code):
 
 
 @pytest.mark.parametrize(
-    "command", ["winsor2 age, replace", "mean age, nosuch", "generate z = nosuch(1)", "shell ls"]
+    "command", ["psmatch2 age, logit", "mean age, nosuch", "generate z = nosuch(1)", "shell ls"]
 )
 def test_capture_does_not_hide_what_is_unsupported(run, survey, command):
     assert "test.share:1:" in run.refusal(f"capture {command}", survey)
@@ -191,7 +191,7 @@ def test_logs_and_folders(run):
 
 
 def test_skipped_commands_say_so(run, survey):
-    run("set more off\nhistogram age\nesttab using a.csv", survey)
+    run("set more off\nqnorm age\nxml_tab, save(a.xml)", survey)
     assert run.output.count("is skipped") == 3
     assert "no file was written" in run.output
-    assert "cannot generate" in run.refusal("kdensity age, generate(a b)")
+    assert "cannot generate" in run.refusal("lowess age x, generate(a)")
