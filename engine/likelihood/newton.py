@@ -11,7 +11,13 @@ import numpy as np
 
 from sharestat.engine.base.arrays import Floats
 from sharestat.engine.likelihood.basis import chunks
-from sharestat.engine.likelihood.likelihoods import Generalised, Likelihood, Observations, Sums
+from sharestat.engine.likelihood.likelihoods import (
+    Generalised,
+    Likelihood,
+    Observations,
+    Sums,
+    cross_products,
+)
 
 ITERATIONS = 100
 TOLERANCE = 1e-9
@@ -40,13 +46,17 @@ def maximise(
     iterations: int = ITERATIONS,
 ) -> Maximum:
     """The maximum of a sum over rows. Many rows start from the fit to a sample of them, to save passes."""
+    if is_least_squares(likelihood):
+        first = np.zeros(len(seen.z)) if start is None else start
+        return newton(
+            _squares(seen, weights), [first], weight=1, iterations=iterations, unitless=False, quadratic=True
+        )
     climb = partial(
         newton,
         partial(total, likelihood, seen, weights),
         weight=np.abs(weights).sum(),
         iterations=iterations,
         unitless=not (isinstance(likelihood, Generalised) and likelihood.link.power),
-        quadratic=is_least_squares(likelihood),
     )
     with np.errstate(all="ignore"):
         if start is None and (every := len(weights) // _PILOT_ROWS) >= 4:
@@ -67,6 +77,19 @@ def total(likelihood: Likelihood, seen: Observations, weights: Floats, theta: Fl
     for part in others:
         value, gradient, information = value + part[0], gradient + part[1], information + part[2]
     return value, gradient, information
+
+
+def _squares(seen: Observations, weights: Floats) -> Objective:
+    """Minus half the sum of squares. Its information is the same at every θ, and so is added up once."""
+    pieces = chunks(len(weights), len(seen.z))
+    information = sum((cross_products(seen.z[:, rows], weights[rows]) for rows in pieces), np.zeros(1))
+
+    def objective(theta: Floats) -> Sums:
+        residuals = seen.y - seen.predictor(theta)
+        weighted = weights * residuals
+        return -0.5 * (weighted @ residuals), seen.z @ weighted, information
+
+    return objective
 
 
 def is_least_squares(likelihood: Likelihood) -> bool:

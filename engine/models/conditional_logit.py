@@ -11,6 +11,7 @@ import numpy as np
 
 from sharestat.engine.base.arrays import Floats, Ints
 from sharestat.engine.base.errors import ShareError, counted
+from sharestat.engine.base.notes import Note
 from sharestat.engine.data.dataset import Dataset
 from sharestat.engine.data.groups import Groups
 from sharestat.engine.design.design import Design
@@ -80,7 +81,7 @@ def clogit(
     if uniform.any():
         sample = without_rows(design, asked, sample, rows[uniform[codes]])
         lost = f"{counted(uniform.sum(), 'group')} ({counted(uniform[codes].sum(), 'row')})"
-        notes.append(f"{lost} left out, as {outcome} does not vary in them.")
+        notes.append(Note(f"{lost} left out, as {outcome} does not vary in them.", "uniform groups"))
     groups = group_codes(data, [group], weighted_rows(sample)[0])
     absorber = Absorber([groups], np.ones(len(groups[0])))
     problem = Problem.of(design, asked, sample=sample, sweep=lambda x: absorber.sweep(x[:-1]))

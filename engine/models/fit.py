@@ -15,7 +15,8 @@ import numpy as np
 
 from sharestat.engine.base.arrays import Bools, Floats, Ints, Matrix
 from sharestat.engine.base.errors import ShareError
-from sharestat.engine.data.dataset import Dataset
+from sharestat.engine.data.dataset import HIDDEN, Dataset
+from sharestat.engine.design.design import Design
 from sharestat.engine.design.variance.scores import Block, Statistic
 from sharestat.engine.design.variance.variance import Variance
 from sharestat.engine.likelihood.basis import chunks
@@ -138,6 +139,7 @@ class Fit:
             "df_m": len(self.tested),
             "k_eq": len(self.problem.equations) + len(self.problem.ancillary),
         }
+        stored |= _variance_macros(self.problem.sample.design) | {"properties": "b V"}
         if offset := model.offset or (model.exposure and f"ln({model.exposure})"):
             stored["offset"] = offset
         if not rules.survey and np.isfinite(self.log_likelihood):
@@ -149,6 +151,11 @@ class Fit:
         """Further statistics for `predict`, each a function from data to a value per row, or to a mapping
         from labels to such columns. One named ``mean`` replaces the default."""
         return {}
+
+    @property
+    def in_sample_only(self) -> tuple[str, ...]:
+        """Those of `own_predictions` that a script gets only in the estimation sample, as in Stata."""
+        return ()
 
     # What follows from that
 
@@ -289,3 +296,18 @@ class Fit:
             for row, noise in zip(slopes, self.noise_of(slopes), strict=True)
         ]
         return np.array(bearing) <= len(self.theta)
+
+
+def _variance_macros(design: Design) -> dict[str, float | str]:
+    """How Stata's ``e()`` tells of the weights and the variance."""
+    plan, rules, cluster = design.plan, design.conventions, " ".join(design.plan.stages[0].cluster)
+    macros: dict[str, float | str] = {}
+    if plan.weight:
+        macros |= {"wtype": rules.weights, "wexp": f"= {plan.weight.lstrip(HIDDEN)}"}
+    if rules.survey:
+        method = plan.replicates.method if plan.replicates else "linearized"
+        return macros | {"prefix": "svy", "vce": method, "vcetype": method.capitalize()}
+    if rules.variance == "model":
+        return macros | {"vce": "oim"}
+    macros |= {"vce": "cluster" if cluster else "robust", "vcetype": "Robust"}
+    return macros | ({"clustvar": cluster, "N_clust": design.stages[0].units} if cluster else {})

@@ -12,6 +12,7 @@ import pandas as pd
 
 from sharestat.engine.base.arrays import Floats, Ints, divide
 from sharestat.engine.base.errors import ShareError, counted, listing
+from sharestat.engine.base.notes import Note
 from sharestat.engine.data.dataset import Dataset, names_of
 from sharestat.engine.data.groups import nest
 from sharestat.engine.design.design import Design
@@ -35,6 +36,7 @@ AREG = ModelKind("areg", "Fixed-effects regression", predicts="linear prediction
 REGHDFE = ModelKind("reghdfe", "Fixed-effects regression", predicts="linear prediction")
 Absorbed = Sequence[tuple[str, ...]]
 """Each effect as the variables whose combinations are its levels."""
+IN_SAMPLE_ONLY = ("u", "d", "xbu", "xbd", "e", "residuals")
 _HEADINGS = {"r2_within": "Within R²", "df_a": "Absorbed parameters"}
 
 
@@ -90,7 +92,7 @@ def reghdfe(
                 "every row is alone in a level of the fixed effects", "Absorb fewer.", "absorb"
             )
         sample = without_rows(design, asked, sample, np.arange(len(design.data))[rows][alone])
-        notes.append(f"{counted(alone.sum(), 'singleton row')} left out.")
+        notes.append(Note(f"{counted(alone.sum(), 'singleton row')} left out.", "singletons"))
     fit = Within.absorbing(
         design, asked, absorbed, sample, counts_nested=False, second_cluster=second_cluster
     )
@@ -182,8 +184,7 @@ class Within(LeastSquares):
     @cached_property
     def observed(self) -> tuple[Floats, Floats]:
         """y and x'β, with their effects still in them."""
-        problem = self.problem
-        values = Values(problem.data, problem.rows, len(self.weights))
+        values = Values(self.problem.data, self.problem.rows, len(self.weights))
         terms = (
             b * values.product(c.column)
             for b, c in zip(self.estimate, self.coefficients, strict=True)
@@ -194,7 +195,7 @@ class Within(LeastSquares):
     @cached_property
     def fitted_effects(self) -> Floats:
         """The sum of each row's effects, measured from the constant."""
-        return self.observed[0] - self.observed[1] - self.scores.by_index[0]
+        return self.observed[0] - self.observed[1] - self.residuals
 
     @cached_property
     def statistic(self) -> Statistic:
@@ -225,14 +226,19 @@ class Within(LeastSquares):
     def covariance(self) -> Floats:
         if not self.second_cluster or self.df <= 0 or np.isnan(self.dispersion):
             return super().covariance
-        values, axes = np.linalg.eigh(self._two_way)
-        return (axes * np.maximum(values, 0)) @ axes.T
+        # The slopes' negative eigenvalues become zero. The constant, which comes last, then follows them.
+        values, axes = np.linalg.eigh(self._two_way[:-1, :-1])
+        values, axes = values[values > 0], axes[:, values > 0]
+        root = np.vstack([axes * np.sqrt(values), self._two_way[-1, :-1] @ axes / np.sqrt(values)])
+        covariance = root @ root.T
+        covariance[-1, -1] = max(covariance[-1, -1], self._two_way[-1, -1])
+        return covariance
 
     @cached_property
     def _two_way(self) -> Floats:
         """With one factor ``G/(G − 1)``, from the smaller number of clusters."""
         problem, (one, other) = self.problem, self._clusters
-        scores = problem.seen.z * (problem.weights(problem.sample.design.weights) * self.scores.by_index[0])
+        scores = problem.seen.z * (problem.weights(problem.sample.design.weights) * self.residuals)
 
         def meat(codes: Ints, size: int) -> Floats:
             totals = np.array([np.bincount(codes, row, size) for row in scores])
@@ -263,7 +269,7 @@ class Within(LeastSquares):
         notes, survey = [f"Absorbed: {listing(levels)}."], self.problem.sample.design.conventions.survey
         if self.second_cluster:
             notes.append(f"Clustered on {self.second_cluster} too ({self._clusters[1][1]:,} clusters).")
-            if self.df > 0 and np.linalg.eigvalsh(self._two_way)[0] < 0:
+            if self.df > 0 and (np.linalg.eigvalsh(self._two_way[:-1, :-1]) < 0).any():
                 notes.append("The two-way variance had negative eigenvalues, which were set to zero.")
         if survey and self.crossing_parameters > 0.05 * self.observations:
             notes.append(
@@ -275,6 +281,10 @@ class Within(LeastSquares):
     def stored(self) -> dict[str, float | str]:
         stored = super().stored() | {"absvar": " ".join("#".join(names) for names in self.absorbed)}
         return {name: value for name, value in stored.items() if name != "ll_0"}
+
+    @property
+    def in_sample_only(self) -> tuple[str, ...]:
+        return IN_SAMPLE_ONLY
 
     @property
     def own_predictions(self) -> Mapping[str, Callable[[Dataset], Any]]:

@@ -14,7 +14,7 @@ from sharestat.engine.base.errors import ShareError
 from sharestat.engine.base.intervals import f_probability
 from sharestat.engine.data.dataset import Dataset
 from sharestat.engine.design.variance.scores import Statistic
-from sharestat.engine.likelihood.likelihoods import Generalised
+from sharestat.engine.likelihood.likelihoods import Derivatives, Generalised
 from sharestat.engine.likelihood.newton import maximise
 from sharestat.engine.models.fit import Fit
 from sharestat.engine.models.replicates import can_refit_together, refit_together
@@ -46,8 +46,15 @@ class LikelihoodFit(Fit):
         return stats
 
     def stored(self) -> dict[str, float | str]:
-        outcomes = self.problem.outcomes
-        return super().stored() | ({"k_cat": len(outcomes), "k_out": len(outcomes)} if outcomes else {})
+        problem, stored = self.problem, super().stored()
+        stored["chi2type"] = "Wald" if self.variance or not problem.model.constant else "LR"
+        if problem.cuts:
+            return stored | {"k_cat": len(problem.outcomes), "k_aux": problem.cuts}
+        for number, level in enumerate(problem.outcomes, 1):
+            if level not in problem.equations:
+                stored |= {"k_out": len(problem.outcomes), "baseout": level, "ibaseout": number}
+                stored["baselab"] = problem.data[self.outcome].describe(level)
+        return stored
 
 
 class GeneralisedFit(LikelihoodFit):
@@ -152,6 +159,23 @@ class LeastSquares(GeneralisedFit):
     """Without a survey design it has Stata's t tests, and its factor ``(N − 1)/(N − k)`` on a sandwich."""
 
     @cached_property
+    def means(self) -> tuple[Floats, Floats]:
+        fitted = self.problem.seen.predictor(self.theta)
+        return fitted, fitted  # a constant variance never reads the second
+
+    @cached_property
+    def residuals(self) -> Floats:
+        return self.problem.seen.y - self.means[0]
+
+    @cached_property
+    def scores(self) -> Derivatives:
+        return Derivatives(-0.5 * self.residuals**2, self.residuals[None])
+
+    @cached_property
+    def pearson(self) -> float:
+        return float((self.weights * self.problem.trials) @ self.residuals**2)
+
+    @cached_property
     def df(self) -> float:
         sample = self.problem.sample
         clustered = sample.design.conventions.survey or sample.design.plan.stages[0].cluster
@@ -177,7 +201,7 @@ class LeastSquares(GeneralisedFit):
         """The residual and the total sum of squares, with weights that add up to the number of rows."""
         y, constant, n = self.problem.seen.y, self.problem.model.constant, self.observations
         weights = self.weights * (n / self.weights.sum())
-        residual = 0.0 if self.exact else float(weights @ self.scores.by_index[0] ** 2)
+        residual = 0.0 if self.exact else self.pearson * n / self.weights.sum()
         total = float(weights @ (y - constant * (weights @ y) / n) ** 2) if np.ptp(y) or not constant else 0.0
         return residual, residual if constant and not len(self.tested) else total
 
@@ -198,8 +222,9 @@ class LeastSquares(GeneralisedFit):
         }
 
     def stored(self) -> dict[str, float | str]:
+        stored = super().stored() | ({} if self.variance else {"vce": "ols"})
         survey = self.problem.sample.design.conventions.survey
-        return super().stored() | ({} if survey else {"ll_0": self._normal_likelihood(self.squares[1])})
+        return stored if survey else stored | {"ll_0": self._normal_likelihood(self.squares[1])}
 
     def standardised(self) -> Floats:
         """``b·sd(x)/sd(y)``, with weighted standard deviations; missing for the constant."""
@@ -209,6 +234,10 @@ class LeastSquares(GeneralisedFit):
         spread = np.sqrt(np.maximum((forward.T @ moments[:-1, :-1] @ forward).diagonal(), 0))
         beta = self.estimate * divide(spread, np.sqrt(moments[-1, -1]))
         return np.where(np.isin(np.arange(len(beta)), self.tested), beta, np.nan)
+
+    @property
+    def in_sample_only(self) -> tuple[str, ...]:
+        return "cooksd", "dfits"
 
     @property
     def own_predictions(self) -> Mapping[str, Callable[[Dataset], Any]]:

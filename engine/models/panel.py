@@ -20,7 +20,7 @@ from sharestat.engine.likelihood.likelihoods import Observations
 from sharestat.engine.likelihood.newton import maximise
 from sharestat.engine.models.absorbing import Absorber, Effect, is_explained
 from sharestat.engine.models.fit import Fit
-from sharestat.engine.models.fixed_effects import Within, effect_predictions
+from sharestat.engine.models.fixed_effects import IN_SAMPLE_ONLY, Within, effect_predictions
 from sharestat.engine.models.generalised import LeastSquares
 from sharestat.engine.models.grouped import clustered_on, panel_of, require_whole_groups, without_survey
 from sharestat.engine.models.model import model
@@ -39,8 +39,8 @@ KINDS: dict[Effects, ModelKind] = {
 HEADINGS = {
     "N_g": "Groups", "g_min": "Smallest group", "g_avg": "Mean group size", "g_max": "Largest group",
     "r2_w": "Within R²", "r2_b": "Between R²", "r2_o": "Overall R²", "corr": "corr(u, xb)",
-    "sigma_u": "sigma_u", "sigma_e": "sigma_e", "rho": "rho", "F_f": "F of all u = 0",
-    "p_f": "p of all u = 0",
+    "sigma_u": "sigma_u", "sigma_e": "sigma_e", "rho": "rho", "F_f": "F for no effects",
+    "p_f": "its p",
 }  # fmt: skip
 
 
@@ -187,7 +187,12 @@ class _Transformed(LeastSquares):
         return [f"Panels: {self.problem.model.needs[0]}."]
 
     def stored(self) -> dict[str, float | str]:
-        return Fit.stored(self) | {"ivar": self.problem.model.needs[0]}
+        which = "be" if isinstance(self, Between) else "re"
+        return Fit.stored(self) | {"model": which, "ivar": self.problem.model.needs[0]}
+
+    @property
+    def in_sample_only(self) -> tuple[str, ...]:
+        return IN_SAMPLE_ONLY
 
     @property
     def own_predictions(self) -> Mapping[str, Callable[[Dataset], Any]]:
@@ -215,6 +220,16 @@ class RandomEffects(_Transformed):
 
     def figures(self) -> dict[str, Any]:
         return super().figures() | _components(self.variance_u, self.variance_e)
+
+    def stored(self) -> dict[str, float | str]:
+        sizes = np.bincount(self.groups[0])
+        shares = 1 - np.sqrt(self.variance_e / (sizes * self.variance_u + self.variance_e))
+        stored = super().stored() | {
+            "thta_min": shares.min(),
+            "thta_max": shares.max(),
+            "Tbar": 1 / np.mean(1 / sizes),
+        }
+        return stored if np.ptp(sizes) else stored | {"theta": shares[0]}
 
     def remarks(self) -> list[str]:
         zero = "The variance between panels is estimated as zero, so this is pooled least squares."

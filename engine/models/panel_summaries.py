@@ -8,6 +8,7 @@ import numpy as np
 
 from sharestat.engine.base.arrays import Floats, Ints, divide
 from sharestat.engine.base.errors import ShareError, counted
+from sharestat.engine.base.notes import Note
 from sharestat.engine.data.column import Level
 from sharestat.engine.data.dataset import names_of
 from sharestat.engine.design.design import Design
@@ -135,7 +136,8 @@ def xttrans(design: Design, variable: str) -> Result:
     counts = np.bincount(first * len(ends) + second, minlength=len(origins) * len(ends)).reshape(
         len(origins), -1
     )
-    gaps, following = np.count_nonzero(time[after] - time[before] > panel.delta), f"next {variable}"
+    gaps, following = int((time[after] - time[before] > panel.delta).sum()), f"next {variable}"
+    spanning = f"{counted(gaps, 'transition spans', 'transitions span')} more than one period."
     return Result(
         f"Transitions of {variable}, in percent of each origin",
         [variable] * counts.size,
@@ -143,9 +145,7 @@ def xttrans(design: Design, variable: str) -> Result:
         levels={variable: [key for key in origins for _ in ends], following: ends * len(origins)},
         labels=dict.fromkeys((variable, following), data[variable].meta.value_labels),
         stats={"n": len(before)},
-        notes=(f"{counted(gaps, 'transition spans', 'transitions span')} more than one period.",)
-        if gaps
-        else (),
+        notes=(Note(spanning, "gaps"),) if gaps else (),
         layout=Layout(
             show=("estimate",),
             headers={"estimate": "Percent", "count": "Count"},

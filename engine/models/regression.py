@@ -15,7 +15,7 @@ from sharestat.engine.models.model import model
 from sharestat.engine.models.negative_binomial import negative_binomial
 from sharestat.engine.models.problem import Problem
 from sharestat.engine.models.specification import ModelKind
-from sharestat.engine.models.summary import summary, with_column
+from sharestat.engine.models.summary import summary, with_betas
 from sharestat.engine.result.result import Result
 from sharestat.engine.terms.grammar import Predictors
 
@@ -50,7 +50,7 @@ def regress(
     asked = REGRESS.specified(design.data, outcome, predictors, constant=constant)
     fit = LeastSquares.of(Problem.of(design, asked))
     result = summary(fit, level, eform, deff)
-    return with_column(result, "beta", "Beta", fit.standardised()) if beta else result
+    return with_betas(result, fit.standardised()) if beta else result
 
 
 @model

@@ -81,7 +81,8 @@ def _sums(fit: Fit, multipliers: Multipliers) -> tuple[Floats, Floats]:
             if i != last:
                 factor, last = curvature * z[i], i
             row[:] = summed(factor * z[j])
-        sums[:, *zip(*some, strict=True)] = multipliers.totals(by_unit.T)
+        left, right = np.transpose(some)
+        sums[:, left, right] = multipliers.totals(by_unit.T)
     upper = np.triu(sums[:, :-1])
     return sums[:, -1], upper + np.triu(upper, 1).transpose(0, 2, 1)
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from sharestat.engine.base.arrays import Bools, Floats
 from sharestat.engine.base.errors import counted
+from sharestat.engine.base.notes import Note
 from sharestat.engine.design.sample import EmptySampleError
 from sharestat.engine.models.specification import Specification
 from sharestat.engine.terms.encoding import Encoding, Rows
@@ -45,10 +46,11 @@ def predicted_perfectly(
                 if marked.any() and one_sign and not (marked & others).any():
                     certain, found = certain | marked, True
                     explained += positions if len(positions) == 1 else []
-                    notes.append(
+                    text = (
                         f"Separation: {name} != 0 predicts {end} perfectly, so it is omitted and "
                         f"{counted(marked.sum(), 'row')} not used."
                     )
+                    notes.append(Note(text, "separation", name))
                     if any(not (rest & ~certain).any() for rest in ends.values()):
                         cause = f"separation: {name} predicts {model.outcome} perfectly"
                         remedy = "Its coefficient would be infinite. Leave it out, or merge its levels."

@@ -25,7 +25,7 @@ from sharestat.engine.terms.encoding import Values
 HEADINGS = {
     "r2": "R²", "r2_a": "Adjusted R²", "r2_p": "Pseudo R²", "rmse": "Root MSE", "mss": "Model SS",
     "rss": "Residual SS", "ll": "Log likelihood", "ll_0": "Null log likelihood", "deviance": "Deviance",
-    "pearson": "Pearson",
+    "pearson": "Pearson", "beta": "Beta",
 }  # fmt: skip
 
 
@@ -86,12 +86,10 @@ def summary(
     )
 
 
-def with_column(result: Result, name: str, heading: str, column: Floats) -> Result:
-    """A model's table with one more column."""
-    layout = replace(
-        result.layout, show=(*result.layout.show, name), headers={**result.layout.headers, name: heading}
-    )
-    return replace(result, values={**result.values, name: column}, layout=layout)
+def with_betas(result: Result, betas: Floats) -> Result:
+    """A model's table with standardised coefficients, which Stata shows in place of the intervals."""
+    show = (*(name for name in result.layout.show if name not in ("ci_low", "ci_high")), "beta")
+    return replace(result, values={**result.values, "beta": betas}).shown(show=show)
 
 
 def srs_variance_of(sample: Sample, statistic: Statistic) -> Floats:

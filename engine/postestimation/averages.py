@@ -10,6 +10,7 @@ import numpy as np
 
 from sharestat.engine.base.arrays import Bools, Floats, Ints, divide
 from sharestat.engine.base.errors import ShareError, counted, listing
+from sharestat.engine.base.notes import Note
 from sharestat.engine.base.threads import in_threads
 from sharestat.engine.data.groups import Groups
 from sharestat.engine.design.design import Design
@@ -61,12 +62,10 @@ class Population:
         chosen = asked & data.complete([*over, *(name for own in scenarios for name in own.copies.values())])
         if not chosen.any():
             raise ShareError("no row of the estimation sample is left for margins", "Check the condition.")
-        lacking = int(asked.sum() - chosen.sum())
-        notes = (
-            [f"{counted(lacking, 'row')} left out for a missing {listing(over) or 'value'}."]
-            if lacking
-            else []
-        )
+        notes = []
+        if lacking := int(asked.sum() - chosen.sum()):
+            text = f"{counted(lacking, 'row')} left out for a missing {listing(over) or 'value'}."
+            notes.append(Note(text, "missing values"))
         groups, weights = Groups.of(data, over, chosen), weights if weighted else np.ones(len(data))
         settings = [
             [setting_of(fit, own, Values(data, rows, len(rows)), weights[rows]) for own in scenarios]

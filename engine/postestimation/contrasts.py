@@ -102,6 +102,8 @@ def contrasts_table(
     title: str, result: Result, rows: Sequence[Contrast], eform: bool, level: float
 ) -> Result:
     estimate, slopes = values_of(result, rows)
+    rounding = 1e-13 * (np.abs(slopes) @ np.abs(np.nan_to_num(joint_of(result).estimate)))
+    estimate = np.where(np.abs(estimate) <= rounding, 0.0, estimate)
     table = derived(
         title,
         result,

@@ -15,7 +15,6 @@ from sharestat.engine.design.variance.variance import Variance
 from sharestat.engine.estimate.means import ratio_statistic
 from sharestat.engine.models.fit import Fit
 from sharestat.engine.models.generalised import GeneralisedFit, LeastSquares
-from sharestat.engine.postestimation.nested import information_criteria as information_criteria
 from sharestat.engine.postestimation.predictions import single_fit
 from sharestat.engine.result.recording import recorded
 from sharestat.engine.result.result import Layout, Result

@@ -66,14 +66,10 @@ def ordered_fits(result: Result, other: Result) -> tuple[Fit, Fit]:
 def _require_comparable(full: Fit, reduced: Fit) -> None:
     one, other = full.problem, reduced.problem
     designs = one.sample.design, other.sample.design
-    totals = [
-        [fit.weights.sum(), fit.weights @ fit.problem.data[fit.outcome].factor[0][fit.problem.rows]]
-        for fit in (full, reduced)
-    ]
     if full.observations != reduced.observations:
         cause = f"the observations differ: {full.observations:,.0f} and {reduced.observations:,.0f}"
         raise ShareError(cause, "Fit the larger model first, and the smaller with `if e(sample)`.")
-    if full.outcome != reduced.outcome or not np.allclose(*totals, rtol=1e-9, atol=0):
+    if full.outcome != reduced.outcome or not np.allclose(_totals(full), _totals(reduced), rtol=1e-9, atol=0):
         raise ShareError("the outcomes, weights or observations differ", "Fit both models to the same rows.")
     kinds = [(own.model.kind.name, own.model.family, own.model.link.name) for own in (one, other)]
     if kinds[0] != kinds[1] or designs[0].conventions.survey != designs[1].conventions.survey:
@@ -83,6 +79,13 @@ def _require_comparable(full: Fit, reduced: Fit) -> None:
         raise ShareError("a likelihood ratio is not valid with sampling weights or robust variances", remedy)
     for fit in (full, reduced):
         fit.require_comparable_likelihood(reduced if fit is full else full)
+
+
+def _totals(fit: Fit) -> list[float]:
+    """Of the weights and the outcome, which tell samples apart in whatever order their rows are."""
+    outcome = fit.problem.data[fit.outcome]
+    y = fit.problem.seen.y if outcome.is_string else outcome.values[fit.problem.rows]
+    return [fit.weights.sum(), fit.weights @ np.abs(y)]
 
 
 def _working_ratio(full: Fit, reduced: Fit, extra: list[str]) -> dict[str, float]:
@@ -155,7 +158,7 @@ def _working_fit(fit: Fit) -> tuple[float, float]:
     k = scale * float(_design_effects(fit, fit.tested).sum()) if len(fit.tested) else 0.0
     if isinstance(fit, LeastSquares):  # the residual variance is a parameter too
         variance = fit.squares[0] / fit.observations
-        spread = np.average((fit.scores.by_index[0] ** 2 / variance - 1) ** 2, weights=fit.weights) / 2
+        spread = np.average((fit.residuals**2 / variance - 1) ** 2, weights=fit.weights) / 2
         return fit.log_likelihood, k / variance + float(spread)
     return scale * (-fit.deviance / 2 if isinstance(fit, GeneralisedFit) else fit.log_likelihood), k
 

@@ -135,7 +135,9 @@ class Evaluated:
         if plan.change and average.slope:
             scale = values.of(average.slope, None) if average.kind in ("dyex", "eyex") else None
             self.change = _Matrix(piece, plan.change, values, scale)
-        self.found = average.prediction.of(fit, theta, values, index, self.change and self.change.index)
+        self.found = average.prediction.of(
+            fit, theta, values, index, self.change.index if self.change else None
+        )
         if average.logged:
             self.found = _of_logarithm(
                 average.prediction.of(fit, theta, values, index), self.found, bool(self.change)

@@ -78,7 +78,7 @@ def breusch_pagan(
     ``form`` is ``normal`` for Breusch and Pagan's, ``iid`` for Koenker's n·R², or ``fstat`` for that F.
     """
     fit = _ordinary(result, "Breusch and Pagan's test")
-    problem, squares = fit.problem, fit.scores.by_index[0] ** 2
+    problem, squares = fit.problem, fit.residuals**2
     columns = [problem.data.numeric(name)[problem.rows] for name in names_of(variables)]
     if np.isnan(columns).any():
         raise ShareError(
@@ -107,7 +107,7 @@ def information_matrix_test(result: Result) -> Result:
     an uncentred R²: of ``e² − σ²`` on the predictors' products, which is White's test; of ``e³ − 3σ²e`` on
     the predictors; and of ``e⁴ − 6σ²e² + 3σ⁴`` on a constant."""
     fit = _ordinary(result, "this test")
-    z, e = fit.problem.seen.z, fit.scores.by_index[0]
+    z, e = fit.problem.seen.z, fit.residuals
     if len(z) ** 2 * len(e) > 2 * _MOST_PRODUCTS:
         raise ShareError(
             "the predictors have too many products for White's test", "Use `estat hettest, rhs iid`."

@@ -156,7 +156,7 @@ def nonresponse(
     )
 
 
-def _response_terms(data: Dataset, predictors: str | Sequence[str]) -> tuple[Dataset, list[Term]]:
+def _response_terms(data: Dataset, predictors: str | Sequence[str]) -> tuple[Dataset, tuple[Term, ...]]:
     """Each term as its whole factors, times one amount. A product or an indicator gets a column for that."""
     every, amounts, terms = Values(data, slice(None), len(data)), {}, []
     for term in grammar.terms_of(predictors, data, bare="factor"):
@@ -168,7 +168,7 @@ def _response_terms(data: Dataset, predictors: str | Sequence[str]) -> tuple[Dat
             terms.append(Term(factors, amount.name if others else None))
             if others and amount.name not in data:
                 amounts[amount.name] = np.where(data.complete(names), every.product(amount), np.nan)
-    return data.assign(amounts), terms
+    return data.assign(amounts), tuple(terms)
 
 
 def _check(data: Dataset, responded: str, names: Sequence[str], rows: Bools) -> None:

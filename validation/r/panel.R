@@ -50,6 +50,19 @@ clusters_of <- function(fit) {
     lapply(fit$model$second_cluster, function(v) codes(fit$data[v], length(fit$w))))
 }
 
+# The slopes' negative eigenvalues become zero, and the constant's variance at least what its covariances imply.
+without_negative_variances <- function(V) {
+  last <- ncol(V)
+  spectrum <- eigen(V[-last, -last, drop = FALSE], symmetric = TRUE)
+  axes <- spectrum$vectors[, spectrum$values > 0, drop = FALSE]
+  values <- spectrum$values[spectrum$values > 0]
+  along <- drop(V[last, -last] %*% axes)
+  V[-last, -last] <- axes %*% (values * t(axes))
+  V[last, -last] <- V[-last, last] <- axes %*% along
+  V[last, last] <- max(V[last, last], sum(along^2 / values))
+  V
+}
+
 # Least squares of y on fit$z, and its variance without a survey design. `counted` parameters go into a sandwich's factor.
 with_least_squares <- function(fit, y, w, spare, counted) {
   z <- fit$z
@@ -68,7 +81,8 @@ with_least_squares <- function(fit, y, w, spare, counted) {
   } else if (!rules$survey) {
     fit$factor <- (fit$n - 1) / (fit$n - counted)
     if (length(clusters)) {
-      V <- sandwich::vcovCL(found, cluster = as.data.frame(clusters), type = "HC0", cadjust = FALSE, fix = TRUE)
+      V <- sandwich::vcovCL(found, cluster = as.data.frame(clusters), type = "HC0", cadjust = FALSE)
+      if (length(clusters) > 1 && ncol(V) > 1) V <- without_negative_variances(V)
       fit$V <- V * fit$factor * (fit$df + 1) / fit$df
       fit$by[["sandwich::vcovCL"]] <- "se"
     }

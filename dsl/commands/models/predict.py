@@ -17,6 +17,7 @@ from sharestat.dsl.syntax.source import Text
 from sharestat.engine.base.errors import ShareError, counted
 from sharestat.engine.data.column import Meta, level_text
 from sharestat.engine.postestimation import predictions
+from sharestat.engine.postestimation.names import fit_of
 from sharestat.engine.result.result import Result
 
 _IN_WORDS = {"stdp": "standard error of the prediction", "residuals": "residuals", "xb": "linear prediction"}
@@ -64,6 +65,8 @@ def predict(session: Session, cmd: Command, **options: Any) -> None:
     if by_outcome and len(names) < len(keys):
         session.note(f"The prediction is for the first outcome, {keys[0]}.")
     rows, columns = session.rows(cmd, session.groups(cmd)), {}
+    if (fit := fit_of(last)) and asked["statistic"] in fit.in_sample_only:
+        rows &= session.estimation_sample() == 1
     for name, key, values in zip(names, keys, found.to_numpy().T, strict=False):
         session.data.require_new(name)
         label, part = what[0].upper() + what[1:], key if len(keys) > 1 else asked["outcome"]
