@@ -182,7 +182,7 @@ class Donors:
                 for group in np.flatnonzero(chosen).tolist():
                     found.setdefault((group, what), []).append((step.title, choice.counts[group]))
             if not step.amount and len(early := np.flatnonzero(choice.way == Way.FIRST)):
-                first[step.title] = list(map(self._name, early))
+                first[step.title] = list(map(self._name, early.tolist()))
             lost = table.tasks[step.name].observed & table.eligible(step) & ~choice.donors[Way.FULL]
             if not step.joint and (count := groups.sum(lost).sum()) and self.drawn(step).any():
                 unusable.append(f"{step.title} ({counted(count, 'row')})")

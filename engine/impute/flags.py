@@ -117,7 +117,7 @@ def notes_on_missing(
         notes += codes_as_numbers(data, [name])
     if taken:
         notes.append(f"Taken for non-response, and imputed: {listing(taken)}.")
-    if blanks and coded and not gaps.notasked:
+    if blanks and coded and not gaps.notasked and gaps.kinds != ():
         notes.append(
             f"`.` was imputed in {listing(blanks)}. If it means not asked, as in SHARE's modules, add the "
             "option notasked, or give the variable its condition."

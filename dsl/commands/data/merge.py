@@ -169,8 +169,9 @@ def _merge_files(
     marker, own = marker or "_merge", HIDDEN + "master"
     names = [f"{marker}{number}" for number in range(1, len(paths) + 1)]
     session.data = session.data.assign({own: np.ones(len(session.data))})
+    quiet: dict[str, Any] = options | {"noreport": True}
     for path, name in zip(paths, names, strict=True):
-        _merge_file(session, path, kind, varlist, name, **options | {"noreport": True})
+        _merge_file(session, path, kind, varlist, name, **quiet)
     data = session.data
     given = {name: (data.numeric(name) > joining.MASTER) * 1.0 for name in names}
     sources = sum(given.values()) + ~data[own].missing
