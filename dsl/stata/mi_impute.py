@@ -1,11 +1,12 @@
 """Stata's mi impute, on the same chained equations as impute."""
 
-from dataclasses import replace
+from dataclasses import replace as changed
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
+from sharestat.dsl.commands.data.common import weights_of
 from sharestat.dsl.commands.files.use_and_save import store
 from sharestat.dsl.commands.imputation.common import Bracket, keep, terms, whole_design
 from sharestat.dsl.commands.imputation.impute import (
@@ -37,6 +38,7 @@ from sharestat.engine.impute.visits import Equations
 from sharestat.engine.io.files import with_suffix
 
 _SINGLE = choice("REGress", "pmm", "LOGit", "OLOGit", "MLOGit", "poisson")
+_ROUNDS = {"chained": 10, "mvn": 100}
 _OWN = ("knn", "eligible", "augment")
 
 
@@ -46,7 +48,12 @@ def _parse_impute(text: Text) -> tuple[str, Specification]:
     for spelling in ("CHAINed", "MONotone"):
         if len(word) >= 3 and spelling.lower().startswith(word.value):
             return spelling.lower(), parse_specification(rest)
-    if word.value in ("mvn", "truncreg", "intreg", "nbreg"):
+    if word.value == "mvn":
+        variables, *predictors = rest.split("=", 1)
+        Varlist.parse(variables)
+        equation = Equation("regress", Bracket(word, None, {}), variables)
+        return "mvn", Specification([equation], next(iter(predictors), None) or None)
+    if word.value in ("truncreg", "intreg", "nbreg"):
         remedy = "Use `mi impute chained` with regress or pmm; its options ll() and ul() set bounds."
         raise word.error(f"mi impute {word} is not supported", remedy, kind="unsupported")
     method, variable = _SINGLE.parse(word), rest[: len(rest.value.replace("=", " ").split(" ")[0])]
@@ -69,15 +76,16 @@ def _trace_file(text: Text) -> tuple[str, bool]:
 @command(
     "mi IMPute",
     "Imputation",
-    "Stata's way to impute: chained, monotone, or one variable.",
+    "Stata's way to impute: chained, monotone, mvn, or one variable.",
     EXAMPLE.strip(),
     arguments=Kind("chained|monotone (model) varlist ... = predictors | model y predictors", _parse_impute),
-    clauses="if in",
+    clauses="if in weight",
     options=[
         Option("add", "Add so many imputations.", INTEGER),
         Option("replace", "Impute again in the imputations that are there."),
         Option("rseed", "Set the seed first.", INTEGER),
-        Option("BURNin", "The rounds of each chain; 10 by default.", INTEGER),
+        Option("BURNin", "The rounds of each chain; 10 by default, and 100 for mvn.", INTEGER),
+        Option("BURNBetween", "Changes nothing here, as each imputation has its own chain.", INTEGER),
         Option("by", "Impute each group on its own.", VARLIST),
         Option("force", "Leave rows that lack a predictor as they are, rather than refuse."),
         Option("ORDERASis", "Impute in the order given, not from the most to the least observed."),
@@ -119,11 +127,20 @@ def mi_impute(session: Session, cmd: Command, *, add: int = 0, replace: bool = F
     if stack and replace:
         session.data, stack = stack.after.data, None
     models = models_of(session, cmd, specification)
+    if cmd.weight:
+        weights = weights_of(session, cmd, np.ones(len(session.data), dtype=bool), "pweight aweight iweight")
+        assert weights is not None
+        models = [changed(model, weight=weights.values) for model in models]
+        session.note("Weights are scaled to a mean of 1, and parameters are drawn without a robust variance.")
+    if kind == "mvn":
+        session.note(
+            "The multivariate normal model is drawn by linear regressions of each variable on the rest."
+        )
     outcome = chained_equations.impute(
         stack or whole_design(session),
         _in_order(session.data, models, kind, options),
         terms(specification.predictors),
-        iterations=options.get("burnin", 10) if kind == "chained" else 1,
+        iterations=options.get("burnin", _ROUNDS.get(kind, 1)),
         by=options.get("by", ()),
         where=session.rows(cmd, session.groups(cmd)),
         mindonors=0,
@@ -161,13 +178,13 @@ def _save_traces(session: Session, outcome: Imputed, target: tuple[str, bool]) -
 
 def _with_own_options(kind: str, specification: Specification, options: dict[str, Any]) -> Specification:
     """Options that a single model takes after the command's comma, and those meant for every model."""
-    for name in options.keys() & ({"burnin"} if kind != "chained" else set()):
-        raise ShareError(f"{name} applies only to mi impute chained", "Leave it out.", name)
+    for name in options.keys() & ({"burnin"} if kind not in _ROUNDS else set()):
+        raise ShareError(f"{name} applies only to mi impute chained and mvn", "Leave it out.", name)
     for name in options.keys() & ({"knn", "eligible"} if kind != "single" else set()):
         raise ShareError(f"{name} belongs to a model", "Put it in that model's parentheses.", name)
     own: dict[str, Any] = {name: options[name] for name in ("knn", "noimputed") if name in options}
     equations = [
-        replace(
+        changed(
             eq,
             bracket=Bracket(
                 eq.bracket.head, options.get("eligible", eq.bracket.condition), {**eq.bracket.options, **own}
@@ -175,7 +192,7 @@ def _with_own_options(kind: str, specification: Specification, options: dict[str
         )
         for eq in specification.equations
     ]
-    return replace(specification, equations=equations)
+    return changed(specification, equations=equations)
 
 
 def _in_order(data: Dataset, models: list[Model], kind: str, options: dict[str, Any]) -> list[Model]:
@@ -190,7 +207,7 @@ def _in_order(data: Dataset, models: list[Model], kind: str, options: dict[str, 
         if (data[first].missing & ~data[second].missing).any():
             cause = f"the missing values are not monotone: {first} is missing where {second} is not"
             raise ShareError(cause, "Use `mi impute chained`.", "monotone")
-    return [replace(m, omit=[*m.omit, *names[i + 1 :]]) for i, m in enumerate(models)]
+    return [changed(m, omit=[*m.omit, *names[i + 1 :]]) for i, m in enumerate(models)]
 
 
 def _filled_outside(data: Dataset, model: Model) -> Model:
@@ -201,4 +218,4 @@ def _filled_outside(data: Dataset, model: Model) -> Model:
         return model
     holds = rule({other: system.data[other].values for other in rule.names}, len(data)) != 0
     outside = np.unique(data.numeric(name)[~holds & data.complete([name]) & system.data.complete(rule.names)])
-    return replace(model, otherwise=float(outside[0])) if len(outside) == 1 else model
+    return changed(model, otherwise=float(outside[0])) if len(outside) == 1 else model

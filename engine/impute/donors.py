@@ -137,6 +137,12 @@ class Donors:
         rows = np.logical_or.reduce([table.tasks[name].observed for name in step.drawn]) & table.eligible(
             step
         )
+        if step.weight:
+            weights = step.weight(table.values, table.size)
+            if (negative := rows & (weights < 0)).any():
+                cause = f"the weight of {step.title} is negative in {counted(negative.sum(), 'row')}"
+                raise ShareError(cause, "If these are missing-value codes, use `mvdecode` first.", "weight")
+            rows = rows & (weights > 0)
         for name in step.joint:
             rows = rows & ~table.gaps[name]
         for name in variables_of(terms) if step.method != "hotdeck" and self._lacking else ():

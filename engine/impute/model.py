@@ -19,7 +19,7 @@ Rule: TypeAlias = float | str | Array | Callable[[Mapping[str, Array]], Any] | N
 MOST_CATEGORIES = 50
 CATEGORICAL = ("logit", "probit", "ologit", "mlogit")
 _COMMON = ("eligible", "otherwise", "shared", "flag", "predicts")
-_PREDICTED = (*_COMMON, "include", "omit", "imputed")
+_PREDICTED = (*_COMMON, "include", "omit", "imputed", "weight")
 _AMOUNT = (*_PREDICTED, "scale", "trim", "lower", "upper", "brackets")
 OPTIONS = {
     "regress": _AMOUNT,
@@ -79,6 +79,8 @@ class Model:
     """For a hot deck, whether all the variables come from one donor."""
     knn: int | None = None
     """The number of nearest donors to draw from; 5 by default."""
+    weight: Rule = None
+    """The donors' weights in the fit, which are scaled to a mean of 1. By default it is unweighted."""
     of: Rule = None
     """What an aggregate is."""
     flag: int | None = None

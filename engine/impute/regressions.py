@@ -1,4 +1,4 @@
-"""Imputation models, each with one draw of its parameters from their posterior. They are unweighted."""
+"""Imputation models, each with one draw of its parameters from their posterior."""
 
 from __future__ import annotations
 
@@ -20,6 +20,7 @@ from sharestat.engine.likelihood.likelihoods import (
     Observations,
     Ordinal,
     Sums,
+    cross_products,
 )
 from sharestat.engine.likelihood.newton import newton
 
@@ -44,12 +45,22 @@ class Linear:
     sigma: float
 
 
-def linear(rng: Generator, matrix: Predictors, columns: Ints, outcome: int, donors: Ints) -> Linear:
+def linear(
+    rng: Generator,
+    matrix: Predictors,
+    columns: Ints,
+    outcome: int,
+    donors: Ints,
+    weights: Floats | None = None,
+) -> Linear:
     """A draw under the flat prior (Rubin 1987): ``σ² = RSS/χ²(n − rank)`` and ``β ~ N(b, σ²(X'X)⁻¹)``.
 
-    The ``outcome`` is a column too, and the results are in its original units.
+    The ``outcome`` is a column too, and the results are in its original units. ``weights`` have mean 1.
     """
-    products, n = matrix.products_among(donors), len(donors)
+    n = len(donors)
+    products = (
+        matrix.products_among(donors) if weights is None else cross_products(matrix.x[donors].T, weights)
+    )
     means = products[0] / n
     varying = products.diagonal() - n * means**2 > _CONSTANT * matrix.products.diagonal()
     kept, root = _independent(products, np.concatenate([[0], columns[varying[columns]]]), means)
@@ -108,6 +119,7 @@ class Discrete:
     equations: int
     first: Floats
     """Where the search for the mode starts, if no earlier round has found it."""
+    weights: Floats | None = None
 
     @classmethod
     def of(cls, method: str, matrix: Predictors, columns: Ints, donors: Ints, y: Floats | Ints) -> Discrete:
@@ -129,22 +141,23 @@ class Discrete:
         """The posterior mode. A costly information matrix is kept from an ``earlier`` round while it leads
         to the new mode quickly, but never in the ``final`` round, whose draws are the imputations."""
         starts, precision = [self.first], self._precision()
+        costly = len(self.y) * len(self.first) ** 2 > _COSTLY and self.weights is None
         if (
             earlier
             and len(earlier.theta) == len(self.first)
             and np.array_equal(earlier.columns, self.columns)
         ):
             starts.insert(0, earlier.theta)
-            if len(self.y) * len(self.first) ** 2 > _COSTLY:
+            if costly:
                 starts[0], arrived = _chord(lambda theta: self._gradient(theta) - precision * theta, earlier)
                 if arrived and not final:
                     return Mode(starts[0], earlier.root, self.columns)
-        elif len(self.y) * len(self.first) ** 2 > _COSTLY and isinstance(self.likelihood, Generalised):
+        elif costly and isinstance(self.likelihood, Generalised):
             starts.insert(
                 0, _chord(lambda theta: self._gradient(theta) - precision * theta, self._flat(precision))[0]
             )
         seen = Observations(self.matrix.x.take(self.donors, axis=0).take(self.columns, axis=1).T, self.y)
-        weights, prior = np.ones(len(self.y)), np.diag(precision)
+        weights, prior = np.ones(len(self.y)) if self.weights is None else self.weights, np.diag(precision)
 
         def penalised(theta: Floats) -> Sums:
             value, gradient, information = self.likelihood.sums(theta, seen, weights)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -59,11 +60,18 @@ class Samplers:
             return self._constant(step, levels[0])
         matrix, codes = self.state.matrix, y if step.method == "poisson" else codes
         model = regressions.Discrete.of(step.method, matrix, matrix.columns(cell.terms), donors, codes)
+        model = replace(model, weights=self._weights(step, donors)) if step.weight else model
         self._modes[cell] = model.mode(self._modes.get(cell), final=final)
         theta = self._modes[cell].draw(self.rng)
         if step.method == "poisson":
             return lambda rows, _bounds: self.rng.poisson(model.expected(theta, rows))
         return lambda rows, bounds: self._category(levels, model.expected(theta, rows), bounds)
+
+    def _weights(self, step: Visit, donors: Ints) -> Floats | None:
+        if step.weight is None:
+            return None
+        weights = step.weight(self.state.values, self.state.size)[donors]
+        return weights / weights.mean()
 
     def _constant(self, step: Visit, value: float) -> Sampler:
         def sample(rows: Ints, bounds: Bounds) -> Floats:
@@ -85,7 +93,9 @@ class Samplers:
         """Matching sets donors' fitted means against recipients' means under the drawn coefficients."""
         rng, matrix, k = self.rng, self.state.matrix, step.model.knn or 5
         outcome = matrix.places[step.outcome].start
-        model = regressions.linear(rng, matrix, matrix.columns(cell.terms), outcome, donors)
+        model = regressions.linear(
+            rng, matrix, matrix.columns(cell.terms), outcome, donors, self._weights(step, donors)
+        )
 
         def regression(mean: Floats, bounds: Bounds) -> Floats:
             if bounds is None:

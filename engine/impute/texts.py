@@ -20,7 +20,7 @@ from sharestat.engine.impute.output import Stack
 from sharestat.engine.impute.visits import CODED_TEXT, PARTNER
 
 _UNORDERED = ("logit", "probit", "mlogit", "hotdeck")
-_RULES = ("lower", "upper", "eligible", "of")
+_RULES = ("lower", "upper", "eligible", "of", "weight")
 
 
 @dataclass(frozen=True, eq=False)

@@ -43,6 +43,7 @@ class Visit:
     lower: Reading | None = None
     upper: Reading | None = None
     of: Reading | None = None
+    weight: Reading | None = None
     brackets: tuple[str, ...] = ()
     gate: str | None = None
     """For an amount, its ownership variable."""
@@ -82,7 +83,7 @@ class Visit:
     @property
     def ruled_by(self) -> list[str]:
         """The variables that must be up to date before this step."""
-        readings = (self.eligible, self.lower, self.upper, self.of)
+        readings = (self.eligible, self.lower, self.upper, self.of, self.weight)
         return [*(name for reading in readings if reading for name in reading.names), *names_of(self.gate)]
 
     @property
@@ -277,6 +278,7 @@ def _steps(
         eligible=system.reading(model.eligible, name),
         lower=system.reading(model.lower, name),
         upper=system.reading(model.upper, name),
+        weight=system.reading(model.weight, name),
         of=system.reading(model.of, name),
         brackets=_brackets(system.data, name, model),
         gate=gate,

@@ -63,6 +63,7 @@ MODEL_OPTIONS = [
     Option("CLASSes", "For hotdeck, the classes.", TEXT),
     Option("joint", "For hotdeck, take all the variables from one donor."),
     Option("knn", "The number of nearest donors.", INTEGER),
+    Option("weight", "The donors' weights in the fit.", RULE),
     Option("of", "For aggregate, its formula.", RULE),
     Option("flag", "The flag of the imputed values.", INTEGER),
     Option("AUGment", "Guard against perfect prediction, as is always done."),
@@ -135,7 +136,9 @@ def _model(names: Names, variable: str, equation: Equation) -> Model:
         raise equation.bracket.head.error("this model has two scales", "Choose one of log and ihs.")
     options |= {"scale": scales[0]} if scales else {}
     options |= {"trim": 2} if options.get("trim") is True else {}
-    options |= {key: names.rule(options[key], variable) for key in options.keys() & {"lower", "upper", "of"}}
+    options |= {
+        key: names.rule(options[key], variable) for key in options.keys() & {"lower", "upper", "of", "weight"}
+    }
     options |= {key: terms(options[key]) for key in options.keys() & {"include", "omit", "classes"}}
     options["imputed"] = not options.pop("noimputed", False)
     options["predicts"] = not options.pop("nopredict", False)
@@ -192,6 +195,7 @@ def impute(
       classes(varlist)        hotdeck's classes; the predictors by default
       joint                   hotdeck takes all its variables from one donor
       knn(#)                  draw from the # nearest donors; 5 for pmm
+      weight(exp)             weight the donors in the fit
       of(exp)                 an aggregate's formula, recomputed in each round
       flag(#)                 flag the imputed values with this code
     """

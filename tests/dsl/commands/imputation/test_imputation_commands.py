@@ -177,3 +177,21 @@ def test_rows_found_ineligible_stay_so_in_later_commands(run):
     earlier = run.frame.cigs
     run("hotdeck cigs\nimpute (pmm) cigs = age\nimpute (pmm) food = cigs")
     assert run.frame.cigs.equals(earlier) and run.frame.food.notna().all()
+
+
+@pytest.mark.parametrize(("model", "name"), [("regress", "y"), ("logit", "d")])
+def test_weights_enter_the_fit(run, model, name):
+    rng, heavy = np.random.default_rng(1), np.arange(3000) % 2
+    d = np.where(np.arange(3000) < 1000, np.nan, heavy)
+    data = {"w": 1 + 3.0 * heavy, "d": d, "y": d + rng.normal(0, 0.1, 3000)}
+    run(f"mi set wide\nmi register imputed {name}\nmi impute {model} {name} [pweight=w], add(3)", data, "do")
+    assert run.frame.query("_mi_m > 0 and _mi_id <= 1000")[name].mean() == pytest.approx(0.8, abs=0.04)
+
+
+def test_mvn_keeps_the_covariances(run):
+    rng, covariance = np.random.default_rng(2), [[1, 0.6, 0.3], [0.6, 1, 0.5], [0.3, 0.5, 1]]
+    values = rng.multivariate_normal([0, 0, 0], covariance, 4000)
+    values[:, :2][rng.random((4000, 2)) < 0.3] = np.nan
+    script = "mi set wide\nmi register imputed a b\nmi impute mvn a b = c, add(1) burnin(10)"
+    frame = run(script, dict(zip("abc", values.T, strict=True)), "do").frame.query("_mi_m == 1")
+    assert frame[["a", "b", "c"]].cov().to_numpy() == pytest.approx(np.array(covariance), abs=0.07)
