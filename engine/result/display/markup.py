@@ -12,10 +12,16 @@ from sharestat.engine.result.display.numbers import typeset
 _LATEX = {
     "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "<": r"\textless{}",
     ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}", "*": "{*}",
-    "×": r"$\times$", "∞": r"$\infty$", "²": r"\textsuperscript{2}", "χ": r"$\chi$", "σ": r"$\sigma$",
+    "×": r"$\times$", "∞": r"$\infty$", "²": r"\textsuperscript{2}",
     "†": r"\dag{}", "‡": r"\ddag{}", "…": r"\ldots{}",
-    "α": r"$\alpha$", "β": r"$\beta$", "ρ": r"$\rho$", "≥": r"$\geq$", "≤": r"$\leq$", "−": "$-$",
+    "≥": r"$\geq$", "≤": r"$\leq$", "−": "$-$",
 } | {character: f"\\{character}" for character in "&%$#_{}"}  # fmt: skip
+_GREEK = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau phi chi psi "
+    "omega Gamma Delta Theta Lambda Pi Sigma Phi Omega"
+)
+_SYMBOLS = zip("αβγδεζηθικλμνξπρστφχψωΓΔΘΛΠΣΦΩ≈≠", [*_GREEK.split(), "approx", "neq"], strict=True)
+_LATEX |= {symbol: f"$\\{name}$" for symbol, name in _SYMBOLS}
 _DEFINITIONS = "".join(rf"\providecommand{{\{name}rule}}{{\hline}}" for name in ("top", "mid", "bottom"))
 _DEFINITIONS += (
     "%\n" r"\ifdefined\cmidrule\else\def\cmidrule(#1){\cline}\fi\providecommand{\sym}[1]{\ensuremath{^{#1}}}%"

@@ -133,6 +133,7 @@ def test_labels_stay_text(design, tmp_path):
     assert r"\u123?\u92?rtf\u125?" in text_of(tmp_path / "t.rtf")
     assert "\"'=1+1" in text_of(tmp_path / "t.csv")
     assert r"\& 50\% \$x\_1\$" in table.to_latex()
+    assert r"$\pi$" in model_table(regress(design, "y"), title="π").to_latex()
     assert "&lt;b&gt;" in table.to_html()
 
 

@@ -3,14 +3,11 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
-from typing import Any
 
 from sharestat.dsl.commands.output.requests import (
     Options,
     Request,
     Syntax,
-    numeric,
     pairs,
     refuse,
     valued,
@@ -18,6 +15,7 @@ from sharestat.dsl.commands.output.requests import (
 )
 from sharestat.dsl.commands.output.tables import common
 from sharestat.dsl.commands.output.tables.estout_cells import Element, listed_cells, summaries, usual_cells
+from sharestat.dsl.commands.output.tables.estout_files import MODES, star_levels, write_table
 from sharestat.dsl.commands.programming.stored_estimates import listed_by_eststo
 from sharestat.dsl.declarations.command import Command
 from sharestat.dsl.declarations.declare import Option, command
@@ -25,19 +23,13 @@ from sharestat.dsl.runtime.session import Session
 from sharestat.engine.base.errors import ShareError, listing, unknown
 from sharestat.engine.expressions.environment import lookup
 from sharestat.engine.expressions.matrices import Matrix
-from sharestat.engine.report import builder, files
+from sharestat.engine.report import builder
 from sharestat.engine.report.builder import Style
 from sharestat.engine.report.columns import Cells, Column, Row
 from sharestat.engine.report.model_table import explanation
 from sharestat.engine.report.row_order import Selection
 from sharestat.engine.result.display.grid import Grid, Span
-from sharestat.engine.result.display.markup import LatexFrame, Place
 
-_MODES: dict[str, files.Format] = {
-    "booktabs": "tex", "tex": "tex", "rtf": "rtf", "html": "html", "md": "md", "csv": "csv", "scsv": "csv",
-    "tab": "tsv", "fixed": "txt", "smcl": "txt",
-}  # fmt: skip
-_PLACES: tuple[Place, ...] = ("prehead", "posthead", "prefoot", "postfoot")
 _MATRIX = re.compile(r"(m(?:a(?:t(?:r(?:ix?)?)?)?)?|e|r)\((.*)\)")
 OPTIONS = [
     valued("b", "format", "The format of the estimates: %9.2f, 2 for decimals, or a3 for digits."),
@@ -94,7 +86,7 @@ OPTIONS = [
     Option("NONOTEs", "No usual note."),
     Option("LEgend", "Explain the marks of significance."),
     Option("plain", "Bare numbers, for other programs."),
-    *(Option(mode, f"Write {mode}, whatever the file's name.") for mode in _MODES),
+    *(Option(mode, f"Write {mode}, whatever the file's name.") for mode in MODES),
     valued("STYle", "mode", "The same: tab, fixed, tex or html."),
     valued("DELimiter", "text", "What stands between the cells of a text file."),
     Option("Fragment", "In LaTeX, only the rows."),
@@ -149,7 +141,7 @@ def esttab(session: Session, cmd: Command) -> None:
         request, bare = SYNTAX.request(session, cmd), cmd.declaration.name == "estout"
         grid = _grid(session, request, bare)
         if request.clauses.using:
-            _write(session, grid, session.path(request.clauses.using.unquoted()), request.options, bare)
+            write_table(session, grid, session.path(request.clauses.using.unquoted()), request.options, bare)
         else:
             common.show(session, grid)
     session.returned = {}  # in Stata they replace r()
@@ -196,7 +188,7 @@ def _grid(session: Session, request: Request, bare: bool) -> Grid:
         columns = [part for own in parts for part in own]
     if any(column.exponentiated for column in columns) and not {"plain", "fragment"} & options.given.keys():
         headings.append([column.measure for column in columns])
-    stars = _stars(options) if any(one.cell.starred for one in flat) else ()
+    stars = star_levels(options) if any(one.cell.starred for one in flat) else ()
     indicators, answers = _indicators(options)
     style = Style(
         cells=[[one.cell for one in line] for line in elements],
@@ -303,11 +295,6 @@ def _spread(spans: Sequence[Span]) -> list[str]:
     return [text for text, width in spans for _ in range(width)]
 
 
-def _stars(options: Options) -> builder.Stars:
-    given = pairs(options.words("star"), "star")
-    return [(common.star_mark(mark), numeric(limit)) for mark, limit in given.items()] or builder.USUAL_STARS
-
-
 def _indicators(options: Options) -> tuple[dict[str, list[str]], tuple[str, str]]:
     lines: dict[str, list[str]] = {}
     for text in options.all("indicate"):
@@ -370,42 +357,3 @@ _STATISTIC_WORDS = {"beta": "Standardised coefficients", "mean": "Means"}
 
 def _notes(options: Options, usual: Sequence[str] = ()) -> list[str]:
     return [*usual, *map(common.typed, options.words("addnotes"))]
-
-
-def _write(session: Session, grid: Grid, path: Path, options: Options, bare: bool) -> None:
-    named = [*(mode for mode in _MODES if mode in options), *options.words("style")]
-    if named and named[0] not in _MODES:
-        raise unknown("style", named[0], _MODES)
-    by_name = common.format_by_name(path)
-    tabbed = bare and by_name in (None, "txt", "csv")
-    form = _MODES[named[0]] if named else "tsv" if tabbed else by_name or "txt"
-    form = by_name if by_name in ("docx", "xlsx") else form
-    delimiter = ";" if "scsv" in options else ","
-    if (given := options.get("delimiter")) and len(given.unquoted()) == 1 and form in ("csv", "tsv"):
-        form, delimiter = "csv", given.unquoted()
-    if not path.suffix and not bare:
-        path = path.with_name(f"{path.name}.{'txt' if form == 'tsv' else form}")
-    protected = "plain" not in options and not bare
-    dialect = files.Dialect(latex=_frame(grid, options, bare), delimiter=delimiter, protected=protected)
-    common.deliver(session, grid, path, form, options, dialect)
-
-
-def _frame(grid: Grid, options: Options, bare: bool) -> LatexFrame:
-    values = len(grid.headings) - 1
-    known = {
-        "@span": str(values + 1), "@M": str(values), "@E": str(values), "@title": grid.title,
-        "@starlegend": builder.stars_legend(_stars(options)).replace("<", "$<$"), "@hline": "\\hline",
-    }  # fmt: skip
-
-    def lines(place: Place) -> list[str]:
-        text = options.given[place][-1]
-        own = [word.unquoted() for word in text.words()] if '"' in text.value else [text.value]
-        return [re.sub("|".join(known), lambda match: known[match[0]], line) for line in own]
-
-    floats = ("float" in options or bool(grid.title)) and "nofloat" not in options
-    environment: Any = "longtable" if "longtable" in options else "table" if floats else "tabular"
-    return LatexFrame(
-        "rows" if bare or "fragment" in options else environment,
-        document="page" in options,
-        lines={place: lines(place) for place in _PLACES if place in options},
-    )
