@@ -109,7 +109,8 @@ def kernel_density(
     values, codes = np.unique(x, return_inverse=True)
     mass = np.bincount(codes, weights.values if weights else None)
     reach, function = KERNELS[kernel]
-    places = np.linspace(*(over or (values[0] - bandwidth, values[-1] + bandwidth)), points)
+    low, high = over or (values[0] - bandwidth, values[-1] + bandwidth)
+    places = np.linspace(low, high, points)
     starts = np.searchsorted(values, places - reach * bandwidth, "right")
     ends = np.searchsorted(values, places + reach * bandwidth, "left")
     sums = [

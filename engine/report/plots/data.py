@@ -114,7 +114,8 @@ def fitted(
     (ys, xs), weights = shown.values(y, x)
     if len(np.unique(xs)) <= degree:
         return Mark("line", xs[:0], xs[:0]), Mark("band", xs[:0], xs[:0])
-    places, centre = np.linspace(*(over or (xs.min(), xs.max())), 100), xs.mean()
+    first, last = over or (xs.min(), xs.max())
+    places, centre = np.linspace(first, last, 100), xs.mean()
     powers = {f"x{power}": (xs - centre) ** power for power in range(1, degree + 1)}
     data = Dataset.of({"y": ys, **powers} | ({"w": weights.values} if weights else {}))
     kind: Any = weights.kind if weights else "pweight"

@@ -213,7 +213,7 @@ def coefficients_chart(
         own = [
             (at, column.rows[line.row])
             for at, line in zip(places, kept, strict=True)
-            if line.row in column.rows
+            if line.row and line.row in column.rows
         ]
         at = np.array([place for place, _ in own]) + (number - (len(columns) - 1) / 2) * step
         y, low, high = (

@@ -110,7 +110,7 @@ def _variables(session: Session, posting: _Posting, inner: Command) -> list[str]
         )
     if posting.kind not in ("summarize", "tabstat") or "listwise" not in posting.own:
         return []
-    named = inner.resolved(session).arguments or session.data.names
+    named: Any = inner.resolved(session).arguments or session.data.names
     return list(named) if isinstance(named[0], str) else list(variables_of(named))
 
 
