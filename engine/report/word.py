@@ -104,7 +104,11 @@ def add_table(document: Any, grid: Grid) -> None:
     from docx.enum.text import WD_ALIGN_PARAGRAPH
     from docx.shared import Pt
 
-    sides = {side: WD_ALIGN_PARAGRAPH[side.upper()] for side in ("left", "right", "center")}
+    sides = {
+        "left": WD_ALIGN_PARAGRAPH.LEFT,
+        "right": WD_ALIGN_PARAGRAPH.RIGHT,
+        "center": WD_ALIGN_PARAGRAPH.CENTER,
+    }
     _add_title(document, grid.title)
     for line in grid.above:
         _add_paragraph(document, line, 9).paragraph_format.keep_with_next = True

@@ -65,7 +65,11 @@ def _size(chart: Chart) -> tuple[float, float]:
         height = (
             max(lines * (0.2 + 0.04 * min(series, 6)), 1.2) if lines else 3.1 if rows * columns == 1 else 2.3
         )
-        usual = max(6.4, 2.1 * columns), rows * height + 1
+        keys = ceil(series / (chart.legend.columns or 3)) if chart.legend.place == "below" else 0
+        captions = sum(
+            text.count("\n") + len(text) // 75 for text in (chart.title, chart.subtitle, chart.note)
+        )
+        usual = max(6.4, 2.1 * columns), rows * height + 1 + 0.22 * (max(keys - 1, 0) + captions)
     width, height = chart.size
     return width or usual[0], height or usual[1]
 
@@ -171,7 +175,7 @@ def _draw_panel(ax: Any, chart: Chart, panel: Panel, inches: float = 6.4) -> lis
         _reach(twin, Axis(), chart.second)
         _set_axis(twin, twin.yaxis, chart.second, inches)
     for across, down, words in chart.texts:
-        ax.text(across, down, words, ha="center", va="center")
+        ax.text(across, down, words, ha="center", va="center", in_layout=False)
     _reach(ax, x, y)
     _set_axis(ax, ax.xaxis, x, inches)
     _set_axis(ax, ax.yaxis, y, inches)
