@@ -120,6 +120,7 @@ def ci_means(session: Session, cmd: Command, **options: Any) -> list[Result]:
     return results
 
 
-@command("frames reset|frame reset", "Data", "Remove the data; there is only ever one frame.", "frames reset")
+@command("frames reset|frame reset", "Data", "Remove the data of all frames.", "frames reset")
 def frames_reset(session: Session, _cmd: Command) -> None:
+    session.forget("frames")
     session.load(Dataset())

@@ -103,7 +103,7 @@ def clear(session: Session, cmd: Command) -> None:
     what = "all" if cmd.arguments == "*" else cmd.arguments
     if what in (None, "all", "frames"):
         session.load(Dataset())
-    if what in ("all", "programs", "matrix", "results"):
+    if what in ("all", "programs", "matrix", "results", "frames"):
         session.forget(what)
 
 
