@@ -45,11 +45,11 @@ _SKIPPED: dict[tuple[Role, str], str] = {
 _REFUSED = {
     "Scripts cannot run a shell, Python or R. Do that step outside, and GET its file.": "BEGIN PROGRAM|HOST"
     "|SCRIPT|SPSSINC|STATS|MATRIX|EXTENSION",
-    "Use FREQUENCIES with /STATISTICS and /PERCENTILES, or MEANS.": "EXAMINE"
-    "|OLAP CUBES|REPORT|RATIO STATISTICS",
+    "Use FREQUENCIES with /STATISTICS and /PERCENTILES, or MEANS.": "OLAP CUBES|REPORT|RATIO STATISTICS",
+    "Use NPAR TESTS.": "NPTESTS",
     "Use CTABLES, CROSSTABS or MEANS.": "TABLES|MULT RESPONSE",
-    "Use CSGLM, or REGRESSION.": "ONEWAY|ANOVA|UNIANOVA|GLM|MANOVA|WLS|PARTIAL CORR",
-    "Use CSLOGISTIC or CSORDINAL; a .share script also has `probit`, `poisson` and `glm`.": "NOMREG|PLUM"
+    "Use UNIANOVA, CSGLM or REGRESSION.": "ANOVA|MANOVA|WLS|PARTIAL CORR",
+    "Use CSLOGISTIC or CSORDINAL; a .share script also has `probit`, `poisson` and `glm`.": "PLUM"
     "|GENLIN|PROBIT|GENLOG|LOGLINEAR",
     "Use `impute` or `hotdeck` in a .share script.": "MULTIPLE IMPUTATION|MVA|RMV",
     "Use the model's /SAVE.": "MODEL HANDLE|MODEL CLOSE",
@@ -59,9 +59,9 @@ _REFUSED = {
     "Use DATA LIST with BEGIN DATA.": "INPUT PROGRAM|FILE TYPE|MATRIX DATA",
     "Use LIST, SAVE or SAVE TRANSLATE.": "PRINT|WRITE",
     "Use GET DATA /TYPE=XLSX or /TYPE=TXT.": "GET TRANSLATE|GET CAPTURE",
-    "There are no survival, multilevel, latent, time-series or rank-based procedures.": "CSCOXREG|COXREG|KM"
+    "There are no survival, multilevel, latent or time-series procedures.": "CSCOXREG|COXREG|KM"
     "|SURVIVAL|MIXED|GENLINMIXED|VARCOMP|FACTOR|RELIABILITY|CLUSTER|QUICK CLUSTER|TWOSTEP CLUSTER"
-    "|DISCRIMINANT|NPAR TESTS|NPTESTS|NONPAR CORR|ROC|TREE|ARIMA|CATPCA|CURVEFIT|2SLS",
+    "|DISCRIMINANT|ROC|TREE|ARIMA|CATPCA|CURVEFIT|2SLS",
 }
 _translated: dict[str, Entry] = {}
 

@@ -34,6 +34,7 @@ from sharestat.engine.postestimation.names import fit_of
 from sharestat.engine.result.result import Result
 
 _MEMBER = HIDDEN + "domain"
+_RANK_TESTS = ("ranksum", "kwallis", "signrank", "spearman")
 
 
 @command(
@@ -192,9 +193,11 @@ def _prepared(
         cmd = replace(cmd, svy=Subpopulation(_MEMBER))
     if fresh and weight:
         whole = not (session.data.numeric(weight) % 1).any()
-        if cmd.weight or "weight" not in cmd.declaration.clauses or not (whole or cmd.declaration.estimation):
+        if cmd.weight or "weight" not in cmd.declaration.clauses:
             remedy = "Give WEIGHT OFF, or use CSGLM or CSDESCRIPTIVES with a plan."
             raise ShareError(f"this procedure cannot use the weight {weight}", remedy)
+        if not whole and cmd.declaration.name in _RANK_TESTS:
+            session.note("The weights are taken with their fractions, where SPSS would round them.")
         cmd = replace(
             cmd, weight=Weight("fweight" if whole else "iweight", parse_expression(text.standing_for(weight)))
         )

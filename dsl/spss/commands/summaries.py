@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from sharestat.dsl.declarations.argument_kinds import NUMLIST, Kind, choice, optional
+from sharestat.dsl.declarations.argument_kinds import NUMBER, NUMLIST, Kind, choice, optional
 from sharestat.dsl.declarations.command import Command
 from sharestat.dsl.declarations.declare import Option, command
 from sharestat.dsl.runtime.session import Session
@@ -21,6 +21,7 @@ from sharestat.engine.data.dataset import HIDDEN, Dataset
 from sharestat.engine.data.groups import Groups
 from sharestat.engine.describe import case_weighted
 from sharestat.engine.describe import frequencies as counting
+from sharestat.engine.describe.explore import explore
 from sharestat.engine.result.result import Result, concatenate
 
 _INCLUDE = Option("include", "Take user-missing values as valid.")
@@ -149,6 +150,32 @@ def _standardise(
             np.where(np.isnan(scores), np.nan, scores), Meta(f"Zscore({name})")
         )
     cases.add_variables(session, columns)
+
+
+@command(
+    "examine",
+    TOPIC,
+    "The distribution of each variable, as SPSS's EXAMINE gives it.",
+    "examine age, by(sex) normality",
+    arguments=NAMES,
+    options=[
+        Option("by", "The variables whose combinations are the groups.", NAMES),
+        Option("normality", "Add the Kolmogorov-Smirnov distance and the Shapiro-Wilk test."),
+        Option("level", "The confidence level of the mean.", NUMBER),
+    ],
+)
+def examine(session: Session, cmd: Command, *, by: Sequence[str] = (), **options: Any) -> list[Result]:
+    data = cases.with_seconds(cases.as_categories(session.data, by), cmd.arguments)
+    rows, weight = cases.chosen(session)
+
+    def tables(where: Bools) -> Iterator[Result]:
+        for name in cmd.arguments:
+            if (where & data.complete([name, *by])).any():
+                yield explore(data, name, by=by, where=where, weight=weight, **options)
+            else:
+                session.note(f"No case has a valid {' and '.join([name, *by])}.")
+
+    return list(cases.in_splits(session, rows, tables))
 
 
 _CELLS = {"count": "estimate", "expected": "expected", "row": "row", "column": "column", "total": "cell"}

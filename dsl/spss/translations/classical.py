@@ -1,18 +1,15 @@
-"""Models and tests that take the cases as a simple random sample."""
+"""Regression models that take the cases as a simple random sample."""
 
 import re
 from collections.abc import Iterator
-from math import inf, nan
 
 from sharestat.dsl.spss.calls import Call, Options, call
 from sharestat.dsl.spss.catalogue import translation
-from sharestat.dsl.spss.clauses import Recoding
 from sharestat.dsl.spss.compiler import Compiler
 from sharestat.dsl.spss.formulas import Formula
 from sharestat.dsl.spss.names import Names
-from sharestat.dsl.spss.translations.complex_samples import for_each
-from sharestat.dsl.spss.translations.models import saving
-from sharestat.dsl.spss.words import Values, Words
+from sharestat.dsl.spss.translations.models import Model, saving
+from sharestat.dsl.spss.words import Words, written
 from sharestat.engine.base.errors import ShareError
 from sharestat.engine.postestimation.case_figures import FIGURES
 
@@ -133,57 +130,27 @@ def logistic_regression(words: Words, compiler: Compiler) -> Iterator[Call]:
     yield call("procedure", body=body, listwise=bool(listed or steps[1:]) and Names.of(*used), save=save)
 
 
-@translation("CORRELATIONS", "procedure")
-def correlations(words: Words, compiler: Compiler) -> Iterator[Call]:
-    body, listwise = [], False
-    for part in words.parts():
-        if part.lead("PRINT"):
-            part.keywords("TWOTAIL SIG NOSIG FULL LOWER LNODIAG")
-        elif part.lead("MISSING"):
-            listwise = part.need("PAIRWISE LISTWISE") == "LISTWISE"
-        elif part.lead("STATISTICS"):
-            compiler.omit("/STATISTICS")
-            part.skip()
+@translation("NOMREG", "procedure")
+def nomreg(words: Words, compiler: Compiler) -> Iterator[Call]:
+    model, base, level = Model(compiler, "mlogit", words.name()), "last", ""
+    inside = words.bracketed() if words.sees("(") else words.part([])
+    while inside:
+        if inside.setting("BASE ORDER") == "ORDER":
+            inside.need("ASCENDING")
         else:
-            part.lead("VARIABLES")
-            body.append(part.names() + (part.names() if part.take("WITH") else Names()))
-    yield call(
-        "procedure", body=[call("pwcorr", names, obs=True, sig=True, listwise=listwise) for names in body]
-    )
-
-
-@translation("T-TEST", "procedure")
-def t_test(words: Words, _compiler: Compiler) -> Iterator[Call]:
-    against, names, options, body = list[object](), Names(), Options(), list[Call]()
+            base = (inside.take("FIRST LAST") or "").lower() or written(inside.value())
+    model.read_variables(words)
     for part in words.parts():
-        keyword = part.setting("GROUPS TESTVAL VARIABLES MISSING CRITERIA ES")
-        if keyword == "GROUPS":
-            group, inside = part.name(), part.bracketed() if part else Words(words.text.standing_for("1 2"))
-            first = inside.value()
-            sides = (
-                [Values(((v, v),)) for v in (first, inside.value())]
-                if inside
-                else [Values(((first, inf),)), Values(keywords=("else",))]
-            )
-            rules = [(Values(keywords=("missing",)), nan), (sides[0], 1.0), (sides[1], 2.0)]
-            body.append(call("remap", Recoding(Names.of(group), list(rules), Names.of(f"{group}_group"))))
-            options["by"] = f"{group}_group"
-        elif keyword == "TESTVAL":
-            against = ["==", part.number()]
-        elif keyword == "VARIABLES":
-            names = part.names()
-        elif keyword == "MISSING":
-            part.need("ANALYSIS")
+        keyword = part.setting("MODEL CRITERIA STEPWISE INTERCEPT PRINT MISSING")
+        if keyword == "MODEL" and part:
+            model.read_model(part)
+        elif keyword in ("INTERCEPT", "MISSING"):
+            part.need("INCLUDE" if keyword == "INTERCEPT" else "EXCLUDE")
         elif keyword == "CRITERIA":
-            options["level"] = part.need("CI") and f"{100 * part.bracketed().number():.10g}"
-        else:
+            level = _level(part, "CIN")
+        else:  # /STEPWISE only has the criteria of a selection that /MODEL would ask for
             part.skip()
-    if not (against or body) or not names:
-        raise ShareError(
-            "T-TEST needs its groups or value, and variables", "Give GROUPS= or TESTVAL=, and /VARIABLES=."
-        )
-    kinds = (False, True) if body else (False,)
-    tests = for_each(
-        names, "y", lambda y: [call("ttest", [y, *against], **options, unequal=k) for k in kinds]
-    )
-    yield call("procedure", body=body + tests)
+    compiler.omit("the likelihood-ratio test of each effect, and the measures of fit other than McFadden's")
+    fit = call("mlogit", [model.outcome, *model.terms({})], baseoutcome=base, level=level)
+    used = Names.of(model.outcome) + model.factors + model.covariates
+    yield call("procedure", body=[fit, call("mlogit", rrr=True, level=level)], listwise=used)

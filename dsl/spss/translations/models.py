@@ -40,7 +40,9 @@ def saving(part: Words, choices: dict[str, tuple[str, str]]) -> dict[str, str]:
 
 
 @dataclass
-class _Model:
+class Model:
+    """A model's outcome, factors and covariates, and what its subcommands ask for."""
+
     compiler: Compiler
     command: str
     outcome: str = ""
@@ -67,8 +69,14 @@ class _Model:
             words.bracketed().need("ASCENDING")
         elif self.command == "mlogit":
             self.options["baseoutcome"] = _level(words) if words.sees("(") else "last"
+        self.read_variables(words)
+
+    def read_variables(self, words: Words) -> None:
         while keyword := words.take("BY WITH"):
-            setattr(self, "factors" if keyword == "BY" else "covariates", words.names())
+            if keyword == "BY":
+                self.factors = words.names()
+            else:
+                self.covariates = words.names()
 
     def is_factor(self, name: str) -> bool:
         for names, answer in ((self.covariates, False), (self.factors, True)):
@@ -91,14 +99,14 @@ class _Model:
     def read_model(self, part: Words) -> None:
         self.effects = []
         while part:
-            self.effects.append(self._effect(part))
+            self.effects.append(self.effect(part))
 
-    def _effect(self, part: Words) -> list[str]:
+    def effect(self, part: Words) -> list[str]:
         """``a``, ``a*b``, ``a BY b`` or ``a(b)``."""
         names = [part.name()]
         if part.take("* BY"):
-            return names + self._effect(part)
-        return names + self._effect(part.bracketed()) if part.sees("(") else names
+            return names + self.effect(part)
+        return names + self.effect(part.bracketed()) if part.sees("(") else names
 
     def read_intercept(self, part: Words) -> None:
         while part:
@@ -186,7 +194,7 @@ class _Model:
             self.after += [call("contrast", name, effects=True, eform=True)] * (1 in (units or [1]))
 
     def read_emmeans(self, part: Words) -> None:
-        names = self._effect(part) if part.lead("TABLES") else []
+        names = self.effect(part) if part.lead("TABLES") else []
         self.after.append(call("margins", "#".join(names) or None, asbalanced=True, atmeans=True))
         if part.lead("COMPARE"):
             name = names[0] if len(names) == 1 and (not part or part.peek(1).upper == "=") else part.name()
@@ -202,7 +210,7 @@ class _Model:
             )
             self.compares = True
 
-    def _terms(self, renamed: Mapping[str, str]) -> list[str]:
+    def terms(self, renamed: Mapping[str, str]) -> list[str]:
         """With some covariates under other names. With no constant, the first factor has no base."""
         names, whole = (self.factors + self.covariates).plain, self.options.get("noconstant") and self.factors
         if self.effects is None and not whole:
@@ -233,7 +241,7 @@ class _Model:
 
     def lines(self) -> Iterator[Call]:
         ranged, constant = Names(), self.command != "ologit" and not self.options.get("noconstant")
-        terms = self._terms({})
+        terms = self.terms({})
         if self.effects is None:
             lists = (self.factors, self.covariates)
             tested = [name for names in lists for name in names.plain or ()]
@@ -265,32 +273,32 @@ class _Model:
             scaled, formula = safe(f"{name}_per_{written(unit).replace('-', '_')}"), self.compiler.formula
             yield call("compute", [formula(scaled), formula(("/", name, unit)), None])
             yield call(
-                self.command, [self.outcome, *self._terms({name.lower(): scaled})], **ratio, **self.options
+                self.command, [self.outcome, *self.terms({name.lower(): scaled})], **ratio, **self.options
             )
 
 
-_READERS: dict[str, Callable[[_Model, Words], None]] = {
-    "PLAN": _Model.read_plan,
-    "JOINTPROB": _Model.read_jointprob,
-    "MODEL": _Model.read_model,
-    "CRITERIA": _Model.read_criteria,
-    "STATISTICS": _Model.read_statistics,
-    "TEST": _Model.read_test,
-    "DOMAIN": _Model.read_domain,
-    "MISSING": _Model.read_missing,
-    "PRINT": _Model.read_print,
-    "SAVE": _Model.read_save,
-    "OUTFILE": _Model.read_outfile,
-    "INTERCEPT": _Model.read_intercept,
-    "LINK": _Model.read_link,
-    "NONPARALLEL": _Model.read_nonparallel,
-    "ODDSRATIOS": _Model.read_oddsratios,
-    "EMMEANS": _Model.read_emmeans,
+_READERS: dict[str, Callable[[Model, Words], None]] = {
+    "PLAN": Model.read_plan,
+    "JOINTPROB": Model.read_jointprob,
+    "MODEL": Model.read_model,
+    "CRITERIA": Model.read_criteria,
+    "STATISTICS": Model.read_statistics,
+    "TEST": Model.read_test,
+    "DOMAIN": Model.read_domain,
+    "MISSING": Model.read_missing,
+    "PRINT": Model.read_print,
+    "SAVE": Model.read_save,
+    "OUTFILE": Model.read_outfile,
+    "INTERCEPT": Model.read_intercept,
+    "LINK": Model.read_link,
+    "NONPARALLEL": Model.read_nonparallel,
+    "ODDSRATIOS": Model.read_oddsratios,
+    "EMMEANS": Model.read_emmeans,
 }
 
 
 def _with_plan(words: Words, compiler: Compiler, command: str, own: str) -> Iterator[Call]:
-    model = _Model(compiler, command)
+    model = Model(compiler, command)
     model.heading(heading := words.until("/"))
     heading.end()
     for part in words.parts():
