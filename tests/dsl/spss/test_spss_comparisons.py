@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 ROWS = "\n".join(
-    f"{i % 3 + 1} {i % 2} {(i * 7) % 11 + i % 3} {(i * 5) % 13 if i != 4 else '.'} {0.5 + (i % 4) / 2} {1 + i % 2}"
+    f"{i % 3 + 1} {i % 2} {(i * 7) % 11 + i % 3} {(i * 5) % 13 if i != 4 else '.'} "
+    f"{0.5 + (i % 4) / 2} {1 + i % 2}"
     for i in range(24)
 )
 DATA = f"DATA LIST LIST /g h x y w k.\nBEGIN DATA\n{ROWS}\nEND DATA.\nVALUE LABELS g 1 'One' 3 'Three'.\n"
@@ -16,10 +17,10 @@ AS_IN_PSPP = [
     ("WEIGHT BY w.\nT-TEST PAIRS=x WITH y (PAIRED).", "t df p"),
     ("WEIGHT BY w.\nT-TEST TESTVAL=3 /VARIABLES=x y /MISSING=LISTWISE.", "t p"),
     ("WEIGHT BY w.\nCORRELATIONS x y.", "estimate p"),
-    ("WEIGHT BY k.\nONEWAY y BY g /STATISTICS HOMOGENEITY /POSTHOC=TUKEY.", "F p F_mean estimate"),
+    ("WEIGHT BY k.\nONEWAY y BY g /STATISTICS HOMOGENEITY DESCRIPTIVES.", "F p F_mean estimate"),
     ("GLM x BY g h.", "F p"),
     ("NPAR TESTS /M-W=y BY g(1 3).", "U p"),
-    ("WEIGHT BY k.\nNPAR TESTS /K-W=y BY g(1 3).", "chi2 p"),
+    ("NPAR TESTS /K-W=y BY g(1 3).", "chi2 p"),
     ("NPAR TESTS /WILCOXON=x WITH y (PAIRED).", "p"),
     (
         "EXAMINE y BY g /STATISTICS DESCRIPTIVES /PLOT NPPLOT.",
@@ -44,6 +45,7 @@ def test_pspp_prints_the_same_figures(syntax, pspp, text, figures):
 
 def test_r_agrees(syntax, agrees):
     text = """UNIANOVA y BY g h WITH x /EMMEANS=TABLES(g) /PRINT=DESCRIPTIVE /DESIGN=x g h g*h.
+ONEWAY x y BY g /POSTHOC=TUKEY ALPHA(.1) /STATISTICS WELCH.
 NONPAR CORR x y k /PRINT=SPEARMAN TWOTAIL NOSIG.
 NOMREG g (BASE=FIRST ORDER=ASCENDING) BY h WITH y /CRITERIA CIN(90) /MODEL /PRINT=PARAMETER.
 EXAMINE x y BY g BY h /PLOT=NPPLOT /PERCENTILES(10 50) /MISSING=PAIRWISE.

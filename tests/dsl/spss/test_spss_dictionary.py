@@ -21,20 +21,22 @@ MISSING VALUES a1 (9).
 VALUE LABELS a1 9 'Unknown'.
 """
 AS_IN_PSPP = {
-    "match": DATES + "SAVE OUTFILE='t.sav' /RENAME (y = y2).\nCOMPUTE e = DATE.MOYR(1, y).\nSORT CASES BY e.\n"
+    "match": DATES
+    + "SAVE OUTFILE='t.sav' /RENAME (y = y2).\nCOMPUTE e = DATE.MOYR(1, y).\nSORT CASES BY e.\n"
     "MATCH FILES /FILE=* /DROP=d.\nRENAME VARIABLES (e = d).\nMATCH FILES /FILE=* /TABLE='t.sav' /BY d.",
     "add": DATES + "SAVE OUTFILE='t.sav'.\nCOMPUTE e = DATE.DMY(2, 3, y).\nEXECUTE.\nDELETE VARIABLES d.\n"
     "RENAME VARIABLES (e = d).\nADD FILES /FILE='t.sav' /FILE=*.",
-    "aggregate": DATES + "AGGREGATE OUTFILE=* /BREAK=g /s = SD(d) /m = MEAN(d) /f = MIN(d).\nCOMPUTE k = m - f.",
+    "aggregate": DATES + "AGGREGATE OUTFILE=* /BREAK=g /s = SD(d) /m = MEAN(d) /f = MIN(d).\n"
+    "FORMATS m (EDATE10).\nCOMPUTE k = m - f.",
     "formats": DATES + "COMPUTE e = d + 86400.\nFORMATS e (ADATE10) d (F12).\nCOMPUTE k = e - d.",
-    "functions": DATES + "COMPUTE a = XDATE.JDAY(d) + XDATE.WEEK(d).\nCOMPUTE b = DATE.WKYR(5, y) - DATE.YRDAY(y, 3).\n"
+    "functions": DATES + "COMPUTE a = XDATE.JDAY(d) + XDATE.WEEK(d).\nCOMPUTE b = DATE.WKYR(5, y).\n"
+    "COMPUTE c = DATE.YRDAY(y, 3).\n"
     "STRING t (A30).\nCOMPUTE t = CONCAT(STRING(d, DATE11), STRING(d, ADATE8), STRING(d, MOYR8)).",
     "fortran": "DATA LIST FIXED RECORDS=2 /k 1 a b (1X, F2.0, F4.2) c1 TO c2 s (T2, 2F1, /, A2).\n"
     "BEGIN DATA\n19011234\nxy\nEND DATA.",
     "comma": "DATA LIST LIST /s (A6).\nBEGIN DATA\n'1,5'\nEND DATA.\nSET DECIMAL=COMMA.\n"
     "COMPUTE x = NUMBER(s, F6.1).\nCOMPUTE s = STRING(x, F4.2).",
-    "flip": WIDE + "FLIP VARIABLES=id a2.",
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("name", AS_IN_PSPP)
@@ -44,8 +46,8 @@ def test_as_in_pspp(like_pspp, name):
 
 def test_formats_and_levels_are_saved(syntax):
     syntax(
-        DATES
-        + "COMPUTE e = d.\nFORMATS e (SDATE10) y (PCT6.1).\nVARIABLE LEVEL g (ORDINAL).\nSAVE OUTFILE='o.sav'."
+        DATES + "COMPUTE e = d.\nFORMATS e (SDATE10) y (PCT6.1).\n"
+        "VARIABLE LEVEL g (ORDINAL).\nSAVE OUTFILE='o.sav'."
     )
     data = read_data("o.sav")[0]
     assert data["e"].values.tolist() == data["d"].values.tolist()
@@ -61,7 +63,8 @@ def test_statistics_of_a_date_are_in_seconds_however_it_was_made(syntax):
 @pytest.mark.parametrize("in_block", ["", "COMPUTE #i = 1.\n"])
 def test_apply_dictionary(syntax, in_block):
     data = syntax(f"""{WIDE}{in_block}VALUE LABELS a2 2 'Two'.
-APPLY DICTIONARY FROM * /SOURCE VARIABLES=a1 /TARGET VARIABLES=a2 new /NEWVARS /VARINFO MISSING VALLABELS=MERGE.
+APPLY DICTIONARY FROM * /SOURCE VARIABLES=a1 /TARGET VARIABLES=a2 new /NEWVARS
+  /VARINFO MISSING VALLABELS=MERGE.
 COMPUTE k = MISVAL(a2).
 SAVE OUTFILE='d.sav'.
 MISSING VALUES a1 ().
@@ -82,6 +85,11 @@ def test_variables_to_cases_and_back(syntax):
     data = syntax(stack + "/INDEX=wave.\nCASESTOVARS /ID=id /INDEX=wave /SEPARATOR='' /DROP=n.").session.data
     assert data.names == ["id", "row", "a1", "a2", "s1", "s2"]
     assert (data["s2"].values.tolist(), data["a2"].keys(data["a2"].values)) == (["y", ""], [".a", "."])
+
+
+def test_flip(syntax):
+    frame = syntax(WIDE + "FLIP VARIABLES=id a1 /NEWNAMES=s1.").frame
+    assert frame.to_dict("list") == {"CASE_LBL": ["id", "a1"], "x": [1, 2], "z": [2, 6]}
 
 
 def test_text_on_the_left_and_macros_within_commands(syntax):
