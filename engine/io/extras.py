@@ -9,7 +9,7 @@ from sharestat.engine.base.errors import ShareError, listing
 from sharestat.engine.base.notes import Note
 from sharestat.engine.data.dataset import Dataset
 from sharestat.engine.data.dictionary import labels_from
-from sharestat.engine.data.stacked import mark_of, marked
+from sharestat.engine.data.stacked import marked
 
 VERSION = 1
 KEY = "sharestat"
@@ -71,7 +71,6 @@ def unsaved(data: Dataset, suffix: str, *, holds: Iterable[str] = ()) -> list[st
         "display formats": any(meta.format for meta in metas),
         "dataset label": bool(data.label),
         "declared design": any(key.startswith("_dta[_svy") for key in data.characteristics),
-        "declaration of imputations": mark_of(data) is not None,
         "characteristics": any(not key.startswith("_dta[_svy") for key in marked(data, None).characteristics),
     }
     lost = [what for what, there in present.items() if there and what not in holds]

@@ -15,7 +15,7 @@ from sharestat.engine.base.errors import ShareError
 from sharestat.engine.base.examples import MAKERS, PREFIX
 from sharestat.engine.base.whole_files import whole_file
 from sharestat.engine.data.dataset import HIDDEN, Dataset
-from sharestat.engine.data.stacked import mark_of, marked_for_export
+from sharestat.engine.data.stacked import mark_of, marked_for_export, recognisable
 from sharestat.engine.io.archives import SUFFIXES, archive_of, unpacked
 from sharestat.engine.io.binary import DamagedError
 from sharestat.engine.io.names import with_case
@@ -34,11 +34,13 @@ class _Format:
     """A module of this package, imported when it is needed."""
     writer: str | None
     options: tuple[str, ...] = ("encoding",)
+    keeps_marks: bool = False
+    """Whether it holds characteristics, and so the declaration of imputations."""
 
 
 _FORMATS = {
-    "stata": _Format("a Stata file", (".dta",), "stata.reader", "stata.writer"),
-    "spss": _Format("an SPSS file", (".sav", ".zsav"), "spss.reader", "spss.writer"),
+    "stata": _Format("a Stata file", (".dta",), "stata.reader", "stata.writer", keeps_marks=True),
+    "spss": _Format("an SPSS file", (".sav", ".zsav"), "spss.reader", "spss.writer", keeps_marks=True),
     "portable": _Format("an SPSS portable file", (".por",), "spss.portable", "spss.portable"),
     "transport": _Format("a SAS transport file", (".xpt", ".v8xpt"), "sas.transport", "sas.transport"),
     "sas": _Format("a SAS data set", (".sas7bdat",), "sas.data_sets", None, ("encoding", "catalog")),
@@ -50,8 +52,8 @@ _FORMATS = {
         ("encoding", "delimiter", "quotes", *_TABLE, "guess"),
     ),
     "excel": _Format("an Excel workbook", (".xlsx", ".xlsm"), "excel", "excel", ("sheet", *_TABLE)),
-    "parquet": _Format("a Parquet file", (".parquet",), "parquet", "parquet", ()),
-    "r": _Format("a file of R", (".rds",), "r.reader", "r.writer"),
+    "parquet": _Format("a Parquet file", (".parquet",), "parquet", "parquet", (), keeps_marks=True),
+    "r": _Format("a file of R", (".rds",), "r.reader", "r.writer", keeps_marks=True),
     "workspace": _Format("a workspace of R", (".rdata", ".rda"), "r.reader", None),
 }
 _WORDS = {
@@ -132,8 +134,9 @@ def write_data(
         raise ShareError("there are no variables to save", "Load or make some data first.")
     shown = {key: text for key, text in data.characteristics.items() if not key.startswith(HIDDEN)}
     data = dataclasses.replace(data, characteristics=shown)
+    data, notes = (data, []) if form.keeps_marks or options.get("exporting") else recognisable(data)
     with whole_file(path, replace=replace) as scratch:
-        return _module(form.writer).write(data, scratch, **options)
+        return _module(form.writer).write(data, scratch, **options) + notes
 
 
 def with_suffix(path: Path, default: str = ".dta") -> Path:

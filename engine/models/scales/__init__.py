@@ -1,0 +1,1 @@
+"""Scales: their reliability, and the factors behind their items."""
