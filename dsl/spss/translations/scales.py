@@ -10,13 +10,7 @@ from sharestat.dsl.spss.translations.subcommands import is_listwise, omit_others
 from sharestat.dsl.spss.words import Words
 from sharestat.engine.base.errors import ShareError
 
-_EXTRACTIONS = {
-    "PC": "components",
-    "PA1": "components",
-    "DEFAULT": "components",
-    "PAF": "axes",
-    "PA2": "axes",
-}
+_EXTRACTIONS = {"PC": "pcf", "PA1": "pcf", "DEFAULT": "pcf", "PAF": "ipf", "PA2": "ipf", "ML": "ml"}
 _CRITERIA = {"FACTORS": "factors", "MINEIGEN": "mineigen", "ITERATE": "iterations", "ECONVERGE": "tolerance"}
 
 
@@ -61,7 +55,7 @@ def factor(words: Words, compiler: Compiler) -> Iterator[Call]:
         keyword = part.setting(
             "VARIABLES ANALYSIS MISSING CRITERIA EXTRACTION ROTATION SAVE METHOD PRINT FORMAT PLOT"
         )
-        if keyword in lists or (keyword == "EXTRACTION" and "extraction" in options):
+        if keyword in lists or (keyword == "EXTRACTION" and "method" in options):
             raise ShareError(
                 "FACTOR takes one analysis here", "Give each its own command.", keyword, kind="unsupported"
             )
@@ -70,10 +64,10 @@ def factor(words: Words, compiler: Compiler) -> Iterator[Call]:
         elif keyword == "MISSING":
             listwise = is_listwise(part)
         elif keyword == "CRITERIA":  # those after /EXTRACTION are for the rotation, which is exact here
-            criteria |= {} if "extraction" in options else _criteria(part)
+            criteria |= {} if "method" in options else _criteria(part)
             _criteria(part)
         elif keyword == "EXTRACTION":
-            options["extraction"] = _EXTRACTIONS[part.need(" ".join(_EXTRACTIONS))]
+            options["method"] = _EXTRACTIONS[part.need(" ".join(_EXTRACTIONS))]
         elif keyword == "ROTATION":
             method = part.need("VARIMAX QUARTIMAX EQUAMAX PROMAX OBLIMIN NOROTATE DEFAULT")
             options["rotation"] = {"NOROTATE": "", "DEFAULT": "varimax"}.get(method, method.lower())
@@ -91,7 +85,7 @@ def factor(words: Words, compiler: Compiler) -> Iterator[Call]:
             part.skip()
     if "VARIABLES" not in lists:
         raise words.expected("/VARIABLES")
-    options.setdefault("rotation", "" if "extraction" in options else "varimax")
+    options.setdefault("rotation", "" if "method" in options else "varimax")
     analysis = call("factors", lists.get("ANALYSIS", lists["VARIABLES"]), pairwise=not listwise, **options)
     analysis.options |= criteria
     if listwise and analysis.arguments != lists["VARIABLES"]:

@@ -1,175 +1,217 @@
-"""Exploratory factor analysis of a correlation matrix."""
+"""Principal components and exploratory factor analysis."""
 
-from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, Literal, get_args
+from typing import Literal, get_args
 
 import numpy as np
 
 from sharestat.engine.base.arrays import Floats, divide
-from sharestat.engine.base.errors import ShareError, unknown
+from sharestat.engine.base.errors import ShareError, listing, unknown
 from sharestat.engine.base.intervals import f_probability
-from sharestat.engine.data.dataset import names_of
-from sharestat.engine.data.groups import Groups
-from sharestat.engine.data.missing import plain
-from sharestat.engine.describe.classical import pair_moments
-from sharestat.engine.describe.samples import left_out
-from sharestat.engine.describe.statistics import Statistics
-from sharestat.engine.describe.summaries import Names, Rows
-from sharestat.engine.models.scales.rotation import Rotation, rotated, signs
+from sharestat.engine.describe.summaries import Names
+from sharestat.engine.design.design import Design
+from sharestat.engine.models.scales import extraction
+from sharestat.engine.models.scales.items import Items
+from sharestat.engine.models.scales.rotation import OBLIQUE, Rotation, rotated
+from sharestat.engine.models.scales.solution import SMALLEST, Solution, solution_of
 from sharestat.engine.result.recording import recorded
 from sharestat.engine.result.result import Layout, Result
 
-Extraction = Literal["components", "axes"]
-_SMALLEST = 1e-10
+Method = Literal["pf", "pcf", "ipf", "ml"]
+_TITLES = {
+    "pf": "principal factors",
+    "pcf": "principal-component factors",
+    "ipf": "iterated principal factors",
+    "ml": "maximum likelihood",
+}
+
+
+def _retained(roots: Floats, most: int | None, mineigen: float) -> int:
+    if most is not None and most < 1:
+        raise ShareError(f"{most} factors cannot be extracted", "Ask for one or more.")
+    if not (k := int((roots[:most] > max(mineigen, SMALLEST * roots[0])).sum())):
+        raise ShareError(f"no eigenvalue is above {mineigen:g}", "Lower that limit.", "mineigen")
+    return k
+
+
+def _result(title: str, own: Solution, asked: Items, stats: dict[str, float], notes: list[str]) -> Result:
+    left = Layout(
+        headers={"estimate": "Unexplained" if own.is_pca else "Uniqueness", "communality": "Communality"}
+    )
+    values = {"estimate": own.uniqueness, "communality": own.matrix.diagonal() - own.uniqueness}
+    parts = [Result("Variance of each variable", own.items.names, values, layout=left)]
+    return own.result(title, parts, _adequacy(own.items) | stats).noting(*asked.notes(own.items), *notes)
 
 
 @recorded
-def factor_analysis(
-    data: Any,
+def pca(
+    design: Design,
     variables: Names,
     *,
-    extraction: Extraction = "components",
-    factors: int | None = None,
-    mineigen: float = 1,
-    iterations: int = 25,
-    tolerance: float = 0.001,
-    rotation: Rotation | None = None,
-    power: float = 4,
-    pairwise: bool = False,
-    scores: bool = False,
-    where: Any = None,
-    weight: Any = None,
+    components: int | None = None,
+    mineigen: float = 1e-5,
+    covariance: bool = False,
 ) -> Result:
-    """The loadings of some ``variables`` of ``data`` on their factors, under SPSS's defaults.
+    """The principal components of the correlations of ``variables``, under the weights of ``design``.
 
-    The ``extraction`` is by principal ``components``, or by principal ``axes``: communalities start as squared
-    multiple correlations, and are renewed up to ``iterations`` times until none changes by ``tolerance``.
-    There are so many ``factors``, or else one for each eigenvalue of the correlations above ``mineigen``.
-    A ``rotation`` has Kaiser's normalisation, and promax has this ``power``. Correlations are of complete rows
-    or ``pairwise``. ``scores`` puts regression scores in ``per_row``. ``where`` chooses rows, and ``weight``
-    gives their frequencies. The ``parts`` are the eigenvalues, the communalities, and after a rotation the
-    pattern and any correlations of the factors.
+    At most so many ``components`` are kept, of those whose eigenvalue is above ``mineigen``. With
+    ``covariance`` they are those of the covariances. The rows are the eigenvectors, each of length 1
+    and with a positive sum. `eigenvalues`, `rotate` and `predict` can follow.
     """
-    for choice, choices in ((extraction, Extraction), (rotation or "varimax", Rotation)):
-        if choice not in get_args(choices):
-            raise unknown("method", choice, get_args(choices))
-    given, names = Rows.of_one_sample(data, where, weight, "cases"), list(dict.fromkeys(names_of(variables)))
-    rows = given if pairwise else given.only(given.data.complete(names))
-    n, correlations = _correlations(rows, names)
-    roots = np.linalg.eigvalsh(correlations)[::-1]
-    k = int((roots > mineigen).sum()) if factors is None else factors
-    if not 0 < k <= (roots > _SMALLEST).sum() - (extraction == "axes"):
-        raise ShareError(f"{k} factors cannot be extracted", "Ask for another number.", "factors")
-    if roots[-1] < _SMALLEST and (extraction == "axes" or scores):
-        remedy = "Leave out a variable that the others determine, or use only complete rows."
+    items = (asked := Items.of(design, variables)).varying()
+    matrix = items.covariances if covariance else items.correlations
+    roots = np.linalg.eigvalsh(matrix)[::-1]
+    roots = np.where(roots > SMALLEST * roots[0], roots, 0.0)
+    k = _retained(roots, components, mineigen)
+    vectors = extraction.leading(matrix, k) / np.sqrt(roots[:k])
+    solution = Solution(items, roots, vectors, vectors, np.eye(k), is_pca=True, of_covariances=covariance)
+    return _result(
+        f"Principal components (eigenvectors) of the {'covariances' if covariance else 'correlations'}",
+        solution,
+        asked,
+        {},
+        [],
+    )
+
+
+@recorded
+def factor(
+    design: Design,
+    variables: Names,
+    *,
+    method: Method = "pf",
+    factors: int | None = None,
+    mineigen: float | None = None,
+    count_on: Literal["reduced", "correlations"] = "reduced",
+    iterations: int = 10_000,
+    tolerance: float = 1e-8,
+    pairwise: bool = False,
+) -> Result:
+    """The common factors of the correlations of ``variables``, under the weights of ``design``.
+
+    By the ``method`` ``pf``, the communalities are the squared multiple correlations; by ``pcf`` they are 1;
+    ``ipf`` renews them up to ``iterations`` times until none changes by ``tolerance``; ``ml`` maximises the
+    normal likelihood. At most so many ``factors`` are kept, of those whose eigenvalue is above ``mineigen``:
+    by default 1 for ``pcf`` and else 0.000005. Those `eigenvalues` are of the matrix
+    that ``count_on`` names: the ``reduced`` one as in Stata, or the ``correlations`` as in SPSS.
+    Correlations are of complete rows, or ``pairwise``. The rows are the loadings. `rotate` and `predict` can
+    follow.
+    """
+    if method not in _TITLES:
+        raise unknown("method", method, _TITLES)
+    (items := (asked := Items.of(design, variables, pairwise=pairwise)).varying()).require_correlations()
+    whole, p, stats = items.correlations, len(items.names), dict[str, float]()
+    if method != "pcf" and np.linalg.eigvalsh(whole)[0] < SMALLEST:
+        remedy = "Leave out a variable that the others determine, or take principal components."
         raise ShareError("the correlation matrix is not positive definite", remedy, kind="singular")
-    loadings = (
-        _axes(correlations, k, iterations, tolerance) if extraction == "axes" else _leading(correlations, k)
-    )
-    shares = {
-        "estimate": roots,
-        "percent": 100 * roots / len(names),
-        "cumulative": 100 * np.cumsum(roots) / len(names),
-    }
-    parts = [
-        Result(
-            "Eigenvalues of the correlations",
-            _numbered(len(names)),
-            shares,
-            layout=Layout(headers={"estimate": "Eigenvalue"}),
-        ),
-        Result(
-            "Communalities",
-            names,
-            {"estimate": (loadings**2).sum(axis=1)},
-            layout=Layout(headers={"estimate": "Communality"}),
-        ),
-    ]
-    pattern, between = loadings, np.eye(k)
-    if rotation and k > 1:
-        pattern, between = rotated(loadings, rotation, power=power)
-        parts.append(_matrix(f"Loadings after {rotation} rotation", names, pattern))
-        parts += (
-            [_matrix("Correlations of the factors", _numbered(k), between)]
-            if rotation in ("promax", "oblimin")
-            else []
+    matrix, is_whole = whole if method == "pcf" else extraction.reduced(whole), count_on == "correlations"
+    roots = np.linalg.eigvalsh(whole if is_whole else matrix)[::-1]
+    k = _retained(roots, factors, (1 if method == "pcf" else 5e-6) if mineigen is None else mineigen)
+    if method == "ml":
+        if not (k := max(own for own in range(k + 1) if (p - own) ** 2 >= p + own)):
+            raise ShareError("maximum likelihood needs three variables", "Name more.")
+        loadings, discrepancy = extraction.most_likely(whole, k)
+        roots, stats = roots if is_whole else (loadings**2).sum(axis=0), _fit(items, k, discrepancy)
+    else:
+        matrix = extraction.iterated(whole, k, iterations, tolerance) if method == "ipf" else matrix
+        loadings, roots = (
+            extraction.leading(matrix, k),
+            roots if is_whole else np.linalg.eigvalsh(matrix)[::-1],
         )
-    table = _matrix(rows.title(f"Loadings on the principal {extraction}"), names, loadings)
-    return replace(
-        table,
-        stats={"n": n, **(_adequacy(correlations, n) if roots[-1] > _SMALLEST else {})},
-        notes=(*given.notes(names), *left_out(given, rows.mask)),
-        parts=tuple(parts),
-        per_row=_scores(rows, names, np.linalg.solve(correlations, pattern @ between)) if scores else {},
+    solution = Solution(items, roots, loadings, loadings, np.eye(k))
+    floor = {"ml": 1.01 * extraction.LOWEST_UNIQUENESS, "pcf": -np.inf}.get(method, 0.0)
+    stuck = np.array(items.names)[solution.uniqueness <= floor]
+    notes = [f"A Heywood case: no variance of its own is left to {listing(stuck)}."] if stuck.size else []
+    notes += [f"Only {k} of the {factors} factors could be kept."] if factors and k < factors else []
+    return _result(f"Factor loadings, by {_TITLES[method]}", solution, asked, stats, notes)
+
+
+@recorded
+def rotate(result: Result, method: Rotation = "varimax", *, kaiser: bool = False, power: float = 3) -> Result:
+    """The loadings of `factor` or `pca` in ``result``, rotated by a ``method``.
+
+    ``varimax``, ``quartimax`` and ``equamax`` keep the factors uncorrelated; ``promax``, with its ``power``,
+    and ``oblimin`` (direct, δ = 0) do not. ``kaiser`` is Kaiser's normalisation, which SPSS and R apply and
+    Stata does not. The rows are the pattern, and the ``parts`` the factors' variances and correlations.
+    """
+    if method not in get_args(Rotation):
+        raise unknown("rotation", method, get_args(Rotation))
+    if power <= 1:
+        raise ShareError(f"the power of promax is {power:g}", "Give one above 1, such as 3 or 4.", "promax")
+    own = solution_of(result)
+    if own.is_pca and method in OBLIQUE:
+        raise ShareError(
+            "components are rotated orthogonally only", "Use `factor, pcf` for an oblique rotation."
+        )
+    pattern, between = rotated(own.loadings, method, kaiser=kaiser, power=power)
+    order = np.argsort(-replace(own, pattern=pattern, between=between).explained, kind="stable")
+    own = replace(own, pattern=pattern[:, order], between=between[np.ix_(order, order)])
+    parts = [own.variances("Variance of each", own.explained, "Variance")]
+    if method in OBLIQUE:  # the variances overlap
+        parts = [
+            parts[0].shown(show=("estimate", "percent")),
+            own.table("Correlations of the factors", own.between, own.numbered()),
+        ]
+    return own.result(
+        f"Loadings after {method} rotation, {'with' if kaiser else 'without'} Kaiser's normalisation",
+        parts,
+        {},
     )
 
 
-def _correlations(rows: Rows, names: Sequence[str]) -> tuple[float, Floats]:
-    """The smallest number of cases of any pair, and the matrix."""
-    n, products, spread = pair_moments(rows, names)
-    correlations = divide(products, np.sqrt(spread * spread.T))
-    if len(names) < 2 or np.isnan(correlations).any():
-        name = names[int(np.isnan(correlations).sum(axis=0).argmax())]
-        raise ShareError(f"{name} has no correlation with some variable", "List two or more that vary.", name)
-    return float(n.min()), correlations
+@recorded
+def eigenvalues(result: Result) -> Result:
+    """All the eigenvalues behind `pca` or `factor` in ``result``."""
+    own = solution_of(result)
+    return own.variances("Eigenvalues", own.roots, "Eigenvalue")
 
 
-def _leading(matrix: Floats, k: int) -> Floats:
-    """The first k eigenvectors, each times the root of its eigenvalue."""
-    roots, vectors = np.linalg.eigh(matrix)
-    loadings = vectors[:, ::-1][:, :k] * np.sqrt(np.abs(roots[::-1][:k]))
-    return loadings * signs(loadings)
-
-
-def _axes(correlations: Floats, k: int, iterations: int, tolerance: float) -> Floats:
-    communalities = 1 - 1 / np.linalg.inv(correlations).diagonal()
-    for _ in range(iterations):
-        loadings = _leading(correlations + np.diag(communalities - 1), k)
-        earlier, communalities = communalities, (loadings**2).sum(axis=1)
-        if communalities.max() > 1:
-            raise ShareError("a communality exceeds 1", "Extract fewer factors.", kind="no convergence")
-        if np.abs(communalities - earlier).max() < tolerance:
-            return loadings
-    cause = f"the communalities still change after {iterations} iterations"
-    raise ShareError(cause, "Allow more iterations, or extract fewer factors.", kind="no convergence")
-
-
-def _adequacy(correlations: Floats, n: float) -> dict[str, float]:
-    """The Kaiser-Meyer-Olkin measure, and Bartlett's test that all correlations are zero."""
-    p, inverse = len(correlations), np.linalg.inv(correlations)
-    partial = inverse / np.sqrt(np.outer(inverse.diagonal(), inverse.diagonal()))
-    total, df = (correlations**2).sum() - p, p * (p - 1) / 2
-    chi2 = float(-(n - 1 - (2 * p + 5) / 6) * np.linalg.slogdet(correlations)[1])
-    kmo = float(divide(total, total + (partial**2).sum() - p))
-    return {"kmo": kmo, "chi2": chi2, "df_chi2": df, "p": f_probability(chi2 / df, df, np.inf)}
-
-
-def _scores(rows: Rows, names: Sequence[str], coefficients: Floats) -> dict[str, Floats]:
-    everyone, scores = Groups.of(rows.data, [], rows.mask), np.zeros((len(rows.data), coefficients.shape[1]))
-    for name, own in zip(names, coefficients, strict=True):
-        values = np.where(rows.usable, rows.data.numeric(name), np.nan)
-        moments = Statistics(values, everyone, rows.weights)
-        scores += np.outer((values - moments.mean[0]) / moments.sd[0], own)
-    return dict(zip(_numbered(scores.shape[1]), plain(scores.T), strict=True))
-
-
-def _numbered(k: int) -> list[str]:
-    return [f"factor{number + 1}" for number in range(k)]
-
-
-def _matrix(title: str, names: Sequence[str], values: Floats) -> Result:
-    k, headers = (
-        values.shape[1],
-        {"estimate": "Factor", "kmo": "Kaiser-Meyer-Olkin", "chi2": "Bartlett's chi2"},
-    )
+@recorded
+def kmo(result: Result) -> Result:
+    """The Kaiser-Meyer-Olkin measure of sampling adequacy for each variable of ``result``, and overall."""
+    items = solution_of(result).items
+    if not _adequacy(items):
+        raise ShareError(
+            "the correlation matrix is singular", "Leave out a variable that the others determine."
+        )
+    plain, partial = _squares(items.correlations)
+    values = divide(np.append(plain, plain.sum()), np.append(plain + partial, (plain + partial).sum()))
     return Result(
-        title,
-        np.repeat(names, k).tolist(),
-        {"estimate": values.ravel()},
-        {
-            "variable": np.repeat(names, k).tolist(),
-            "factor": [number + 1.0 for number in range(k)] * len(names),
-        },
-        layout=Layout(("estimate",), headers, "factor", decimals=4),
+        "Sampling adequacy",
+        [*items.names, "overall"],
+        {"estimate": values},
+        layout=Layout(headers={"estimate": "KMO"}),
     )
+
+
+def _squares(correlations: Floats) -> tuple[Floats, Floats]:
+    """Each variable's sums of squared correlations, and of squared partial ones, with the others."""
+    inverse = np.linalg.inv(correlations)
+    partial = inverse / np.sqrt(np.outer(inverse.diagonal(), inverse.diagonal()))
+    return (correlations**2).sum(axis=0) - 1, (partial**2).sum(axis=0) - 1
+
+
+def _adequacy(items: Items) -> dict[str, float]:
+    """The overall KMO and, for independent rows, Bartlett's test that all correlations are zero."""
+    p, correlations = len(items.names), items.correlations
+    if np.linalg.eigvalsh(correlations)[0] < SMALLEST:
+        return {}
+    plain, partial = _squares(correlations)
+    chi2 = float(-(items.counts.min() - 1 - (2 * p + 5) / 6) * np.linalg.slogdet(correlations)[1])
+    df = p * (p - 1) / 2
+    test = {"chi2": chi2, "df_chi2": df, "p": f_probability(chi2 / df, df, np.inf)}
+    return {
+        "kmo": float(divide(plain.sum(), (plain + partial).sum())),
+        **(test if items.are_independent else {}),
+    }
+
+
+def _fit(items: Items, k: int, discrepancy: float) -> dict[str, float]:
+    """The likelihood-ratio test of k factors against any correlations, with Bartlett's correction."""
+    p = len(items.names)
+    chi2, df = (
+        float(items.counts.min() - 1 - (2 * p + 5) / 6 - 2 * k / 3) * discrepancy,
+        ((p - k) ** 2 - p - k) / 2,
+    )
+    tested = items.are_independent and df > 0
+    return {"chi2_fit": chi2, "df_fit": df, "p_fit": f_probability(chi2 / df, df, np.inf)} if tested else {}

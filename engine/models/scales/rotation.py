@@ -9,6 +9,7 @@ from sharestat.engine.base.arrays import Floats
 from sharestat.engine.base.errors import ShareError
 
 Rotation = Literal["varimax", "quartimax", "equamax", "promax", "oblimin"]
+OBLIQUE = ("promax", "oblimin")
 _MOST_ROUNDS = 20_000
 
 
@@ -18,7 +19,7 @@ def rotated(
     """The pattern of the ``loadings`` after a rotation by some ``method``, and the factors' correlations.
 
     With ``kaiser``, as in SPSS and R, rows count as if they had the length 1. ``power`` is promax's.
-    The factors come by their sums of squares, and each one's loadings have a positive sum.
+    Each factor's loadings have a positive sum.
     """
     k, lengths = loadings.shape[1], np.linalg.norm(loadings, axis=1, keepdims=True)
     scale = np.where(kaiser & (lengths > 0), lengths, 1.0)
@@ -28,10 +29,8 @@ def rotated(
         turn = _orthomax(loadings / scale, {"quartimax": 0.0, "equamax": k / 2}.get(method, 1.0))
     if method == "promax":
         turn = turn @ _promax(loadings @ turn, scale, power)
-    pattern, correlations = loadings @ turn, np.linalg.inv(turn.T @ turn)
-    order = np.argsort(-((pattern @ correlations) ** 2).sum(axis=0), kind="stable")
-    arranged = np.diag(signs(pattern))[:, order]
-    return pattern @ arranged, arranged.T @ correlations @ arranged
+    turn = turn * signs(loadings @ turn)
+    return loadings @ turn, np.linalg.inv(turn.T @ turn)
 
 
 def signs(loadings: Floats) -> Floats:
@@ -62,7 +61,7 @@ def _promax(loadings: Floats, scale: Floats, power: float) -> Floats:
 
 
 def _quartimin(loadings: Floats) -> Floats:
-    """Direct oblimin with δ = 0: minimise the products of squared loadings, by Jennrich's gradient projection."""
+    """Direct oblimin with δ = 0, by Jennrich's gradient projection: minimise products of squared loadings."""
 
     def criterion(axes: Floats) -> tuple[float, Floats]:
         inverse = np.linalg.inv(axes)

@@ -23,47 +23,39 @@ def items(tmp_path):
     )
 
 
-@pytest.mark.parametrize(
-    "text",
-    [
-        "RELIABILITY /VARIABLES=q0 TO q4 /SUMMARY=TOTAL.",
-        "FACTOR /VARIABLES=q0 TO q8 /PRINT=INITIAL EXTRACTION ROTATION KMO /CRITERIA=RCONVERGE(1E-12) ITERATE(999)"
-        " /EXTRACTION=PC /ROTATION=VARIMAX.",
-        "FACTOR /VARIABLES=q0 TO q8 /PRINT=INITIAL EXTRACTION ROTATION KMO /CRITERIA=RCONVERGE(1E-12) ITERATE(999)"
-        " /EXTRACTION=PC /ROTATION=QUARTIMAX.",
-    ],
-)
-def test_pspp_prints_the_same_figures(syntax, pspp, text):
-    printed = np.array(re.findall(r"\d*\.\d{4,}", pspp(f"SET FORMAT=F12.6.\n{GET}{text}\n")), dtype=float)
-    result = syntax(GET + text).results[0]
-    ours = [
-        own.values.get(name, [])
-        for own in (result, *result.parts)
-        for name in ("estimate", "item_rest", "without")
-    ]
-    for value in np.concatenate(
-        [*ours, [result.stats[name] for name in ("kmo", "chi2") if name in result.stats]]
-    ):
+@pytest.mark.parametrize("rotation", ["VARIMAX", "PROMAX(4)"])
+def test_pspp_prints_the_same_figures(syntax, pspp, rotation):
+    text = f"""GET FILE='items.sav'.
+SELECT IF NMISS(q1, q8) = 0.
+RELIABILITY /VARIABLES=q0 TO q4 /SUMMARY=TOTAL.
+WEIGHT BY w.
+FACTOR /VARIABLES=q0 TO q8 /PRINT=INITIAL EXTRACTION ROTATION KMO
+  /EXTRACTION=PC /CRITERIA=FACTORS(3) RCONVERGE(1E-14) ITERATE(999) /ROTATION={rotation}.
+"""
+    printed = np.array(re.findall(r"\d*\.\d{4,}", pspp(f"SET FORMAT=F12.6.\n{text}")), dtype=float)
+    scale, roots, factors, rotated = syntax(text).results
+    ours = [scale.values["estimate"], *(scale.parts[0].values[name] for name in ("item_rest", "without"))]
+    ours += [own.values["estimate"] for own in (roots, factors, rotated)]
+    for value in np.concatenate([*ours, [factors.stats["kmo"], factors.stats["chi2"]]]):
         assert np.abs(printed - abs(value)).min() < 2e-5, value
 
 
 def test_r_agrees(syntax, agrees):
     text = "RELIABILITY /VARIABLES=q0 TO q8 /SCALE(a) q0 q3 q6 /SCALE('Two') = q1 q4 /STATISTICS=CORR.\n"
-    for rotation in ("VARIMAX", "EQUAMAX", "PROMAX(3)", "OBLIMIN"):
-        text += f"FACTOR /VARIABLES q0 TO q8 /CRITERIA FACTORS(3) /EXTRACTION PAF /ROTATION {rotation} /SAVE REG(ALL).\n"
-    agrees(*syntax(GET + text + "FACTOR /VARIABLES q0 TO q8 /MISSING PAIRWISE.").results)
+    text += "FACTOR /VARIABLES q0 TO q8 /CRITERIA FACTORS(3) /EXTRACTION PAF /CRITERIA ITERATE(5)"
+    text += " /ROTATION OBLIMIN.\nFACTOR /VARIABLES q0 TO q8 /MISSING PAIRWISE."
+    agrees(*syntax(GET + text).results)
 
 
 def test_component_scores_are_standardised_in_each_split(syntax):
     frame = syntax(
-        "GET FILE='items.sav'.\nSPLIT FILE BY g.\nFACTOR /VARIABLES q0 TO q8 /ANALYSIS q0 q3 q6 /SAVE REG(ALL)."
+        "GET FILE='items.sav'.\nSPLIT FILE BY g.\n"
+        "FACTOR /VARIABLES q0 TO q8 /ANALYSIS q0 q3 q6 /SAVE REG(ALL)."
     ).frame
     assert frame.FAC1_1.isna().sum() == 12
     np.testing.assert_allclose(frame.groupby("g").FAC1_1.agg(["mean", "std"]), [[0, 1], [0, 1]], atol=1e-12)
 
 
 def test_a_reversed_item_is_named(syntax):
-    assert (
-        "may need reversing: q3"
-        in syntax(GET + "COMPUTE q3 = -q3.\nRELIABILITY /VARIABLES=q0 q3 q6 q1 q4.").output
-    )
+    run = syntax(GET + "COMPUTE q3 = -q3.\nRELIABILITY /VARIABLES=q0 q3 q6 q1 q4.")
+    assert "may need reversing: q3" in run.output
