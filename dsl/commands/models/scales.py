@@ -21,6 +21,7 @@ from sharestat.engine.models.scales import factors as analysis
 from sharestat.engine.models.scales.reliability import cronbach, reliability, scale_scores
 from sharestat.engine.models.scales.solution import solution_of
 from sharestat.engine.result.result import Result
+from sharestat.engine.transform.derived import count_present
 
 TOPIC = "Models"
 _ITEMS = "age educ poorhealth sex"
@@ -71,9 +72,7 @@ def alpha(
         raise ShareError("asis and reverse() contradict each other", "Give one of them.", "asis")
     names, surveyed, std = cmd.arguments, uses_survey_design(session, cmd), "std" in flags
     design, pairwise = _design(session, cmd), not (surveyed or "casewise" in flags)
-    enough = sum(~session.data[name].missing * 1 for name in names) >= (
-        len(names) if "casewise" in flags else min
-    )
+    enough = count_present(session.data, names) >= (len(names) if "casewise" in flags else min)
     design = design.restrict(enough) if pairwise and not np.all(enough) else design
     described = reliability(
         design, names, reverse=reverse or "asis" not in flags or (), standardised=std, pairwise=pairwise
@@ -190,7 +189,7 @@ def factor(session: Session, cmd: Command, *, blanks: float | None = None, **opt
     """It keeps those whose eigenvalue is above 1 with pcf, and else above zero. The rest is as in `pca`."""
     if len(methods := [name for name in _METHODS if name in options]) > 1:
         raise ShareError(f"{methods[0]} and {methods[1]} are different methods", "Choose one.", methods[1])
-    given = {name: options[name] for name in ("factors", "mineigen") if name in options}
+    given: dict[str, Any] = {name: options[name] for name in ("factors", "mineigen") if name in options}
     given |= {"method": methods[0]} if methods else {}
     return _posted(session, cmd, analysis.factor(_design(session, cmd), cmd.arguments, **given), blanks)
 

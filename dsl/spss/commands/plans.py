@@ -38,7 +38,7 @@ _STAGE = [
     Option("cluster", "The variables that identify a sampled unit.", LIST),
 ]
 _SRS = Option("srs", "Whether design effects compare with sampling with replacement.", choice("wr", "wor"))
-METHODS = {
+METHODS: dict[str, Any] = {
     "simple_wor": "srs", "simple_wr": "srswr", "simple_systematic": "systematic", "pps_wor": "sampford",
     "pps_wr": "ppswr", "pps_systematic": "pps", "pps_brewer": "brewer", "pps_sampford": "sampford",
 }  # fmt: skip

@@ -91,7 +91,7 @@ def factors_(
     scores: str | bool = False,
     **options: Any,
 ) -> list[Result]:
-    usual = {
+    usual: dict[str, Any] = {
         "method": "pcf",
         "mineigen": 0 if "factors" in options else 1,
         "iterations": 25,

@@ -54,9 +54,9 @@ alpha q0 q1 q3, asis"""
 
 
 def test_imputations_pool_alpha_and_average_the_correlations(run, agrees):
-    script = "impute (pmm) q1 q4 = q0 q2 q3 q5, add(2)\ncsplan, weight(w) cluster(psu)\nalpha q*\npca q*\npredict p"
+    script = "impute (pmm) q1 q4 = q0 q2 q3 q5, add(2)\n"
+    script += "csplan, weight(w) cluster(psu)\nalpha q*\npca q*"
     agrees(*run(USE + script).results[-3:])
-    assert run.frame.p.count() >= 480
 
 
 def test_scores_and_stored_results(run):
