@@ -7,7 +7,7 @@ import tomllib
 from dataclasses import dataclass, replace
 from functools import cache, lru_cache
 from pathlib import Path
-from typing import Any, Literal, Protocol
+from typing import Any, Literal
 
 from sharestat.dsl.declarations.argument_kinds import TEXT, optional
 from sharestat.dsl.declarations.command import Command
@@ -18,7 +18,7 @@ from sharestat.engine.syntax.source import Text
 
 SKIPPED_TOPIC = "Skipped"
 _CATALOGUE = Path(__file__).parents[1] / "stata" / "unavailable.toml"
-_WRITES_DATA = re.compile(r"[\s,)]g(?:e|en|ene|ener|enera|enerat|enerate)?\(")
+_WRITES_DATA = re.compile(r"[\s,)]gen(?:e|er|era|erat|erate)?\(")
 
 
 @dataclass(frozen=True)
@@ -82,18 +82,12 @@ def _makes(declaration: Declaration) -> str | None:
     return entry.makes if entry else None
 
 
-def _skip(session: _Running, cmd: Command) -> None:
+def _skip(session: Environment, cmd: Command) -> None:
     session.note(skip_note(cmd))
     if is_skipped_output(cmd.declaration):
         session.state(Unwritten).add_skipped(cmd)
     if is_skipped_graph(cmd.declaration):
         session.state(Skipped).graph = True
-    if cmd.declaration.name in ("esttab", "estout"):  # in Stata they replace r()
-        session.returned = {}
-
-
-class _Running(Environment, Protocol):
-    returned: dict[str, Any]
 
 
 REST_OF_FILE = Declaration(

@@ -50,7 +50,7 @@ def parse_extended(text: Text) -> Extended:
                 parse_display(arguments[0])
             return Extended(compute, arguments)
     remedy = "`help macros` lists those that exist, with their arguments."
-    raise text.find(None).error(f"unknown extended macro function: {text}", remedy).unsupported()
+    raise text.error(f"unknown extended macro function: {text}", remedy).unsupported()
 
 
 def _function(pattern: str) -> Callable[[Compute], Compute]:

@@ -94,8 +94,10 @@ class _Checker:
         )
 
     def report(self, error: ScriptError) -> None:
+        """One problem for each word at each place; the rounds of a loop may differ in their numbers."""
+        place = error.place
         self.problems.setdefault(
-            (error.place.source.name, error.place.offsets[0], re.sub(r"\S*\d\S*", "", error.cause)), error
+            (place.source.name, place.offsets[0], re.sub(r"\d+", "", place.value)), error
         )
 
     def note(self, place: Text, text: str) -> None:
@@ -132,7 +134,7 @@ class _Checker:
 
     def _report_all(self, error: ScriptError, sure: bool) -> None:
         for one in (error, *error.others):
-            if sure or (one.lacking and _UNKNOWN not in one.cause):
+            if sure or (one.lacking and _UNKNOWN not in one.place.value):
                 self.report(one)
 
     def _program(self, name: str) -> Declaration | None:

@@ -21,6 +21,7 @@ from sharestat.engine.expressions.environment import Environment, lookup
 from sharestat.engine.expressions.functions import FUNCTIONS, call
 from sharestat.engine.expressions.gone_codes import comparison_notes
 from sharestat.engine.expressions.matrices import Matrix
+from sharestat.engine.expressions.simple_conditions import simple_mask
 from sharestat.engine.expressions.tree import Expression
 from sharestat.engine.expressions.values import Value, each_distinct, is_text, per_row, truth
 from sharestat.engine.expressions.variables import variable_name
@@ -73,6 +74,10 @@ class Scope:
 
     def mask(self, expression: Expression) -> Bools:
         """Where a condition holds."""
+        if self.rows is None and (rows := simple_mask(self.data, expression)) is not None:
+            for note in comparison_notes(self.data, expression):
+                self.environment.note(note)
+            return rows
         return truth(self.number(expression, self.column(expression)))
 
     def value(self, node: Expression) -> Value:

@@ -191,4 +191,5 @@ def _unplaced() -> Iterator[None]:
     try:
         yield
     except ScriptError as error:
-        raise ShareError(error.cause, error.remedy, error.place.value or None, kind=error.kind) from None
+        subject = error.place.value or "".join(error.place.source.content.split()[-1:])
+        raise ShareError(error.cause, error.remedy, subject, kind=error.kind) from None

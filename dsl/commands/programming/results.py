@@ -148,8 +148,11 @@ def return_clear(session: Session, cmd: Command) -> None:
 @command("SRETurn LIst", "Programming", "Print s().", "sreturn list")
 def return_list(session: Session, cmd: Command, **_always: bool) -> None:
     kind = cmd.declaration.name[0]
-    for name, held in session.stored(kind).items():
-        value = "(computed on request)" if callable(held) else lookup(session, kind, name)
+    for name in session.stored(kind):
+        try:
+            value = lookup(session, kind, name)
+        except ShareError:  # one that is computed on request, and does not apply to these estimates
+            continue
         text = (
             f"{value.size} matrix"
             if isinstance(value, Matrix)
