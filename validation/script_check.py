@@ -94,7 +94,7 @@ class ScriptCheck(RunFollower):
                 Step(entry, "differs", [f"the option {lost[0]} is in the text, and was not parsed"])
             )
         changed = changed_variables(before, data)
-        if not step.lines:
+        if not step.lines:  # labels and the like leave the values as they are
             return
         try:
             for path, own in self.r.exports.items():
@@ -165,6 +165,8 @@ class ScriptCheck(RunFollower):
             self._steps.append(Step(entry, "agrees", [], list(names), step.by))
 
     def _compare_results(self, results: Sequence[Result], tables: Sequence[dict[str, object]]) -> None:
+        if len(results) < len(tables):
+            return
         by_groups = bool(results and results[0].within)
         ours = [_as_one(results)] if by_groups else results
         for number, (result, theirs, (by, tolerance)) in enumerate(

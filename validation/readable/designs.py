@@ -201,7 +201,9 @@ def sample_of(r: Writer, cmd: Command, variables: Sequence[str]) -> Sample:
         within = all_of([members, weighted])
     else:
         asked = f"({present} | !({members}))" if members and present else present
-        kept, within = all_of([condition, asked, weighted]), members
+        stays = declared.rules == "spss" and cmd.declaration.name == "tabulate" and cmd.svy is not None
+        kept = all_of([condition, None if stays else asked, weighted, cmd.svy and cmd.svy.listwise])
+        within = all_of([members, present if stays else None])
     declared = replace(declared, df=cmd.svy.df) if cmd.svy and cmd.svy.df is not None else declared
     build(r, declared, kept)
     r.line(f"domain <- {called('subset', 'design', within) if within else 'design'}")
@@ -214,6 +216,8 @@ class Svy:
 
     subpop: Any = None
     df: float | None = None
+    listwise: str | None = None
+    """The condition under which a case stays in an SPSS procedure."""
 
 
 def _membership(scope: Scope, variable: str | None, condition: Any) -> str | None:

@@ -81,6 +81,12 @@ class State:
     """The names in r() that R has in its list ``returned``."""
     imputation: str | None = None
     level: float = 95
+    settings: frozenset[str] = frozenset()
+    """Which of SPSS's filter, split and weight are on."""
+    widths: Mapping[str, str] = field(default_factory=dict)
+    """The formats of the variables that SPSS syntax declared."""
+    plans: Mapping[Path, Declaration] = field(default_factory=dict)
+    """The plan files that it wrote."""
     preserved: tuple[State, ...] = ()
     saved: Mapping[Path, tuple[str, Variables]] = field(default_factory=dict)
     """The files that the script wrote, and the R objects that hold their data."""
@@ -104,6 +110,9 @@ class Step:
     given: list[str] = field(default_factory=list)
     """What it takes from sharestat's run."""
     design_given: bool = False
+    in_block: bool = False
+    branch: str | None = None
+    """Within SPSS's DO IF, the cases that take the branch."""
     each_imputation: int | None = None
     """The line from which it is repeated in each imputation."""
 
@@ -234,7 +243,7 @@ class Writer:
 
     def load(self, variables: Variables) -> None:
         """Record that ``d`` holds other data."""
-        self.change(variables=variables, declared=None, built="", imputation=None)
+        self.change(variables=variables, declared=None, built="", imputation=None, settings=frozenset())
 
     def groups(self, cmd: Command, more: Sequence[str] = ()) -> list[str]:
         """The variables within which a data step works."""

@@ -101,3 +101,35 @@ def test_typed_data(agrees_from_files):
     agrees_from_files(
         'input byte a str3 b c\n1 "x y" 0.1\n-2 z .a\nend\ngenerate same = c == .a', suffix="do"
     )
+
+
+def test_spss_transformations_and_procedures(agrees_from_files, people):
+    script = """GET STATA FILE='data.dta'.
+COMPUTE ratio = (EDUC - 1) * y / (sex - 1).
+IF (y > 25 OR educ = 2) high = 1.
+COMPUTE level = MEAN.2(y, educ, ratio) + NMISS(y, educ) - ANY(educ, 1, 3).
+RECODE age (LO THRU 40 = 1) (41, 42 = COPY) (60 THRU HI = SYSMIS) (ELSE = 3) INTO band.
+STRING area (A1).
+IF RANGE(age, 30, 60) area = country.
+RECODE area ('A' = 'Z').
+DO IF y < 25.
+COMPUTE y = 30.
+ELSE IF educ = 1.
+RECODE sex (1 = 2) (2 = 1).
+ELSE.
+COMPUTE high = 0.
+END IF.
+EXECUTE.
+SORT CASES BY stratum (A) band (D).
+COMPUTE run = 1.
+IF (stratum = LAG(stratum)) run = LAG(run) + 1.
+EXECUTE.
+AUTORECODE country /INTO nation.
+AGGREGATE OUTFILE=* MODE=ADDVARIABLES /BREAK=stratum /people=N /top=MAX(ratio).
+SELECT IF NOT (age < 20).
+CSPLAN ANALYSIS /PLAN FILE='p.csaplan' /PLANVARS ANALYSISWEIGHT=w /DESIGN STRATA=stratum CLUSTER=psu
+  /ESTIMATOR TYPE=WR.
+CSDESCRIPTIVES /PLAN FILE='p.csaplan' /SUMMARY VARIABLES=level /SUBPOP TABLE=sex /MEAN.
+CSTABULATE /PLAN FILE='p.csaplan' /TABLES VARIABLES=sex BY high /CELLS ROWPCT /STATISTICS SE.
+"""
+    agrees_from_files(script, people, "sps")

@@ -70,12 +70,15 @@ def keep(r: Writer, cmd: Command) -> None:
         _forget(r, cmd.arguments)
 
 
-def sort_by(r: Writer, keys: Sequence[tuple[str, bool]]) -> None:
+def sort_by(r: Writer, keys: Sequence[tuple[str, bool]], *, missing_lowest: bool = False) -> None:
     """Sort by some variables, each descending or not. Ties keep their order, and missing values come last."""
     scope, tagged = Scope(r), r.state.variables.tagged
     vectors = [ranked(scope.variable(own)) if own in tagged and not down else name(own) for own, down in keys]
+    if missing_lowest:
+        gaps = [own not in r.state.variables.complete and not r.is_text(own) for own, _ in keys]
+        vectors = [f"-ranked(-{code})" if gap else code for code, gap in zip(vectors, gaps, strict=True)]
     descending = vector([down for _, down in keys]) if any(down for _, down in keys) else None
-    if any(down and (own in tagged or r.is_text(own)) for own, down in keys):
+    if any(down and (own in tagged or (r.is_text(own) and not missing_lowest)) for own, down in keys):
         raise NotInRError("a descending order of text, or of several kinds of missing value")
     order = called("order", *vectors, decreasing=descending, method='"radix"')
     r.line(f"d <- d[with(d, {order}), , drop = FALSE]")
