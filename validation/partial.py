@@ -28,6 +28,13 @@ class PartialComparison(Comparison):
     def __init__(self, verdict: Verdict) -> None:
         super().__init__(verdict, {}, ())
 
+    def add(self, ours: Result, theirs: Mapping[str, Any] | None) -> None:
+        if theirs and "some" in theirs:
+            self.verdict.unchecked.append("some terms")
+            terms = {_in_any_order(term) for term in theirs["rows"]["term"]}
+            ours = ours.take([row for row, term in enumerate(ours.terms) if _in_any_order(term) in terms])
+        super().add(ours, theirs)
+
     def _rows(self, ours: Result, theirs: Mapping[str, Any]) -> list[str]:
         if not len(ours) or "term" not in theirs:
             return super()._rows(ours, theirs)

@@ -196,3 +196,11 @@ multinomial_table <- function(b, fit, outcome) {
 }
 
 margins_table <- function(rows, n) result(cbind(unfactored(rows), n = n), list(df = rows$df[1], n = n))
+
+# A result that has only some of our terms.
+some_terms <- function(checked) c(checked, some = TRUE)
+
+correlation_table <- function(r) {
+  lower <- lower.tri(r, diag = TRUE)
+  result(data.frame(term = rownames(r)[row(r)[lower]], variable = rownames(r)[row(r)[lower]], with = colnames(r)[col(r)[lower]], estimate = r[lower]))
+}

@@ -114,7 +114,7 @@ def recipe(r: Writer, declared: Declaration, kept: str | None = None) -> str:
     """The code that makes R's ``design`` on the rows that a condition keeps."""
     complete = r.state.variables.complete
     kept = all_of([kept, *(r.known(own) for own in declared.ids if own not in complete)])
-    code = (declared.make or _svydesign)(r, declared, called("subset", "d", kept) if kept else "d")
+    code = (declared.make or svydesign)(r, declared, called("subset", "d", kept) if kept else "d")
     return "\n".join(f"design <- {own}" for own in (code, declared.calibration) if own)
 
 
@@ -137,7 +137,7 @@ def weights_of(r: Writer, declared: Declaration) -> str | None:
     return f"~ifelse(is.na({code}), 0, {code})"
 
 
-def _svydesign(r: Writer, declared: Declaration, data: str) -> str:
+def svydesign(r: Writer, declared: Declaration, data: str) -> str:
     """Stages below one that has no fpc add no variance, and are left out."""
     count = next((i + 1 for i, stage in enumerate(declared.stages) if not stage.fpc), len(declared.stages))
     stages, first = declared.stages[:count], declared.stages[0].fpc

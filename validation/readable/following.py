@@ -94,9 +94,11 @@ class Follower:
         except NotInRError as lacking:
             r.state, r.step = before, Step()
             return str(lacking)
-        except ShareError:
+        except Exception as error:
             r.state, r.step = before, Step()
-            raise
+            if isinstance(error, ShareError) or os.environ.get("SHARESTAT_DEBUG"):
+                raise
+            return f"this use of the command, at which the translation fails with {type(error).__name__}"
         if r.state.returned is returned:
             r.change(returned=before.returned)
         return ""
@@ -125,10 +127,8 @@ class RunFollower(Follower):
         before, declared, state, first = session.data, session.declared, r.state, len(session.entry.results)
         try:
             lacking = self.translated(cmd)
-        except Exception as error:  # the run has the last word on whether the command is sound
-            if not isinstance(error, ShareError) and os.environ.get("SHARESTAT_DEBUG"):
-                raise
-            r.state, r.step, lacking = state, Step(), "this use of the command"
+        except ShareError:  # the run has the last word on whether the command is sound
+            lacking = "this use of the command"
         try:
             results = run()
         except BaseException:

@@ -80,6 +80,7 @@ class State:
     returned: frozenset[str] = frozenset()
     """The names in r() that R has in its list ``returned``."""
     imputation: str | None = None
+    panel: str | None = None
     level: float = 95
     settings: frozenset[str] = frozenset()
     """Which of SPSS's filter, split and weight are on."""
@@ -243,7 +244,9 @@ class Writer:
 
     def load(self, variables: Variables) -> None:
         """Record that ``d`` holds other data."""
-        self.change(variables=variables, declared=None, built="", imputation=None, settings=frozenset())
+        self.change(
+            variables=variables, declared=None, built="", imputation=None, panel=None, settings=frozenset()
+        )
 
     def groups(self, cmd: Command, more: Sequence[str] = ()) -> list[str]:
         """The variables within which a data step works."""

@@ -111,3 +111,34 @@ def test_the_verdict_says_who_computed_what_and_what_survey_would_print(validate
 def test_a_costly_test_can_be_left_out(validated, survey):
     (verdict,) = validated(PLAN + "tabulate sex educ", survey, leave_out_tests=True).results.values()
     assert verdict.verdict == "unchecked" and "se" in verdict.compared and "F" not in verdict.compared
+
+
+def test_classical_tests_and_further_models(agrees_from_files, survey):
+    script = """use data
+    ttest y, by(sex) unequal
+    ttest y == x if age > 40
+    ttest x == 8
+    oneway y educ
+    ranksum age, by(sex)
+    kwallis age, by(educ)
+    correlate y x age
+    generate t = _n
+    xtset stratum
+    xtset psu t
+    xtreg y x i.sex, fe
+    areg y x, absorb(country)
+    csplan, weight(w) strata(stratum) cluster(psu)
+    inequality x, gini over(sex)
+    generate standard = 10 * educ
+    mean y, over(sex) stdize(educ) stdweight(standard)
+    replicate jackknife
+    mean y, over(sex)
+    """
+    agrees_from_files(script, survey)
+
+
+def test_small_areas(validated, survey):
+    areas = survey.dropna().groupby(["stratum", "psu"]).agg(y=("y", "mean"), x=("x", "mean"), v=("y", "var"))
+    script = "use data\ngenerate area = _n\nreplace v = v / 16\nsmallarea y x, variance(v) area(area)"
+    (verdict,) = validated(script, areas.reset_index()).results.values()
+    assert verdict.verdict == "agrees" and "estimate" in verdict.computed_by["metafor::rma"]

@@ -19,7 +19,8 @@ _RETURNED = {
 }
 
 
-def _selected(r: Writer, cmd: Command, *conditions: str) -> str:
+def selected(r: Writer, cmd: Command, *conditions: str) -> str:
+    """Code for the rows that a command without a design uses."""
     if cmd.weight or r.state.imputation:
         raise NotInRError("weights or imputations here")
     rows = all_of([Scope(r).rows(cmd), *conditions])
@@ -28,7 +29,7 @@ def _selected(r: Writer, cmd: Command, *conditions: str) -> str:
 
 @in_r("count")
 def count(r: Writer, cmd: Command) -> None:
-    r.line(f".returned <- list(N = nrow({_selected(r, cmd)}))")
+    r.line(f".returned <- list(N = nrow({selected(r, cmd)}))")
     r.change(returned=frozenset({"N"}))
     r.table(
         'data.frame(term = "count", estimate = .returned$N, n = .returned$N)',
@@ -41,7 +42,7 @@ def summarize(r: Writer, cmd: Command) -> None:
     names = plain_variables(cmd) if cmd.arguments else r.data.names
     if any(r.is_text(own) for own in names):
         raise NotInRError("a summary of text")
-    r.line(f"summary <- summarised({_selected(r, cmd)}[{vector(names)}])")
+    r.line(f"summary <- summarised({selected(r, cmd)}[{vector(names)}])")
     r.line(
         f".returned <- with(tail(summary, 1), list({', '.join(f'{a} = {b}' for a, b in _RETURNED.items())}))"
     )
@@ -63,7 +64,7 @@ def frequencies(r: Writer, cmd: Command) -> None:
     variables = plain_levels(cmd.arguments)
     if any(name(own) != own or own in ("row", "column", "cell", "expected") for own in variables):
         raise NotInRError("a variable with this name")
-    rows = _selected(r, cmd, *map(r.known, variables))
+    rows = selected(r, cmd, *map(r.known, variables))
     r.line(f"counts <- table({rows}[{vector(variables)}], dnn = {vector(variables)})")
     r.printed("addmargins(counts)")
     for share, margin in (("row", "1"), ("column", "2"), ("cell", None)):

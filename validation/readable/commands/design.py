@@ -8,7 +8,15 @@ from typing import Any
 from sharestat.dsl.declarations.command import Command
 from sharestat.dsl.syntax.lists import variable_name
 from sharestat.validation.readable.code import called, vector
-from sharestat.validation.readable.designs import Declaration, Rules, Stage, Svy, declare, weights_of
+from sharestat.validation.readable.designs import (
+    Declaration,
+    Rules,
+    Stage,
+    Svy,
+    declare,
+    svydesign,
+    weights_of,
+)
 from sharestat.validation.readable.registry import NotInRError, in_r, refuse
 from sharestat.validation.readable.writer import Writer
 from sharestat.validation.rscript import literal
@@ -81,6 +89,29 @@ def _svrepdesign(
     )
 
 
+@in_r("replicate")
+def replicate(r: Writer, cmd: Command, *, mse: bool = False) -> None:
+    declared = r.state.declared
+    if cmd.arguments != "jackknife":
+        raise NotInRError("replicates that are drawn at random")
+    if (
+        not declared
+        or declared.lost
+        or declared.make
+        or declared.calibration
+        or declared.rules != "sharestat"
+    ):
+        raise NotInRError("replicates of this design")
+    if declared.singleunit != "fail" or len(declared.stages) > 1:
+        raise NotInRError("replicates of this design")
+    kind = '"JKn"' if declared.stages[0].strata else '"JK1"'
+
+    def make(r: Writer, own: Declaration, data: str) -> str:
+        return called("as.svrepdesign", svydesign(r, own, data), kind, mse=literal(mse))
+
+    declare(r, replace(declared, make=make, replicate_df="degf(design)"))
+
+
 @in_r("svyset")
 def svyset(r: Writer, cmd: Command, **first: Any) -> None:
     if not (cmd.arguments or cmd.weight or first):
@@ -93,6 +124,7 @@ def svyset(r: Writer, cmd: Command, **first: Any) -> None:
         if len(words) > 1 or (part.weight and part.weight.expression.form != "name"):
             raise NotInRError("this form of svyset")
         weight = variable_name(part.weight.expression.text, r.data) if part.weight else weight
+        weight = own.pop("weight") if "weight" in own and len(each) == 1 and not weight else weight
         strata = [own.pop("strata")] if "strata" in own else []
         stages.append(Stage(strata, [variable_name(word, r.data) for word in words], own.pop("fpc", None)))
     whole = _of_the_whole(each)
@@ -112,8 +144,10 @@ def svyset(r: Writer, cmd: Command, **first: Any) -> None:
 
 @in_r("svy", ignores="nodots")
 def svy(r: Writer, cmd: Command, *, subpop: Any = None, dof: float | None = None, **others: Any) -> None:
-    if cmd.inner is None or cmd.arguments:
+    if cmd.inner is None or cmd.arguments not in (None, "linearized"):
         raise NotInRError("this form of svy:")
+    if cmd.arguments and r.state.declared and r.state.declared.replicate_df:
+        raise NotInRError("another variance than that of svyset")
     own = {option.keyword: option for option in cmd.inner.declaration.options}
     refuse({word: value for word, value in others.items() if word not in own or word in ("over", "vce")})
     handed_on = {own[word]: value for word, value in others.items()}

@@ -7,7 +7,7 @@ from typing import Any
 
 from sharestat.dsl.declarations.command import Command
 from sharestat.dsl.syntax.lists import variable_name
-from sharestat.validation.readable.code import called, formula, name
+from sharestat.validation.readable.code import called, formula, name, vector
 from sharestat.validation.readable.commands.describing import frequencies
 from sharestat.validation.readable.designs import VARIANCE_OPTIONS, Sample, sample_of
 from sharestat.validation.readable.estimates import (
@@ -49,10 +49,14 @@ def mean(
     level: float | None = None,
     deff: bool = False,
     null: float | None = None,
+    stdize: str | None = None,
+    stdweight: str | None = None,
 ) -> None:
     variables, function = plain_variables(cmd), f"svy{cmd.declaration.name}"
-    sample = sample_of(r, cmd, [*variables, *cmd.by, *over])
+    sample = sample_of(r, cmd, [*variables, *cmd.by, *over, *filter(None, [stdize, stdweight])])
     by, effect = groups_of(cmd, over, sample), deff_of(sample, deff)
+    if stdize and stdweight:
+        _standardise(r, sample, stdize, stdweight, by)
     if sample.classical and (function == "svytotal" or (by and (len(variables) > 1 or r.state.imputation))):
         raise NotInRError("textbook standard errors of totals, or of several variables in groups")
     if sample.classical and by:
@@ -77,6 +81,15 @@ def mean(
         checked=sample.checked(),
         tolerance=_tolerance(sample),
     )
+
+
+def _standardise(r: Writer, sample: Sample, strata: str, weight: str, by: Sequence[str]) -> None:
+    if sample.rules == "ordinary" or sample.declared.calibration or sample.declared.replicate_df:
+        raise NotInRError("stdize() with this design")
+    crossed = f"table(domain$variables[{vector([strata, *by])}])"
+    r.hidden(f'if (any({crossed} == 0)) stop("a group lacks a standard stratum")')
+    shares = f"with(domain$variables, c(tapply({name(weight)}, {name(strata)}, mean)))"
+    r.line(f"domain <- svystandardize(domain, {formula([strata])}, {formula(by)}, {shares})")
 
 
 def _mean_named(variables: Sequence[str], by: Sequence[str], typed: str) -> str:

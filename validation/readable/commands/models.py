@@ -72,7 +72,7 @@ def _factor(r: Writer, part: Part) -> str:
     return f"factor({own}, {called('sort', f'unique({values})', **order)})"
 
 
-def _sample(r: Writer, cmd: Command, *others: str | None) -> tuple[Sample, str, Sequence[Term]]:
+def model_sample(r: Writer, cmd: Command, *others: str | None) -> tuple[Sample, str, Sequence[Term]]:
     if not cmd.arguments or cmd.by:
         raise NotInRError("by: before a model" if cmd.by else "showing the last estimates again")
     outcome, terms = cmd.arguments
@@ -108,7 +108,7 @@ def glm(r: Writer, cmd: Command, *, level: float | None = None, **options: Any) 
     offset, exposure = options.pop("offset", None), options.pop("exposure", None)
     constant, deff = not options.pop("noconstant", False), options.pop("deff", False)
     refuse(options)
-    sample, outcome, terms = _sample(r, cmd, offset, exposure)
+    sample, outcome, terms = model_sample(r, cmd, offset, exposure)
     written = terms_in_r(r, terms, constant)
     shifts = [f"offset({name(offset)})"] if offset else [f"offset(log({name(exposure)}))"] if exposure else []
     left = f"as.numeric({name(outcome)} != 0)" if family == "binomial" and command != "glm" else name(outcome)
@@ -177,7 +177,7 @@ def glm(r: Writer, cmd: Command, *, level: float | None = None, **options: Any) 
 
 @in_r("ologit", "oprobit", ignores=_IGNORED + " deff")
 def ordered(r: Writer, cmd: Command, *, level: float | None = None) -> None:
-    sample, outcome, terms = _sample(r, cmd)
+    sample, outcome, terms = model_sample(r, cmd)
     if sample.rules == "ordinary" or r.state.imputation or not terms:
         raise NotInRError("an ordered model without one design and some terms")
     model = f"factor({name(outcome)}) ~ {' + '.join(terms_in_r(r, terms))}"
@@ -198,7 +198,7 @@ def ordered(r: Writer, cmd: Command, *, level: float | None = None) -> None:
 
 @in_r("mlogit", ignores=_IGNORED + " deff level")
 def multinomial(r: Writer, cmd: Command, *, baseoutcome: str | None = None, rrr: bool = False) -> None:
-    sample, outcome, terms = _sample(r, cmd)
+    sample, outcome, terms = model_sample(r, cmd)
     if r.state.imputation or sample.declared.replicate_df or not (baseoutcome or "0").isdigit():
         raise NotInRError("this form of mlogit")
     model = f".outcome ~ {' + '.join(terms_in_r(r, terms)) or '1'}"

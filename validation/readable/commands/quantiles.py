@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from sharestat.dsl.declarations.command import Command
 from sharestat.validation.readable.code import called, formula, name, vector
-from sharestat.validation.readable.designs import VARIANCE_OPTIONS, sample_of
+from sharestat.validation.readable.designs import VARIANCE_OPTIONS, Sample, sample_of
 from sharestat.validation.readable.estimates import groups_of
 from sharestat.validation.readable.registry import NotInRError, in_r
 from sharestat.validation.readable.writer import Writer
@@ -61,6 +61,32 @@ def quantile(
     )
 
 
+def _values_and_weights(sample: Sample, variable: str) -> tuple[str, str]:
+    values = f"domain$variables${name(variable)}"
+    if sample.declared.calibration:
+        return f"{values}[weights(domain) != 0]", "weights(domain)[weights(domain) != 0]"
+    return (
+        values,
+        'unlist(weights(domain, "sampling"))' if sample.declared.replicate_df else "weights(domain)",
+    )
+
+
+@in_r("inequality", ignores=VARIANCE_OPTIONS + " level")
+def inequality(r: Writer, cmd: Command, *, gini: bool = False, over: Sequence[str] = ()) -> None:
+    if not gini or r.state.imputation:
+        raise NotInRError("other indices than the Gini")
+    sample = sample_of(r, cmd, [cmd.arguments, *cmd.by, *over])
+    index = called("laeken::gini", *_values_and_weights(sample, cmd.arguments))
+    r.table(
+        _in_groups(
+            f'data.frame(term = "gini", estimate = {index}$value / 100)', groups_of(cmd, over, sample)
+        ),
+        by={"laeken::gini": ("estimate",)},
+        checked="result(unfactored(rows))",
+        tolerance=ITERATIVE,
+    )
+
+
 @in_r("poverty", ignores=VARIANCE_OPTIONS + " level")
 def poverty(
     r: Writer,
@@ -73,12 +99,7 @@ def poverty(
     if not set(indicators) <= set(_INDICATORS) or len(percent) > 1 or r.state.imputation:
         raise NotInRError("these indicators")
     sample = sample_of(r, cmd, [cmd.arguments, *cmd.by, *by])
-    used = 'c(as.matrix(weights(domain, "sampling")))'
-    values = f"domain$variables${name(cmd.arguments)}"
-    if sample.declared.calibration:
-        values, used = f"{values}[weights(domain) != 0]", "Filter(identity, weights(domain))"
-    elif not sample.declared.replicate_df:
-        used = "weights(domain)"
+    values, used = _values_and_weights(sample, cmd.arguments)
     groups = groups_of(cmd, by, sample)
     r.hidden(_in_groups(f"{{ require_no_tie({values}, {used}, {vector(percent)}); 1 }}", groups))
     r.note("Neither laeken nor survey linearises these indicators, so R gives no standard errors.")

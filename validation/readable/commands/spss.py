@@ -185,7 +185,7 @@ def _among(variable: str, values: Any) -> str:
 @in_r("cases sort")
 def sort(r: Writer, cmd: Command) -> None:
     """SPSS puts the system-missing value below every number."""
-    keys = [(own, down) for names, down in cmd.arguments for own in _names(r, names, codes=True)]
+    keys = [(variable_of(r, own, codes=True), down) for own, down in cmd.arguments]
     sort_by(r, keys, missing_lowest=True)
 
 
