@@ -21,6 +21,12 @@ unsurveyed_se <- function(sample, members, u, classical, se, estimate = 0) {
   if (isTRUE(se <= 1e-15 * abs(estimate))) 0 else se
 }
 
+# The columns that one of survey's functions gives. Textbook standard errors are not among them.
+by_survey <- function(sample, name) {
+  linearised <- sample$plan$rules$variance == "design" && !counts_frequencies(sample)
+  setNames(list(c("estimate", if (linearised) "se")), paste0("survey::", name))
+}
+
 # survey loses digits in the mean of large values with a small spread, so these are measured from the first.
 origin_of <- function(x) if (isTRUE(diff(range(x)) < 1e-3 * abs(x[1]))) x[1] else 0
 
@@ -57,7 +63,8 @@ check_means <- function(sample, variables, terms, level, deff, total = FALSE) {
     rows <- column_estimates(sample, group$members, x, total, level, deff, classical = "normal")
     labelled(terms, group$levels, rows)
   })
-  sample_result(sample, stack_rows(rows), doubt = if (total) centring_fault(sample))
+  sample_result(sample, stack_rows(rows), by = by_survey(sample, if (total) "svytotal" else "svymean"),
+                doubt = if (total) centring_fault(sample))
 }
 
 check_totals <- function(...) check_means(..., total = TRUE)
@@ -77,7 +84,7 @@ check_ratios <- function(sample, tops, bottoms, terms, level, deff) {
     labelled(term, group$levels, rows)
   }
   rows <- lapply(sample$groups, function(group) Map(one, list(group), tops, bottoms, terms))
-  sample_result(sample, stack_rows(unlist(rows, recursive = FALSE)))
+  sample_result(sample, stack_rows(unlist(rows, recursive = FALSE)), by = by_survey(sample, "svyratio"))
 }
 
 # Every combination of the levels that some variables take in the sample.
@@ -114,7 +121,7 @@ cell_rows <- function(sample, variables, within, term, count, percent, level, de
 
 check_proportions <- function(sample, variables, terms, level, deff, percent) {
   rows <- Map(function(v, term) cell_rows(sample, v, NULL, term, FALSE, percent, level, deff, "binomial"), variables, terms)
-  sample_result(sample, stack_rows(rows))
+  sample_result(sample, stack_rows(rows), by = by_survey(sample, "svymean"))
 }
 
 # Whether the cells' covariance leaves a test nothing to divide by: the design effects of the interactions add up
@@ -189,7 +196,9 @@ check_table <- function(sample, variables, term, share, percent, level, deff, te
   complete <- length(found) > 0 && !any(vapply(found, is.null, NA)) && is.null(c(sample$unchecked, doubt))
   stats <- if (complete) as.list(found[[1]][c("F", "df1", "df2", "p", "chi2")])
   parts <- if (complete) list(result(stack_rows(found))) else list()
-  sample_result(sample, cells(variables), totals = totals, parts = parts, stats = stats, doubt = doubt)
+  by <- by_survey(sample, if (share == "count") "svytotal" else "svymean")
+  if (identical(tests, "pearson")) by[["survey::svychisq"]] <- c("F", "df1")
+  sample_result(sample, cells(variables), totals = totals, parts = parts, by = by, stats = stats, doubt = doubt)
 }
 
 # Checked proportions with other intervals. The binomial ones use the effective sample size.

@@ -39,6 +39,8 @@ class Declaration:
     needs_prefix: bool = False
     singleunit: str = "fail"
     df: float | None = None
+    blank: Sequence[str] | None = None
+    """If given, a blank stratum is one more, and this variable or else the row replaces a blank cluster."""
     replicate_df: str | None = None
     """With replicates, code for their degrees of freedom."""
     make: Callable[[Writer, Declaration, str], str] | None = None
@@ -55,7 +57,7 @@ class Declaration:
 
     @property
     def variables(self) -> list[str]:
-        others = [self.weight, *self.prob, *(stage.fpc for stage in self.stages)]
+        others = [self.weight, *(self.blank or ()), *self.prob, *(stage.fpc for stage in self.stages)]
         return [*self.ids, *filter(None, others)]
 
     @property
@@ -113,7 +115,11 @@ def declare(r: Writer, declared: Declaration) -> None:
 def recipe(r: Writer, declared: Declaration, kept: str | None = None) -> str:
     """The code that makes R's ``design`` on the rows that a condition keeps."""
     complete = r.state.variables.complete
-    kept = all_of([kept, *(r.known(own) for own in declared.ids if own not in complete)])
+    placed = all_of(r.known(own) for own in declared.ids if own not in complete)
+    if placed and declared.blank is not None:
+        weighted = all_of(r.known(own) for own in sorted(declared.weighted_by - complete))
+        placed = weighted and f"({placed} | {weighted})"
+    kept = all_of([kept, placed])
     code = (declared.make or svydesign)(r, declared, called("subset", "d", kept) if kept else "d")
     return "\n".join(f"design <- {own}" for own in (code, declared.calibration) if own)
 
@@ -142,19 +148,23 @@ def svydesign(r: Writer, declared: Declaration, data: str) -> str:
     count = next((i + 1 for i, stage in enumerate(declared.stages) if not stage.fpc), len(declared.stages))
     stages, first = declared.stages[:count], declared.stages[0].fpc
 
-    def joined(variables: Sequence[str], otherwise: str) -> str:
+    def joined(vectors: Sequence[str], otherwise: str) -> str:
+        plain = len(vectors) == 1 and declared.blank is None
+        return otherwise if not vectors else vectors[0] if plain else key(vectors)
+
+    def filled(cluster: str) -> str:
         return (
-            otherwise
-            if not variables
-            else name(variables[0])
-            if len(variables) == 1
-            else key(map(name, variables))
+            name(cluster)
+            if declared.blank is None
+            else called("id_or", *map(name, [cluster, *declared.blank]))
         )
 
-    units = [
-        joined(stage.cluster, f"seq_along({name(first)})" if first and count > 1 else "1") for stage in stages
+    row = f"seq_along({name(first)})" if first and count > 1 else "1"
+    units = [joined([filled(own) for own in stage.cluster], row) for stage in stages]
+    strata = [
+        joined([name(own) for own in stage.strata], f"I({i} + 0 * {name(first or '')})")
+        for i, stage in enumerate(stages)
     ]
-    strata = [joined(stage.strata, f"I({i} + 0 * {name(first or '')})") for i, stage in enumerate(stages)]
     sizes = [name(stage.fpc) if stage.fpc else f"ifelse({name(first or '')} > 1, Inf, 0)" for stage in stages]
     if any(len(set(terms)) < count for terms in (units, strata, sizes)):
         raise NotInRError("a design that has the same variable in two stages")

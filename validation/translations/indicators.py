@@ -131,7 +131,7 @@ def _checked(r: RScript, design: Design, pieces: _Pieces, level: float, joint: b
     return call("check_pieces", sample, pieces.write(sample), level, pieces.linearised(design), joint)
 
 
-@translates(poverty, by={"laeken": ("estimate",)})
+@translates(poverty, by={"laeken for the indicators that it has, else our formula in R": ("estimate",)})
 def poverty_code(r: RScript, design: Design, level: float, joint: bool = False, **given: Any) -> Code:
     r.use(*_LIBRARIES)
     pieces = _of_poverty(r, design, **given)

@@ -142,3 +142,21 @@ def test_small_areas(validated, survey):
     script = "use data\ngenerate area = _n\nreplace v = v / 16\nsmallarea y x, variance(v) area(area)"
     (verdict,) = validated(script, areas.reset_index()).results.values()
     assert verdict.verdict == "agrees" and "estimate" in verdict.computed_by["metafor::rma"]
+
+
+def test_blank_ids_and_adjusted_weights(agrees_from_files, survey):
+    script = """use data
+    replace psu = . if age < 25
+    replace stratum = . if age < 21
+    csplan, weight(w) strata(country stratum) cluster(psu) blank(sex)
+    mean y, over(country)
+    csplan, weight(w) cluster(ssu)
+    generate answered = !missing(y) & x > 4
+    nonresponse answered sex ssu, generate(w1)
+    trim, upper(1.5) unit(median) by(country) generate(w2)
+    mean y
+    csplan, weight(w) cluster(ssu)
+    nonresponse answered sex c.age, by(country) generate(w3)
+    mean y
+    """
+    agrees_from_files(script, survey)

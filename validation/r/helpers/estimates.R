@@ -58,3 +58,8 @@ poverty_of <- function(y, w, percent = 60) data.frame(
 
 # deff() fails on svyby's result where deff is "replace".
 design_effects <- function(fit) c(as.matrix(if (inherits(fit, "svyby")) as.data.frame(fit)[grep("^DEff", names(fit))] else deff(fit)))
+
+# A cluster's id; where it is blank, another id, and failing that the row.
+id_or <- function(id, instead = NA * seq_along(id)) {
+  ifelse(!id %in% c(NA, ""), paste(id), ifelse(instead %in% c(NA, ""), paste("row", seq_along(id)), paste("own", instead)))
+}

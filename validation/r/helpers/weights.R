@@ -38,3 +38,9 @@ calibrated_households <- function(x, start, household, ...) {
   w <- calibrated(rowsum(x[eligible, , drop = FALSE], h), start[eligible][!duplicated(h)], ...)
   replace(rep(NA, length(start)), eligible, w[h])
 }
+
+# Weights cut off at two limits, and scaled to keep their sum. trimWeights() spreads the excess equally instead.
+trimmed <- function(w, lower = 0, upper = Inf) {
+  cut <- function(by) pmin(pmax(exp(by) * w, lower), upper)
+  cut(uniroot(function(by) sum(cut(by)) - sum(w), c(-30, 30), tol = 1e-13)$root)
+}

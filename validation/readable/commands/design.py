@@ -50,6 +50,10 @@ def csplan(r: Writer, cmd: Command, **first: Any) -> None:
         singleunit=whole.pop("singleunit", "fail"),
         df=whole.pop("df", None),
     )
+    if (blank := whole.pop("blank", None)) is not None:
+        if blank is not True and len(blank) > 1:
+            raise NotInRError("several variables in blank()")
+        declared = replace(declared, blank=() if blank is True else blank)
     if names := whole.pop("replicates", None):
         kind, fay, count = whole.pop("type", "brr"), whole.pop("fay", 0), len(names)
         usual = {"brr": f"1 / ({count} * (1 - {fay})^2)" if fay else f"1 / {count}", "sdr": f"4 / {count}"}

@@ -41,9 +41,7 @@ def fixed_effects(
     model = f"{name(outcome)} ~ {' + '.join(terms_in_r(r, terms))}"
     factors, df = "lapply(Filter(is.factor, domain$variables), levels)", "df.residual(fit)"
     r.line(f"fit <- plm::plm({model}, domain$variables, index = {literal(unit)})")
-    r.hidden(
-        'if (any(fit$aliased) || length(coef(fit)) < ncol(model.matrix(fit))) stop("some terms are collinear")'
-    )
+    r.hidden('if (any(fit$aliased)) stop("some terms are collinear")')
     r.table(
         called("tested", tidied(r, "fit", "data.frame(term = names(coef(fit)))", df, level)),
         by={"plm::plm": ("estimate", "se")},
