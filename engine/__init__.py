@@ -42,11 +42,14 @@ if TYPE_CHECKING:
     from sharestat.engine.estimate.standardised import standardised
     from sharestat.engine.estimate.tables import proportion, tabulate
     from sharestat.engine.io.files import read, write
+    from sharestat.engine.models.censored import intreg, tobit
     from sharestat.engine.models.conditional_logit import clogit
     from sharestat.engine.models.fixed_effects import areg, reghdfe
     from sharestat.engine.models.grouped import xtset
+    from sharestat.engine.models.instrumental import ivregress
     from sharestat.engine.models.panel import xtreg
     from sharestat.engine.models.panel_summaries import xtdescribe, xtsum, xttab, xttrans
+    from sharestat.engine.models.quantile_regression import qreg
     from sharestat.engine.models.regression import (
         cloglog,
         glm,
@@ -60,6 +63,8 @@ if TYPE_CHECKING:
         probit,
         regress,
     )
+    from sharestat.engine.models.scales.factors import eigenvalues, factor, kmo, pca, rotate
+    from sharestat.engine.models.scales.reliability import cronbach, reliability
     from sharestat.engine.models.truncated import truncated_counts
     from sharestat.engine.plans.files import load_design, save_design
     from sharestat.engine.postestimation.combinations import lincom, nlcom
@@ -115,21 +120,21 @@ if TYPE_CHECKING:
 __all__ = [
     "Dataset", "Design", "ReplicateWeights", "Result", "ShareError", "Stage", "Table", "allocate", "anova",
     "areg", "arope", "balance", "binomial_proportion", "calibrate", "centile", "change", "check_sddf",
-    "ci_proportions", "clogit", "cloglog", "compare", "contrast", "correlate", "correlations",
-    "declare_calibration", "deff", "design_effects", "design_notes", "draw", "drawn_design", "equal_means",
-    "export", "fit_statistics", "glm", "goodness_of_fit", "grid_outcomes", "group_sizes", "hausman",
-    "inclprob", "inequality", "information_criteria", "kwallis", "lincom", "load_design", "logistic",
-    "logit", "lrtest", "margin_check", "margins", "mean", "mlogit", "model_table", "nbreg", "nlcom",
-    "nonresponse", "ologit", "oneway", "oprobit", "outcomes", "persistent_poverty", "poisson",
-    "population_margins", "poverty", "poverty_status", "predict", "probit", "proportion",
-    "proportion_intervals", "prtest", "pwcompare", "quantile", "rank_test", "ranksum", "ratio", "read",
-    "reghdfe", "regress", "release", "reliability_flags", "replicate", "risks", "sampsize", "save_design",
-    "sddf", "second_phase", "set_labels", "share_missing", "share_use", "side_by_side", "signoff",
-    "signrank", "silc_derive", "silc_design", "silc_rules", "silc_use", "small_area", "spearman",
-    "standardised", "suest", "summarize", "table_one", "tabstat", "tabulate", "testparm", "total", "trim",
-    "truncated_counts", "ttest", "variance_inflation", "wald_test", "weight_summary", "weighting_report",
-    "with_replicates", "write", "write_replicates", "xtdescribe", "xtreg", "xtset", "xtsum", "xttab",
-    "xttrans",
+    "ci_proportions", "clogit", "cloglog", "compare", "contrast", "correlate", "correlations", "cronbach",
+    "declare_calibration", "deff", "design_effects", "design_notes", "draw", "drawn_design", "eigenvalues",
+    "equal_means", "export", "factor", "fit_statistics", "glm", "goodness_of_fit", "grid_outcomes",
+    "group_sizes", "hausman", "inclprob", "inequality", "information_criteria", "intreg", "ivregress",
+    "kmo", "kwallis", "lincom", "load_design", "logistic", "logit", "lrtest", "margin_check", "margins",
+    "mean", "mlogit", "model_table", "nbreg", "nlcom", "nonresponse", "ologit", "oneway", "oprobit",
+    "outcomes", "pca", "persistent_poverty", "poisson", "population_margins", "poverty", "poverty_status",
+    "predict", "probit", "proportion", "proportion_intervals", "prtest", "pwcompare", "qreg", "quantile",
+    "rank_test", "ranksum", "ratio", "read", "reghdfe", "regress", "release", "reliability",
+    "reliability_flags", "replicate", "risks", "rotate", "sampsize", "save_design", "sddf", "second_phase",
+    "set_labels", "share_missing", "share_use", "side_by_side", "signoff", "signrank", "silc_derive",
+    "silc_design", "silc_rules", "silc_use", "small_area", "spearman", "standardised", "suest", "summarize",
+    "table_one", "tabstat", "tabulate", "testparm", "tobit", "total", "trim", "truncated_counts", "ttest",
+    "variance_inflation", "wald_test", "weight_summary", "weighting_report", "with_replicates", "write",
+    "write_replicates", "xtdescribe", "xtreg", "xtset", "xtsum", "xttab", "xttrans",
 ]  # fmt: skip
 
 _HOMES = {
@@ -163,12 +168,17 @@ _HOMES = {
     "estimate.standardised": "standardised",
     "estimate.tables": "proportion tabulate",
     "io.files": "read write",
+    "models.censored": "tobit intreg",
     "models.conditional_logit": "clogit",
     "models.fixed_effects": "areg reghdfe",
     "models.grouped": "xtset",
+    "models.instrumental": "ivregress",
     "models.panel": "xtreg",
     "models.panel_summaries": "xtdescribe xtsum xttab xttrans",
+    "models.quantile_regression": "qreg",
     "models.regression": ("cloglog glm logistic logit mlogit nbreg ologit oprobit poisson probit regress"),
+    "models.scales.factors": "pca factor rotate eigenvalues kmo",
+    "models.scales.reliability": "cronbach reliability",
     "models.truncated": "truncated_counts",
     "plans.files": "load_design save_design",
     "postestimation.combinations": "lincom nlcom",
