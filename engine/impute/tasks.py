@@ -255,6 +255,10 @@ class Table:
         """With outliers among the wanted rows. Thresholds come from all rows of a by-group, as in SHARE."""
         flags, counted_once = self.flags(step.name), self._counted.get(step.name, True)
         answers = task.observed & self.eligible(step) & ~(flags > Flag.OBSERVED)
+        for name in (
+            step.eligible.names if step.eligible else ()
+        ):  # an answer that may not apply is left alone
+            answers &= ~self.filled[name]
         replaced = np.where(counted_once, flags, np.nan)
         ends = trimming_thresholds(y, self.whole, answers & counted_once, replaced, step.model.trim)
         if np.isnan(ends).all():
