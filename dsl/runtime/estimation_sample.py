@@ -18,11 +18,12 @@ _SERIAL = count()
 def numbered(data: Dataset, stored: Iterable[Dataset]) -> Dataset:
     """The data with their rows numbered. Earlier numberings stay if ``stored`` estimates need them."""
     rows, last = np.arange(len(data), dtype=float), _numbering(data)
-    if last and np.array_equal(data[last].values, rows):
+    whole = f" of {len(data)}"  # the first rows of an earlier numbering are not that numbering
+    if last and last.endswith(whole) and np.array_equal(data[last].values, rows):
         return data
     needed = {_numbering(own) for own in stored}
     unused = [name for name in data.columns if name.startswith(_PREFIX) and name not in needed]
-    return data.drop(unused).assign({f"{_PREFIX}{next(_SERIAL)}": rows})
+    return data.drop(unused).assign({f"{_PREFIX}{next(_SERIAL)}{whole}": rows})
 
 
 def follows_estimates(result: Result) -> bool:
@@ -46,7 +47,7 @@ def estimation_sample(estimates: Result, earlier: Dataset, data: Dataset) -> Flo
 
 def _numbering(data: Dataset) -> str | None:
     names = [name for name in data.columns if name.startswith(_PREFIX)]
-    return max(names, key=lambda name: int(name.removeprefix(_PREFIX)), default=None)
+    return max(names, key=lambda name: int(name.split()[1]), default=None)
 
 
 def _used(result: Result) -> Bools | None:

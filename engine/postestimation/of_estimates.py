@@ -18,6 +18,7 @@ from sharestat.engine.expressions.derivatives import differentiated
 from sharestat.engine.expressions.environment import Constants, Environment, lookup
 from sharestat.engine.expressions.evaluate import coefficient_name, first_row
 from sharestat.engine.expressions.functions import FUNCTIONS
+from sharestat.engine.expressions.matrices import MATRICES
 from sharestat.engine.expressions.parser import parse_expression
 from sharestat.engine.expressions.tree import Expression
 from sharestat.engine.postestimation.names import Names, joint_of
@@ -126,7 +127,8 @@ class _Binding:
             )
         if not node.operands:
             return estimate_at(self.names, self.names.position(coefficient_name(node)[0]))
-        if node.form == "subscript" or (node.form == "call" and FUNCTIONS[node.value].mode != "arrays"):
+        special = node.form == "call" and (FUNCTIONS[node.value].mode != "arrays" or node.value in MATRICES)
+        if special or node.form == "subscript":
             raise node.text.error(f"{node.text} cannot depend on an estimate", "Use a number there.")
         return replace(node, operands=tuple(self.bound(operand, whole=False) for operand in node.operands))
 

@@ -213,7 +213,7 @@ def post(session: Session, cmd: Command) -> None:
 
 def _posted_row(session: Session, names: dict[str, str], expressions: list[Expression]) -> Row:
     if len(expressions) != len(names):
-        cause = f"there are {counted(len(expressions), 'value')} for {counted(len(names), 'variable')}"
+        cause = f"the row has {counted(len(expressions), 'value')} for {counted(len(names), 'variable')}"
         raise ShareError(cause, f"Give one for each of: {' '.join(names)}")
     row = [scalar(session, expression) for expression in expressions]
     for expression, value, name, text in zip(expressions, row, names, _texts(names), strict=True):

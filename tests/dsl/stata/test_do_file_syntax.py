@@ -135,6 +135,11 @@ def test_the_mark_of_the_sample_is_in_no_data_step_s_way(do, step, rows):
     assert len(do(f"save a\nregress x t\n{step}\nsave b\nuse b").session.data) == rows
 
 
+def test_estimates_on_preserved_data_mark_no_row_after_restore(do):
+    run = do("regress x t\npreserve\nkeep in 1/3\nregress x t\nrestore\ncount if e(sample)")
+    assert run.session.returned["N"] == 0
+
+
 def test_the_sample_after_subpop_is_the_whole_sample(do):
     run = do("svyset _n\nsvy, subpop(if t < 3): regress x t\ncount if e(sample)")
     assert run.session.returned["N"] == 6

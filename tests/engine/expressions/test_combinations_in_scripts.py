@@ -16,6 +16,7 @@ def test_combinations_take_scalars_matrices_and_stored_results(run):
     run("test poorhealth = cond(k == 3, A[1,2], 0)")
     assert last(run).stats["F"] == pytest.approx(((b - 1) / se) ** 2)
     assert "unknown estimate dw" in run.refusal("nlcom _b[poorhealth] * dw")
+    assert "cannot depend on an estimate" in run.refusal("nlcom J(1, 1, poorhealth)")
     assert "r(none) is not stored" in run.refusal("nlcom _b[poorhealth] * r(none)")
 
 
