@@ -110,13 +110,15 @@ def newton(
     unitless: bool = True,
     quadratic: bool = False,
     decrement: float | None = None,
+    slack: float = 0.0,
 ) -> Maximum:
     """The maximum, from the first of ``starts`` that is possible. A step is halved until it climbs.
 
     ``weight`` is the sum of the weights, which sets the size of rounding. ``unitless`` is false if θ has the
     outcome's units, as under a power link, so that only its own size can be its scale. ``quadratic`` is true
     for least squares. With a ``decrement``, a strictly concave objective is climbed only until
-    ``step'·gradient``, the squared step in standard errors, is below that.
+    ``step'·gradient``, the squared step in standard errors, is below that. ``slack`` is how far a step may
+    lower a value that is only approximate.
     """
     for theta in starts:
         if _is_possible(sums := objective(theta)):
@@ -146,7 +148,9 @@ def newton(
             return Maximum(theta + step, value, information)
         for _ in range(40):
             sums = objective(theta + step)
-            if _is_possible(sums) and (quadratic or sums[0] >= value - 1e-12 * abs(value) - 1e-3 * noise):
+            if _is_possible(sums) and (
+                quadratic or sums[0] >= value - 1e-12 * abs(value) - 1e-3 * noise - slack
+            ):
                 break
             step = step / 2
         else:

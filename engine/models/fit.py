@@ -127,6 +127,11 @@ class Fit:
     def require_comparable_likelihood(self, other: Fit) -> None:
         """Refuse a likelihood ratio with another fit of the same kind and rows, as REML may have to."""
 
+    @cached_property
+    def on_boundary(self) -> Bools:
+        """The parameters that lie at an end of their range, and so have no standard error."""
+        return np.zeros(len(self.theta), dtype=bool)
+
     def remarks(self) -> list[str]:
         """Notes below the table."""
         return []

@@ -8,7 +8,6 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
-import pandas as pd
 
 from sharestat.engine.base.arrays import Floats, Ints, divide
 from sharestat.engine.base.errors import ShareError, counted, listing
@@ -23,7 +22,7 @@ from sharestat.engine.likelihood.newton import maximise
 from sharestat.engine.models.absorbing import Absorber, Effect, is_nested, parameters_of, singletons
 from sharestat.engine.models.fit import Fit
 from sharestat.engine.models.generalised import LeastSquares
-from sharestat.engine.models.grouped import without_survey
+from sharestat.engine.models.grouped import fitted_rows_like, without_survey
 from sharestat.engine.models.model import model
 from sharestat.engine.models.problem import Problem, group_codes, weighted_rows, without_rows
 from sharestat.engine.models.specification import ModelKind, Specification
@@ -301,10 +300,7 @@ def effect_predictions(
     problem = fit.problem
 
     def u(data: Dataset) -> Floats:
-        known = pd.MultiIndex.from_arrays([problem.data[name].values[problem.rows] for name in names])
-        first = ~known.duplicated()
-        places = known[first].get_indexer(pd.MultiIndex.from_arrays([data[name].values for name in names]))
-        return np.append(effects()[first], np.nan)[places]
+        return np.append(effects(), np.nan)[fitted_rows_like(problem, names, data)]
 
     def ue(data: Dataset) -> Floats:
         return data.numeric(fit.outcome) - fit.theta @ problem.z_on(data)

@@ -6,13 +6,16 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
+from sharestat.engine.base.arrays import Ints
 from sharestat.engine.base.errors import ShareError
 from sharestat.engine.data.dataset import Dataset
 from sharestat.engine.design.conventions import ORDINARY
 from sharestat.engine.design.design import Design
 from sharestat.engine.design.sample import Sample
 from sharestat.engine.models.absorbing import Effect, is_nested
+from sharestat.engine.models.problem import Problem
 from sharestat.engine.terms.encoding import Rows
 from sharestat.engine.transform.lags import Panel, Timeline
 
@@ -81,3 +84,12 @@ def require_whole_groups(sample: Sample, rows: Rows, groups: Effect, name: str, 
     if not unseen and not is_nested(groups, design.stages[0].unit[rows]):
         remedy = f"Cluster on {name} or on something that holds it whole, such as its PSU at the first wave."
         raise ShareError(f"the groups of {name} are not nested within the clusters or strata", remedy, name)
+
+
+def fitted_rows_like(problem: Problem, names: Sequence[str], data: Dataset) -> Ints:
+    """For each row of any data, a row of the fit with the same values of some variables; -1 if there is
+    none."""
+    known = pd.MultiIndex.from_arrays([problem.data[name].values[problem.rows] for name in names])
+    first = np.flatnonzero(~known.duplicated())
+    places = known[first].get_indexer(pd.MultiIndex.from_arrays([data[name].values for name in names]))
+    return np.append(first, -1)[places]

@@ -41,9 +41,13 @@ def summary(
     logged = np.array([eform if c.column else c.logged for c in coefficients])
     labels = [c.column.label(problem.data) if c.column else c.term for c in coefficients]
     values: dict[str, Any] = label_column([c.term for c in coefficients], labels)
-    values |= tested_rows(estimate, np.sqrt(np.maximum(covariance.diagonal(), 0)), fit.df, level, logged)
+    se = np.where(fit.on_boundary, np.nan, np.sqrt(np.maximum(covariance.diagonal(), 0)))
+    shown, positive = estimate.copy(), np.array([c.positive for c in coefficients]) & ~fit.on_boundary
+    shown[positive], se[positive] = np.log(estimate[positive]), se[positive] / estimate[positive]
+    logged |= positive
+    values |= tested_rows(shown, se, fit.df, level, logged)
     for name in ("t", "p"):  # that the logarithm of a variance is zero is no hypothesis of interest
-        values[name] = np.where([c.logged for c in coefficients], np.nan, values[name])
+        values[name] = np.where([c.logged or c.positive for c in coefficients], np.nan, values[name])
     values["n"] = np.full(len(estimate), sample.stats.get("n_subpop", sample.stats["n"]))
 
     def srs_variance() -> Floats:
@@ -64,7 +68,12 @@ def summary(
         levels={model.outcome: [c.equation for c in coefficients]} if multinomial else {},
         labels=labels_of(problem.data, [model.outcome] * multinomial),
         stats=stats,
-        notes=(*sample.notes, *problem.notes, *fit.remarks(), *_notes(fit, stats, values["se"])),
+        notes=(
+            *sample.notes,
+            *problem.notes,
+            *fit.remarks(),
+            *_notes(fit, stats, np.where(fit.on_boundary, 1.0, values["se"])),
+        ),
         design=sample.design.describe(),
         layout=replace(
             layout,

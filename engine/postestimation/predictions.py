@@ -15,9 +15,10 @@ from sharestat.engine.data.categories import coded_like
 from sharestat.engine.data.column import Level, level_text
 from sharestat.engine.data.dataset import Dataset
 from sharestat.engine.likelihood.basis import chunks
-from sharestat.engine.likelihood.likelihoods import Derivatives
+from sharestat.engine.likelihood.likelihoods import Derivatives, Generalised
 from sharestat.engine.models.fit import Fit
 from sharestat.engine.models.model import shifted_data
+from sharestat.engine.models.multilevel.fit import MultilevelFit
 from sharestat.engine.models.problem import offset_of, trials_of
 from sharestat.engine.postestimation.inference import design_of
 from sharestat.engine.postestimation.names import fit_of, joint_of
@@ -48,6 +49,8 @@ class Prediction:
     outcome: int | None = None
     """The position of the category, or of the equation's."""
     offset: bool = True
+    fixed_only: bool = False
+    """Whether random effects are set to zero, and not averaged over."""
 
     def centre(self, fit: Fit) -> Floats:
         """What the columns are measured from. A model with no constant to take that up measures from 0."""
@@ -74,17 +77,23 @@ class Prediction:
                 else Derivatives(chosen @ rate, 0 * ones, None, ones)
             )
         ancillary = theta[len(index) * len(problem.seen.z) :]
+        model = problem.model
+        likelihood = (
+            Generalised(model.family, model.link, model.constant) if self.fixed_only else problem.likelihood
+        )
         with np.errstate(all="ignore"):
             if rate is None:
-                found = problem.likelihood.mean(index, ancillary, self.outcome or 0)
+                found = likelihood.mean(index, ancillary, self.outcome or 0)
             else:
-                found = problem.likelihood.slope(index, rate, ancillary, self.outcome or 0)
+                found = likelihood.slope(index, rate, ancillary, self.outcome or 0)
         return found if problem.model.trials == 1 else found.times(trials_of(problem.model, values))
 
     def describe(self, fit: Fit) -> str:
         model = fit.problem.model
         if self.linear:
             return "linear prediction"
+        if isinstance(fit, MultilevelFit) and model.binary:
+            return f"Pr({model.outcome}), {'with effects at zero' if self.fixed_only else 'over the effects'}"
         if model.kind.predicts or model.binary or model.categorical:
             return model.kind.predicts or f"Pr({model.outcome})"
         return f"{'mean' if self.offset else 'rate'} of {model.outcome}"
@@ -123,6 +132,8 @@ def predictions_of(
     """What a statistic means for a model: one prediction, or one for each category if none is chosen."""
     model, outcomes = fit.problem.model, fit.problem.outcomes
     statistic = "mean" if statistic is None or statistic == model.kind.statistic else statistic
+    if statistic in ("fixedonly", "pu0") and isinstance(fit, MultilevelFit) and model.binary and not outcome:
+        return [Prediction(offset=offset, fixed_only=True)]
     counts = model.family.name in ("poisson", "nbinomial")
     suits = {"pr": model.categorical or model.family.name == "binomial", "n": counts, "ir": counts}
     suits |= dict.fromkeys(("mu", "residuals"), not (model.categorical or model.absorbed))
@@ -186,7 +197,7 @@ def own_prediction(result: Result, statistic: str | None) -> Callable[[Dataset],
 def imputation_rows(pooled: Result, own: Result, data: Dataset) -> Bools:
     """The rows of ``data`` that one imputation's fit speaks for."""
     design, part = design_of(pooled), design_of(own)
-    if design is None or part is None or design.plan.imputations is None:
+    if own is pooled or design is None or part is None or design.plan.imputations is None:
         return np.ones(len(data), dtype=bool)
     name = design.plan.imputations.variable
     return data.numeric(name) == part.data.numeric(name)[0]

@@ -70,6 +70,9 @@ class Coefficient:
     equation: Level | None = None
     logged: bool = False
     """Whether it is estimated as a logarithm, as a variance may be, and so is shown exponentiated."""
+    positive: bool = False
+    """Whether it is a variance or the like that is estimated as it is, but has its interval on the log
+    scale."""
 
     @property
     def name(self) -> str:

@@ -44,6 +44,7 @@ predictor <- function(fit, setting, prediction, kind, slope) {
   offset <- if (prediction$offset) model_offset(fit$model, data) else 0
   outcome <- if (!is.null(prediction$outcome)) match(prediction$outcome, fit$outcomes)
   level <- function(index) {
+    if (prediction$fixed_only) return(plogis(index[, 1]))
     if (!prediction$linear) return(likelihood$mean(index, outcome) * model_trials(fit$model, data))
     if (is.null(fit$base)) index[, 1] else cbind(0, index)[, match(outcome, unique(c(fit$base, seq_along(fit$outcomes))))]
   }

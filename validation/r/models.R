@@ -235,9 +235,12 @@ check_model <- function(fit, level, eform, deff, beta) {
   survey <- fit$sample$plan$rules$survey
   covariance <- mapped_covariance(fit, fit$back)
   if (!is.null(fit$independent)) fit$estimate[which(diag(covariance) == 0 & fit$estimate^2 < noise_of(fit, fit$back))] <- 0
-  rows <- tested_rows(fit$estimate, diag(covariance), fit$df, level,
-                      (eform & seq_along(fit$terms) <= length(fit$own) * fit$likelihood$equations) | fit$terms %in% fit$logged)
-  rows[fit$terms %in% fit$logged, c("t", "p")] <- NA
+  positive <- fit$terms %in% setdiff(fit$positive, fit$boundary)  # their intervals are on the log scale
+  variance <- replace(diag(covariance), fit$terms %in% fit$boundary, NA)
+  slope <- seq_along(fit$terms) <= length(fit$own) * fit$likelihood$equations
+  rows <- tested_rows(replace(fit$estimate, positive, log(fit$estimate[positive])), variance / ifelse(positive, fit$estimate^2, 1),
+                      fit$df, level, (eform & slope) | positive | fit$terms %in% fit$logged)
+  rows[fit$terms %in% c(fit$logged, fit$positive), c("t", "p")] <- NA
   rows <- cbind(term = fit$terms, rows, n = observations(fit$sample, which(fit$sample$rows)))
   if (!is.null(fit$base)) rows[[fit$model$outcome]] <- fit$equation
   if (deff) rows$deff <- diag(covariance) / model_srs_variance(fit)

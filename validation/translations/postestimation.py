@@ -135,6 +135,7 @@ def predictive_margins(
         {
             "linear": own.linear,
             "offset": own.offset,
+            "fixed_only": own.fixed_only,
             "outcome": None if own.outcome is None else outcomes[own.outcome],
         }
         for own in request.predictions

@@ -61,7 +61,7 @@ def _replayed(
     session: Session, cmd: Command, model: Estimator, twins: Sequence[Estimator], options: dict[str, Any]
 ) -> Result:
     name, last = cmd.declaration.name, session.estimates
-    shown = {"level", "eform", "deff", "beta"}
+    shown = {"level", "eform", "deff", "beta", "stddeviations"}
     fresh = cmd.condition or cmd.range or cmd.weight or cmd.by or options.keys() - shown
     if fresh or last is None or last.call is None or last.call.function not in (model, *twins):
         raise ShareError(f"{name} needs an outcome", f"Write: {name} outcome terms", name)

@@ -100,9 +100,8 @@ def _generated(
 
 
 def _predict(text: Text) -> dict[str, Any]:
-    return prediction_keywords(
-        {o.keyword: v for o, v in parse_options(text, STATISTICS, "predict()").items()}
-    )
+    allowed = [option for option in STATISTICS if option.name != "relevel"]
+    return prediction_keywords({o.keyword: v for o, v in parse_options(text, allowed, "predict()").items()})
 
 
 def _subpop(text: Text) -> list[Any]:
@@ -128,7 +127,7 @@ def _with_current(session: Session, last: Result, over: list[str], columns: dict
     added: dict[str, Any] = {name: now[name] for name in over if not unchanged(name)}
     added |= columns
     variables = predictions.required_fit(last, "margins").problem.model.variables
-    if not all(unchanged(split(name)[1]) for name in variables):
+    if not all(unchanged(split(name)[1]) for name in variables if split(name)[1] in design.data):
         if columns or any(name not in design.data for name in over):
             raise ShareError(
                 "the data have changed since the model was fitted", "Fit it again, then run margins."

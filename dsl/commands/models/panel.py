@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from sharestat.dsl.commands.models.factor_arguments import TERMS
-from sharestat.dsl.commands.models.fitting import ITERATE, ODDS, OFFSET, fit_model, model_shape
+from sharestat.dsl.commands.models.fitting import ITERATE, NO_CONSTANT, ODDS, OFFSET, fit_model, model_shape
+from sharestat.dsl.commands.models.multilevel import ADAPTIVE, POINTS
 from sharestat.dsl.declarations.argument_kinds import (
     INTEGER,
     NUMBER,
@@ -30,6 +31,7 @@ from sharestat.engine.design.plan import Plan
 from sharestat.engine.models import conditional_logit, fixed_effects, panel_summaries
 from sharestat.engine.models import panel as linear
 from sharestat.engine.models.grouped import declare_panel
+from sharestat.engine.models.multilevel.logistic import xtlogit_re
 from sharestat.engine.result.result import Result
 from sharestat.engine.syntax.source import Text
 from sharestat.engine.transform.lags import Panel, Timeline
@@ -355,14 +357,26 @@ def clogit(session: Session, cmd: Command, **options: Any) -> Result:
         Option("fe", "Fixed effects, by the conditional likelihood of clogit."),
         Option("re", "A normal random intercept; the default."),
         PANEL,
+        POINTS,
+        ADAPTIVE,
+        NO_CONSTANT,
         ODDS,
         OFFSET,
         ITERATE,
     ),
 )
 def xtlogit(session: Session, cmd: Command, **options: Any) -> Result:
-    if _chosen(options, ("fe", "re")) != "fe" and cmd.arguments:
-        raise ShareError("xtlogit, re is not supported", "Use fe.", kind="unsupported")
+    """With re it is melogit with a random intercept; estat icc then gives rho."""
     if "i" in options:
         options["group"] = options.pop("i")
-    return fit_model(session, cmd, conditional_logit.clogit, options)
+    options.pop(ADAPTIVE.keyword, None)
+    fixed = _chosen(options, ("fe", "re")) == "fe"
+    if foreign := sorted(options.keys() & ({"intpoints", "noconstant"} if fixed else {"deff"})):
+        raise ShareError(
+            f"{foreign[0]} does not go with {'fe' if fixed else 're'}", "Leave it out.", foreign[0]
+        )
+    if fixed:
+        return fit_model(session, cmd, conditional_logit.clogit, options)
+    if "intpoints" in options:
+        options["points"] = options.pop("intpoints")
+    return fit_model(session, cmd, xtlogit_re, options, [conditional_logit.clogit])

@@ -14,8 +14,9 @@ from sharestat.dsl.declarations.declare import command
 from sharestat.dsl.runtime.session import Session
 from sharestat.dsl.syntax.lists import valid_name
 from sharestat.dsl.syntax.source import Text
-from sharestat.engine.base.errors import ShareError, counted
+from sharestat.engine.base.errors import ShareError, counted, unknown
 from sharestat.engine.data.column import Meta, level_text
+from sharestat.engine.models.multilevel.fit import MultilevelFit
 from sharestat.engine.postestimation import predictions
 from sharestat.engine.postestimation.names import fit_of
 from sharestat.engine.result.result import Result
@@ -30,6 +31,16 @@ def _new_names(text: Text) -> tuple[str, list[str]]:
     if len(words) == 1 and words[0].value.endswith("*"):
         return storage, [valid_name(words[0][:-1]) + "*"]
     return storage, [valid_name(word) for word in words]
+
+
+def _effects_of(last: Result, statistic: str | None, level: str, columns: list[Any]) -> list[Any]:
+    fit = fit_of(last)
+    if statistic not in ("reffects", "reses") or not isinstance(fit, MultilevelFit):
+        raise ShareError("relevel() goes with reffects or reses", "Leave it out.", "relevel")
+    effects = {tier.name: tier.effects for tier in fit.hierarchy.tiers}
+    if level not in effects:
+        raise unknown("level", level, effects)
+    return effects[level] if len(columns) > 1 else columns
 
 
 def _described(last: Result, asked: dict[str, Any]) -> str:
@@ -55,11 +66,13 @@ def predict(session: Session, cmd: Command, **options: Any) -> None:
     has not seen gives a missing value."""
     last, (storage, names), asked = session.last_estimates(), cmd.arguments, prediction_keywords(options)
     found = pd.DataFrame(predictions.predict(last, session.data, **asked))
+    if level := options.get("relevel"):
+        found = found[_effects_of(last, asked["statistic"], level, list(found.columns))]
     keys, what = [level_text(key) for key in found.columns], _described(last, asked)
     by_outcome = not predictions.own_prediction(last, asked["statistic"])
     if names[0].endswith("*"):
         names = [f"{names[0][:-1]}{number + 1}" for number in range(len(keys))]
-    too_few = by_outcome and 1 < len(names) < len(keys)
+    too_few = 1 < len(names) < len(keys) if by_outcome else bool(fit_of(last)) and len(names) < len(keys)
     if len(set(names)) != len(names) or len(names) > len(keys) or too_few:
         raise ShareError(f"this prediction needs {counted(len(keys), 'new name')}", "Give that many.")
     if by_outcome and len(names) < len(keys):

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from sharestat.dsl.declarations.argument_kinds import STRING
+from sharestat.dsl.declarations.argument_kinds import STRING, choice
 from sharestat.dsl.declarations.declare import Option
 from sharestat.engine.base.errors import ShareError
 
@@ -32,12 +32,28 @@ STATISTICS = [
     Option("xbd", "After areg or reghdfe, the prediction with the absorbed effects."),
     Option("pc1", "After clogit, the probability if the group has one positive outcome; the default."),
     Option("pu0", "After clogit or xtlogit, the probability if the group's effect is zero."),
+    Option("REFfects", "After a multilevel model, the predicted random effects, from the top level down."),
+    Option("RESEs", "After a multilevel model, their standard errors."),
+    Option("RELEVel", "Only the random effects of this level.", STRING),
+    Option("FITted", "After mixed, the prediction with the random effects."),
+    Option("eta", "After melogit, the linear prediction with the random effects."),
+    Option("MARGinal", "After melogit, the probability averaged over random intercepts; margins' default."),
+    Option("FIXEDonly", "After melogit, the probability with the random effects at zero."),
+    Option("CONDitional", "The same as fixedonly; or ebmeans, the default.", choice("FIXEDonly", "EBMEANs")),
+    Option("REGression", "After factor, regression scores; the default."),
+    Option("Bartlett", "After factor, Bartlett's scores."),
+    Option("SCore", "After pca, the components; the default."),
+    Option("NOROTated", "After rotate, the scores of the factors as they were."),
 ]
 
 
 def prediction_keywords(options: dict[str, Any]) -> dict[str, Any]:
     """The engine's keywords for the options that choose a prediction."""
-    chosen = [name for name in options if name not in ("outcome", "nooffset")]
+    chosen = [name for name in options if name not in ("outcome", "nooffset", "conditional", "relevel")]
+    if options.get("conditional") == "fixedonly":
+        chosen.append("fixedonly")
+    if {"fixedonly", "marginal"} & set(chosen):  # these say which mean or probability
+        chosen = [name for name in chosen if name not in ("mu", "pr")]
     if len(chosen) > 1:
         raise ShareError(f"{chosen[0]} and {chosen[1]} are different predictions", "Choose one.", chosen[1])
     return {

@@ -1,0 +1,1 @@
+"""Multilevel models: nested random effects, with weights at each level."""
