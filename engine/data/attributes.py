@@ -23,7 +23,7 @@ from sharestat.engine.data.dictionary import labels_from, meta_fields, with_meta
 KEY, VERSION = "sharestat", 1
 _MOST_CODES = 100
 """A labelled variable with more values is an amount, whose labels are those of a few special codes."""
-_WITNESSES = 5
+_WITNESSES, _SAMPLED = 5, 2_000
 
 
 @dataclass(frozen=True)
@@ -74,8 +74,8 @@ class Attributes:
         if name not in self.counts:
             return False
         before, now = self.counts[name], _comparable(series)
-        if self.origin and (rows := self.origin.rows_of(frame, besides=name)) is not None:
-            return _moved(self.origin.columns[name].values[rows], now)
+        if self.origin and (pairs := self.origin.same_rows(frame, besides=name)):
+            return _moved(self.origin.columns[name].values[pairs[0]], now[pairs[1]])
         after = _counts(now)
         if after.keys() - before.keys() - self.metas[name].value_labels.keys():
             return True
@@ -102,15 +102,35 @@ class _Origin:
 
     index: pd.Index
     columns: Mapping[str, Column]
+    _keys: dict[tuple[str, ...], pd.Series] = field(default_factory=dict)
 
-    def rows_of(self, frame: pd.DataFrame, *, besides: str) -> Ints | None:
+    def same_rows(self, frame: pd.DataFrame, *, besides: str) -> tuple[Ints, Ints] | None:
+        """Where some rows were and where they are now: by the index, or else by the first columns' values."""
+        if (rows := self._by_index(frame, besides)) is not None:
+            return rows, np.arange(len(frame))
+        names = tuple(name for name in list(self.columns)[:_WITNESSES] if name != besides and name in frame)
+        some = np.arange(0, len(frame), max(len(frame) // _SAMPLED, 1))
+        for own in [names, *((name,) for name in names)] if names else ():
+            if own not in self._keys:
+                keys = pd.Series(_hashed([self.columns[name].values for name in own])).drop_duplicates(
+                    keep=False
+                )
+                self._keys[own] = pd.Series(keys.index, index=keys.to_numpy())
+            found = self._keys[own].index.get_indexer(
+                _hashed([_comparable(frame[name].iloc[some]) for name in own])
+            )
+            if 2 * np.count_nonzero(found >= 0) > len(some):
+                return self._keys[own].to_numpy()[found[found >= 0]], some[found >= 0]
+        return None
+
+    def _by_index(self, frame: pd.DataFrame, besides: str) -> Ints | None:
         """Where each row of the frame was, if other columns bear out what its index says."""
         if not self.index.is_unique or frame.index.nlevels != self.index.nlevels:
             return None
         rows = self.index.get_indexer(frame.index)
         if (rows < 0).any():
             return None
-        some = slice(None, None, max(len(rows) // 1_000, 1))
+        some = slice(None, None, max(len(rows) // _SAMPLED, 1))
         verdicts = []
         for name in (name for name in self.columns if name != besides and name in frame):
             then = self.columns[name].take(rows[some])
@@ -124,6 +144,14 @@ class _Origin:
 
 def _comparable(series: pd.Series) -> Array:
     return series.to_numpy(np.float64 if series.dtype.kind in "biuf" else object, na_value=np.nan)
+
+
+def _hashed(columns: list[Array]) -> Array:
+    """A number for each row's values. Missing values of every kind hash alike."""
+    plain = (
+        np.where(pd.isna(values), "" if values.dtype == object else np.nan, values) for values in columns
+    )
+    return pd.util.hash_pandas_object(pd.DataFrame(dict(enumerate(plain))), index=False).to_numpy()
 
 
 def _counts(values: Array) -> dict[Level, int]:

@@ -8,11 +8,11 @@ import numpy as np
 
 from sharestat.engine.base.arrays import Floats, divide
 from sharestat.engine.base.errors import ShareError, unknown
-from sharestat.engine.base.intervals import critical_value, f_probability, t_interval, t_probability
+from sharestat.engine.base.intervals import f_probability, t_interval
 from sharestat.engine.data.groups import Groups
-from sharestat.engine.describe.samples import adjusted, left_out, numbers, several_groups
+from sharestat.engine.describe.comparisons import simultaneous
+from sharestat.engine.describe.samples import left_out, numbers, several_groups
 from sharestat.engine.describe.statistics import Statistics
-from sharestat.engine.describe.studentized_range import critical_range, range_probability
 from sharestat.engine.describe.summaries import HEADERS, Rows
 from sharestat.engine.result.recording import recorded
 from sharestat.engine.result.result import Layout, Result, labels_of
@@ -138,7 +138,7 @@ def _pairs(own: _Squares, variable: str, groups: Groups, method: str, level: flo
     (by,), (earlier, later) = groups.names, np.triu_indices(groups.size, 1)
     gap = own.each.mean[later] - own.each.mean[earlier]
     se = np.sqrt(own.error * (1 / own.sizes[later] + 1 / own.sizes[earlier]))
-    p, critical = _simultaneous(method, divide(gap, se), groups.size, own.df2, level)
+    p, critical = simultaneous(method, divide(gap, se), groups.size, own.df2, level)
     keys, labels = groups.levels[by], groups.data[by].meta.value_labels
     return Result(
         f"Differences between the groups ({COMPARISONS[method]})",
@@ -147,23 +147,6 @@ def _pairs(own: _Squares, variable: str, groups: Groups, method: str, level: flo
         {by: [keys[i] for i in later], f"less {by}": [keys[i] for i in earlier]},
         {by: labels, f"less {by}": labels},
         layout=Layout(headers={"estimate": "Difference"}, terms=False, level=level),
-    )
-
-
-def _simultaneous(method: str, t: Floats, k: int, df: float, level: float) -> tuple[Floats, float]:
-    """The adjusted p-values of all pairs of k groups, and the multiple of a standard error for intervals."""
-    from scipy.special import fdtrc, fdtri, stdtrit
-
-    critical_value(level, [df])  # checks the level
-    if method == "scheffe":
-        return fdtrc(k - 1, df, t**2 / (k - 1)), float(np.sqrt((k - 1) * fdtri(k - 1, df, level / 100)))
-    if method == "tukey":
-        p = np.array([range_probability(q, k, df) for q in np.abs(t) * 2**0.5])
-        return p, critical_range(level, k, df) / 2**0.5
-    tests = 1 if method == "lsd" else len(t)
-    alpha = 1 - (level / 100) ** (1 / tests) if method == "sidak" else (1 - level / 100) / tests
-    return adjusted(t_probability(t, df), tests, None if method == "lsd" else method), -float(
-        stdtrit(df, alpha / 2)
     )
 
 

@@ -1,6 +1,6 @@
 """What the classical tests share: their groups, and the p-values of a statistic."""
 
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -61,7 +61,7 @@ def sides(t: float, df: float) -> dict[str, float]:
     return {"p_lower": lower, "p": p, "p_upper": upper}
 
 
-def adjusted(p: Floats, tests: float, adjust: str | None) -> Floats:
+def adjusted(p: Floats, tests: Any, adjust: str | None) -> Floats:
     """P-values under Bonferroni's or Šidák's rule for so many tests."""
     if adjust is None:
         return p
@@ -70,4 +70,4 @@ def adjusted(p: Floats, tests: float, adjust: str | None) -> Floats:
     if adjust != "sidak":
         raise unknown("adjustment", adjust, ["bonferroni", "sidak"])
     with np.errstate(divide="ignore"):
-        return -np.expm1(max(tests, 1) * np.log1p(-p))
+        return -np.expm1(np.maximum(tests, 1) * np.log1p(-p))

@@ -153,14 +153,16 @@ def summarize(
     variables: Names = None,
     *,
     where: Any = None,
-    weight: str | Weights | None = None,
+    weight: Any = None,
     detail: bool = False,
     imputation: str | None = None,
 ) -> Result:
-    """Each variable's count, mean (the ``estimate``), standard deviation and range, as Stata defines them.
+    """The count, mean (the ``estimate``), standard deviation and range of the ``variables`` of ``data``.
 
-    ``detail`` adds percentiles, skewness and kurtosis, which is 3 for a normal distribution. A variable
-    that holds text has no observations.
+    They are Stata's. ``detail`` adds percentiles, skewness and kurtosis, which is 3 for a normal
+    distribution. A variable that holds text has no observations. ``where`` chooses rows, and ``weight``, a
+    name or a Series, is analytic. Figures are averaged over stacked imputations, whose variable is
+    ``imputation`` unless the frame tells.
     """
     rows = Rows.of(data, where, weight, imputation)
     names, wanted = names_of(variables) or rows.data.names, DETAILED if detail else BRIEF
@@ -190,16 +192,17 @@ def tabstat(
     statistics: Sequence[str] = ("mean",),
     by: Names = None,
     where: Any = None,
-    weight: str | Weights | None = None,
+    weight: Any = None,
     casewise: bool = False,
     missing: bool = False,
     totals: bool = True,
     imputation: str | None = None,
 ) -> Result:
-    """Statistics of variables by group. The ``estimate`` is the mean if asked for, else the first statistic.
+    """``statistics``, such as ``n``, ``mean``, ``sd`` or ``p25``, of ``variables`` in ``data``, ``by`` group.
 
-    Rows with a missing ``by`` are left out unless ``missing``; with ``casewise``, so are those with any
-    missing variable.
+    The ``estimate`` is the mean if asked for, else the first statistic. Rows with a missing ``by`` are left
+    out unless ``missing``; with ``casewise``, so are those with any missing variable. ``totals`` adds all
+    groups together. ``where``, ``weight`` and ``imputation`` are as in `summarize`.
     """
     rows, names, by = Rows.of(data, where, weight, imputation), names_of(variables), names_of(by)
     notes = rows.notes(names) + _lacking(rows, () if missing else by)
@@ -249,7 +252,7 @@ def table(
     *,
     cells: Sequence[tuple[str, str | None]] = (("frequency", None),),
     where: Any = None,
-    weight: str | Weights | None = None,
+    weight: Any = None,
     missing: bool = False,
     totals: bool = True,
     imputation: str | None = None,

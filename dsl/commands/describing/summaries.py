@@ -1,4 +1,4 @@
-"""count, summarize, tabstat and table."""
+"""count, summarize and tabstat."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -7,20 +7,15 @@ import numpy as np
 import pandas as pd
 
 from sharestat.dsl.commands.data.common import (
-    change_unit,
     chosen,
     no_effect,
-    require_new,
     stacking,
     weights_of,
 )
-from sharestat.dsl.commands.data.storing import new_numbers
 from sharestat.dsl.commands.estimates.factor_columns import FACTOR_LIST, plain_names, with_indicators
 from sharestat.dsl.declarations.argument_kinds import (
     FORMAT,
     INTEGER,
-    NAME,
-    STRING,
     VARLIST,
     Kind,
     choice,
@@ -29,10 +24,9 @@ from sharestat.dsl.declarations.argument_kinds import (
 from sharestat.dsl.declarations.command import Command
 from sharestat.dsl.declarations.declare import Option, command
 from sharestat.dsl.runtime.session import Session
-from sharestat.dsl.syntax.lists import Varlist, abbreviates
+from sharestat.dsl.syntax.lists import abbreviates
 from sharestat.dsl.syntax.source import Text
 from sharestat.engine.base.errors import ShareError, unknown
-from sharestat.engine.data.dataset import Dataset
 from sharestat.engine.describe import summaries
 from sharestat.engine.describe.statistics import STATISTICS, percent_of
 from sharestat.engine.design.design import Design
@@ -47,7 +41,6 @@ _SPELLINGS = {
     "Kurtosis": "kurtosis", "MEDian": "p50", "SEBinomial": "sebinomial", "SEPoisson": "sepoisson",
     "sumw": "sum_w",
 }  # fmt: skip
-_OF_ROWS = {"FREQuency": "frequency", "PERCent": "percent", "PROPortion": "proportion"}
 
 
 def unweighted_note(session: Session, cmd: Command, result: Result) -> Result:
@@ -67,7 +60,7 @@ def unweighted_note(session: Session, cmd: Command, result: Result) -> Result:
     )
 
 
-def _selection(session: Session, cmd: Command, kinds: str) -> dict[str, Any]:
+def selection_of(session: Session, cmd: Command, kinds: str) -> dict[str, Any]:
     rows = chosen(session, cmd)
     weight, imputation = weights_of(session, cmd, rows, kinds), next(iter(stacking(session)), None)
     return {"where": None if rows.all() else rows, "weight": weight, "imputation": imputation}
@@ -120,7 +113,7 @@ def summarize(
     gives the share of each level."""
     if detail and meanonly:
         raise ShareError("detail and meanonly exclude each other", "Give one of them.", "meanonly")
-    selection = _selection(session, cmd, "aweight fweight" + " iweight" * (not detail))
+    selection = selection_of(session, cmd, "aweight fweight" + " iweight" * (not detail))
     data, names = session.data, cmd.arguments and plain_names(cmd.arguments)
     if cmd.arguments and not names:
         design, names = with_indicators(Design.of(data, Plan()).where(selection["where"]), cmd.arguments)
@@ -189,7 +182,7 @@ def tabstat(
     """The statistics are mean, count (or n), sum, min, max, range, sd, variance, cv, semean, skewness,
     kurtosis, median, iqr, p1 to p99, and q for the three quartiles. It takes aweights and fweights."""
     options: dict[str, Any] = {"by": by, "casewise": casewise, "missing": missing, "totals": not nototal}
-    selection = _selection(session, cmd, "aweight fweight")
+    selection = selection_of(session, cmd, "aweight fweight")
     result = summaries.tabstat(session.data, cmd.arguments, statistics=statistics, **options, **selection)
     session.returned = _saved(result, cmd.arguments, statistics) if save else {}
     form = session.data[cmd.arguments[0]].meta.format if format is True else format
@@ -209,121 +202,3 @@ def _saved(result: Result, names: Sequence[str], statistics: Sequence[str]) -> d
         )
     whole = result.totals if result.levels else result
     return saved | ({"StatTotal": matrix(whole, 0)} if whole else {})
-
-
-Cells = list[tuple[str, Varlist | None]]
-
-
-def _of_rows(word: Text) -> str | None:
-    return next((name for spelling, name in _OF_ROWS.items() if abbreviates(word.value, spelling)), None)
-
-
-def _contents(text: Text) -> Cells:
-    """``freq mean age sd age``."""
-    cells: Cells = []
-    words = iter(text.words())
-    for word in words:
-        if name := _of_rows(word):
-            cells.append((name, None))
-        elif variable := next(words, None):
-            cells.append((statistic_named(word), Varlist.parse(variable)))
-        else:
-            raise word.error(f"{word} needs a variable", f"Write, for example, {word} age.")
-    return cells
-
-
-def _statistic(text: Text) -> Cells:
-    """``mean age income``."""
-    first, *rest = text.words()
-    if _of_rows(first) or not rest:
-        return _contents(text)
-    return [(statistic_named(first), Varlist.parse(text[len(first) :].strip()))]
-
-
-def _cells(cells: Cells, session: Session) -> list[tuple[str, str | None]]:
-    return [(s, name) for s, names in cells for name in (names.expand(session.data) if names else [None])]
-
-
-def _dimensions(text: Text) -> Varlist:
-    return Varlist.parse(Text(text.value.replace("(", " ").replace(")", " "), text.source, text.offsets))
-
-
-@command(
-    "table",
-    "Describing data",
-    "A table of statistics by one to four variables, without the design.",
-    "table country sex, statistic(mean age)",
-    arguments=Kind("varlist", _dimensions, VARLIST.resolve),
-    options=[
-        Option(
-            "STATistic", "What a cell holds.", Kind("statistic [varlist]", _statistic, _cells), repeats=True
-        ),
-        Option(
-            "Contents", "The same in the older syntax.", Kind("freq|statistic varname ...", _contents, _cells)
-        ),
-        Option("by", "Further variables for the rows.", VARLIST),
-        Option("NOTOTALs", "Leave out the totals."),
-        Option("row", "With contents(), add the totals."),
-        Option("COLumn", "With contents(), add the totals."),
-        Option("SColumn", "With contents(), add the totals."),
-        Option("Missing", "Take missing values as levels."),
-        Option("NFORmat|Format", "The decimals to show, as in %9.2f.", FORMAT),
-        Option("replace", "Replace the data by the table, with the statistics in table1, table2 and so on."),
-        Option("name", "With replace, start those names with this.", NAME),
-        no_effect("CENter"),
-        no_effect("CELLwidth", STRING),
-        no_effect("STUBwidth", STRING),
-    ],
-    **DESCRIPTIVE,
-)
-def table(
-    session: Session,
-    cmd: Command,
-    *,
-    statistic: Sequence[Sequence[tuple[str, str | None]]] = (),
-    contents: Sequence[tuple[str, str | None]] = (),
-    by: Sequence[str] = (),
-    nototals: bool = False,
-    row: bool = False,
-    column: bool = False,
-    scolumn: bool = False,
-    replace: bool = False,
-    name: str = "table",
-    missing: bool = False,
-    nformat: str = "",
-    **_layout: object,
-) -> Result:
-    """A cell holds the frequency, percent or proportion of rows, or any statistic of `tabstat`. With
-    weights, a frequency is their sum. The second variable runs across."""
-    first, *others = cmd.arguments
-    names = list(dict.fromkeys([*by, *others[1:], first, *others[:1]]))
-    if len(names) > 4:
-        raise ShareError(f"the table has {len(names)} variables", "Name at most four, or use `collapse`.")
-    cells = list(dict.fromkeys(cell for some in (*statistic, contents) for cell in some)) or [
-        ("frequency", None)
-    ]
-    selection = _selection(session, cmd, "fweight aweight pweight iweight")
-    if selection["weight"] and selection["weight"].kind == "pweight" and any(s[:2] == "se" for s, _ in cells):
-        raise ShareError("table has no standard errors for pweights", "Use `csplan` and `mean, over()`.", "[")
-    totals = not nototals and (row or column or scolumn or not (contents or replace))
-    result = summaries.table(session.data, names, cells=cells, missing=missing, totals=totals, **selection)
-    result = unweighted_note(session, cmd, shown(result, nformat))
-    if replace:
-        _replace_by_table(session, cmd, result, name)
-    return result
-
-
-def _replace_by_table(session: Session, cmd: Command, result: Result, stem: str) -> None:
-    """A row for each cell. As in Stata, the level of a total is missing."""
-    if cmd.by or stacking(session):
-        raise ShareError("replace cannot be combined with by or imputations", "Use `collapse`.", "replace")
-    cells, columns = result.with_totals(), {}
-    for name, levels in cells.levels.items():
-        source = session.data[name]
-        values: dict[Any, Any] = dict(zip(source.keys(source.factor[1]), source.factor[1], strict=True))
-        absent = "" if source.is_string else np.nan
-        columns[name] = source.with_values(np.array([values.get(level, absent) for level in levels]))
-    figures = {f"{stem}{number}": column for number, column in enumerate(cells.values.values(), 1)}
-    require_new(Dataset(), [*columns, *figures])
-    columns |= {name: new_numbers(session, column * 1.0) for name, column in figures.items()}
-    change_unit(session, Dataset(columns, len(cells), label_sets=session.data.label_sets), list(cells.levels))

@@ -73,12 +73,13 @@ def test_dates_on_request():
         lambda f: f.sex.map({1: "m", 2: "f"}),
     ],
 )
-@pytest.mark.parametrize("way", ["whole", "part", "renumbered", "pickled"])
+@pytest.mark.parametrize("way", ["whole", "part", "renumbered", "both", "pickled"])
 def test_a_recoded_column_loses_its_value_labels(people, change, way):
     frame = {
         "whole": people,
         "part": people[people.age > 9],
         "renumbered": people.sort_values("age").reset_index(drop=True),
+        "both": people[people.age > 9].reset_index(drop=True).assign(age=0),
         "pickled": pickle.loads(pickle.dumps(people)),
     }[way]
     assert Dataset.of(frame)["sex"].meta.value_labels == SEX

@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sharestat.engine.data import codes
+from sharestat.engine.describe.comparisons import critical_range, range_probability
 from sharestat.engine.describe.statistics import quantiles
-from sharestat.engine.describe.studentized_range import critical_range, range_probability
 
 NUMPY = {"average": "averaged_inverted_cdf", "lower": "inverted_cdf", "hf6": "weibull", "hf7": "linear"}
 
@@ -33,6 +33,6 @@ def test_sorting_in_blocks_is_sorting(monkeypatch, grouped):
 def test_the_range_of_two_means_is_a_t_also_far_out():
     from scipy.special import stdtr
 
-    for q, df in ((1, 2), (4, 30), (15, 500)):
+    for q, df in ((1, 2), (4, 30), (15, 500), (6, np.inf)):
         assert range_probability(q, 2, df) == pytest.approx(2 * stdtr(df, -q / 2**0.5), rel=1e-8, abs=0)
     assert critical_range(95, 3, 10) == pytest.approx(3.87677675)  # R's qtukey
