@@ -16,7 +16,7 @@ from sharestat.dsl.syntax.source import Text
 from sharestat.engine.base.errors import ShareError, counted
 from sharestat.engine.data.dataset import Dataset
 
-_WILDCARD = re.compile(r"\(#+\)|[*?#.=]")
+_WILDCARD = re.compile(r"(\(#+\)|[*?#.=])(?:\[(\d+)\])?")
 _CASES: dict[str, Callable[[str], str]] = {"lower": str.lower, "upper": str.upper, "proper": str.title}
 
 
@@ -53,14 +53,17 @@ def _matches(pattern: Text, data: Dataset) -> list[Match]:
 
 
 def _filled(pattern: Text, match: Match, numbers: Iterator[int] | None, adding: bool) -> str:
-    """A new name. Its wildcards take the old ones' parts in order, except an added number."""
+    """A new name. Its wildcards take the old ones' parts in order, or by a subscript as in ``*[2]``."""
     parts = iter(match.parts)
 
     def fill(found: re.Match[str]) -> str:
-        wildcard = found.group()
+        wildcard, subscript = found.groups()
         if wildcard == "=":
             return match.name
-        part = "" if adding and "#" in wildcard else next(parts, None)
+        if subscript:
+            part = dict(enumerate(match.parts, 1)).get(int(subscript))
+        else:
+            part = "" if adding and "#" in wildcard else next(parts, None)
         if part is None:
             remedy = "Give the old name as many, or number the new names with the option addnumber."
             raise pattern.error(f"{pattern} has more wildcards than the old name", remedy)
@@ -120,8 +123,8 @@ def rename(
     **cases: bool,
 ) -> None:
     """In old names * stands for any characters, ? for one and # for a number. In new names the same signs
-    copy them in order, a point skips one, and = is the whole old name: `rename *_w5 *`. A declared design
-    follows the new names."""
+    copy them in order, *[2] copies the second, a point skips one, and = is the whole old name:
+    `rename *_w5 *`. A declared design follows the new names."""
     olds, news = cmd.arguments[0], [name for side in cmd.arguments[1:] for name in side]
     if len(cases) > 1 or not (cases or news):
         raise ShareError("rename needs new names, or one of lower, upper and proper", "Write: rename old new")

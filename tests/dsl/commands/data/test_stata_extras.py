@@ -53,6 +53,7 @@ def test_egen_xtile(run):
         ("misstable summarize y", {"N_eq_dot": 2, "K_uniq": 3, "max": 2.5}),
         ("misstable patterns", {"K": 3, "vars": "x y"}),
         ("rename g x y, upper r", {"newnames": "G X Y"}),
+        ("rename x r07age\nrename (r(##)*) (*[2]r#[1]), r", {"newnames": "ager07"}),
         ("rename x old_x\nrenpfix old_ new", {"varlist": "newx"}),
         ("summarize i.g", {"mean": 0.6, "N": 5}),
     ],
