@@ -129,6 +129,8 @@ def ctables(words: Words, compiler: Compiler) -> list[Call]:
             part.skip()
     if not tables:
         raise words.expected("/TABLE")
+    if not any(choices for choices, _ in tables):
+        return together([one for _, calls in tables for one in calls])
     return [one for choices, calls in tables for one in together(choices + calls)]
 
 
