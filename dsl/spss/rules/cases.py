@@ -121,7 +121,9 @@ def in_splits(session: Session, rows: Bools, run: Callable[[Bools], Iterable[Res
                     within=within | dict(result.within),
                     title=f"{result.title} ({groups.describe(group)})",
                 )
-        except EmptySampleError:
+        except ShareError as error:
+            if not isinstance(error, EmptySampleError) and error.kind != "no rows":
+                raise
             session.note(f"No estimate, for lack of usable cases: {groups.describe(group)}.")
 
 

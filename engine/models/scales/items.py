@@ -105,9 +105,8 @@ class Items:
         """Without the items that have one value only."""
         names = tuple(name for name, sd in zip(self.names, self.sds, strict=True) if sd > 0)
         if len(names) < 2:
-            raise ShareError(
-                "fewer than two of the variables vary", "Check the list, and the missing values."
-            )
+            remedy = "Check the list, and the missing values."
+            raise ShareError("fewer than two of the variables vary", remedy, kind="no rows")
         if len(names) == len(self.names):
             return self
         kept = replace(self, names=names)

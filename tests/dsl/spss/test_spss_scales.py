@@ -59,3 +59,9 @@ def test_component_scores_are_standardised_in_each_split(syntax):
 def test_a_reversed_item_is_named(syntax):
     run = syntax(GET + "COMPUTE q3 = -q3.\nRELIABILITY /VARIABLES=q0 q3 q6 q1 q4.")
     assert "may need reversing: q3" in run.output
+
+
+def test_a_split_of_one_case_is_passed_over(syntax):
+    run = syntax(GET + "IF ($CASENUM = 200) g = 2.\nSPLIT FILE BY g.\nRELIABILITY /VARIABLES=q0 q3 q6.")
+    assert len(run.results) == 2
+    assert "lack of usable cases: g = 2" in run.output
