@@ -13,6 +13,7 @@ from sharestat.engine.base.errors import counted
 from sharestat.engine.data.column import Column
 from sharestat.engine.result.result import Result
 from sharestat.validation.compare import Comparison, Verdict, row_keys
+from sharestat.validation.registry import ITERATIVE
 
 _ROUNDING = 1e-6
 """A standard error below this share of its estimate, or of the largest one, may be zero but for rounding."""
@@ -86,6 +87,9 @@ class PartialComparison(Comparison):
             super()._columns(keys, ours, theirs, floors)
 
     def _numbers(self, name: str, keys: list[str] | None, ours: Floats, theirs: Floats, floor: Any) -> None:
+        theirs = np.where(np.isnan(ours) & np.isinf(theirs), np.nan, theirs)
+        if name in ("F", "chi2") and self.verdict.tolerance >= ITERATIVE:
+            floor = 1.0  # as for t, whose square it is: glm stops short of the last digits of a small one
         withheld = np.isnan(ours) & ~np.isnan(theirs) & (name != "estimate")
         if withheld.any():
             self.verdict.unchecked.append(f"{name}, which is withheld")

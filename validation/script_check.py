@@ -33,6 +33,9 @@ from sharestat.validation.rsession import RError, RFaultError, RPackageError, RS
 
 _TEST = ("F", "df1", "df2", "p", "chi2")
 _PATIENCE = 2.0
+_BEFORE = ".tables <- list(); .usual <- options(scipen = 100); tryCatch({"
+_AFTER = ".tables }, finally = options(.usual))"
+"""Around a step's code. Without scipen, the level 100000 would be called 1e+05."""
 
 
 @dataclass
@@ -102,7 +105,7 @@ class ScriptCheck(RunFollower):
                     write_data(own, path, replace=True)
                     self._exported.add(path)
             with waiting_for(entry):
-                tables = self._in_r.run("\n".join([".tables <- list()", *step.lines, ".tables"]))
+                tables = self._in_r.run("\n".join([_BEFORE, *step.lines, _AFTER]))
                 found = self._in_r.run(f"to_compare(d, {call('as.character', changed)})")
         except RFaultError as fault:
             self._steps.append(Step(entry, "differs", [f"R found a fault: {fault}"]))
@@ -173,7 +176,7 @@ class ScriptCheck(RunFollower):
             zip(ours, tables, self.r.step.tables, strict=False)
         ):
             verdict = Verdict(tolerance, given=list(self._taken))
-            PartialComparison(verdict).add(result, theirs)
+            PartialComparison(verdict).add(self._rest_of(result, None), theirs)
             verdict.credit(by)
             verdict.from_files = list(verdict.compared)
             verdict.versions = self._in_r.versions(verdict.computed_by)

@@ -2,9 +2,7 @@
 
 used_rows <- function(design) which(c(as.matrix(weights(design, "sampling"))) != 0)
 level_columns <- function(rows) setdiff(names(rows)[seq_len(match("estimate", names(rows)) - 1)], "term")
-as_keys <- function(frame) do.call(paste, c(lapply(frame, function(x) {
-  if (is.numeric(x)) sprintf("%.15g", x) else sub("^1e\\+05$", "100000", as.character(x))
-}), sep = "\r"))
+as_keys <- function(frame) do.call(paste, c(lapply(frame, as.character), sep = "\r"))
 unfactored <- function(rows) if (!is.null(rows)) list2DF(lapply(rows, function(x) if (is.factor(x)) as.character(x) else c(x)))
 
 estimates_alone <- function(rows) unfactored(rows[setdiff(names(rows), c("ci_low", "ci_high", "df", "t", "p", "deff"))])
@@ -51,9 +49,9 @@ surveyed <- function(rows, domain, design, df, rules, subpopulation, percent = F
   counts <- sample_counts(domain, design, df, rules, subpopulation)
   if (has_doubtful_psu(design)) without <- c("se", "ci_low", "ci_high", "deff", "cv", "t", "z", "p", "F", "df1", "df2", "chi2")
   kept <- function(values) values[setdiff(names(values), without)]
-  if (!inherits(design, "svyrep.design") && is.finite(df) && degf(domain) != df) {
+  if (!inherits(design, "svyrep.design") && is.finite(df) && (theirs <- degf(domain)) != df) {
     notes <- c(notes, sprintf(paste("survey's degf() is %d for this domain, as it counts only the PSUs that have members.",
-                                    "All PSUs of the strata count here, which gives %g."), degf(domain), df))
+                                    "All PSUs of the strata count here, which gives %g."), theirs, df))
   }
   # Stata also counts rows of weight zero, under rules that r/design.R has.
   if (rules == "stata" && length(used_rows(design)) < nrow(design)) {
@@ -73,6 +71,12 @@ table_margins <- function(domain, variables, by, within, count, df, level, perce
   lapply(if (length(variables) == 2) list(variables[1], variables[2], NULL) else list(NULL), function(kept) {
     shown <- setdiff(kept, within)
     groups <- c(by, intersect(kept, within))
+    if (!count && !length(shown)) {  # a share of one in each group
+      data <- domain$variables[used_rows(domain), groups, drop = FALSE]
+      rows <- if (length(groups)) data[vapply(split(seq_len(nrow(data)), data, drop = TRUE), `[`, 0, 1), , drop = FALSE]
+      values <- data.frame(term = variables[length(variables)], estimate = if (percent) 100 else 1, se = 0, ci_low = NA, ci_high = NA, deff = NA)
+      return(cbind(if (is.null(rows)) values else cbind(rows, values, row.names = NULL), df = df(reformulate(c(groups, "1")))))
+    }
     of <- reformulate(if (length(shown)) shown else ".one")
     estimator <- if (count) svytotal else svymean
     fit <- if (length(groups)) svyby(of, reformulate(groups), domain, estimator, na.rm = TRUE, deff = deff)
@@ -80,10 +84,6 @@ table_margins <- function(domain, variables, by, within, count, df, level, perce
     cells <- do.call(data.frame, c(term = variables[length(variables)], lapply(domain$variables[shown], levels)))
     rows <- tidy(fit, cells, df(reformulate(c(groups, "1"))), level, !count, if (percent) 100 else 1)
     if (!isFALSE(deff)) rows$deff <- design_effects(fit)
-    if (!count && !length(shown)) {
-      rows[c("se", "ci_low", "ci_high")] <- list(0, NA, NA)
-      if (!isFALSE(deff)) rows$deff <- NA
-    }
     rows
   })
 }
@@ -112,6 +112,10 @@ require_plain_fit <- function(fit) {
   bounded <- fit$family$family %in% c("binomial", "quasibinomial", "poisson", "quasipoisson")
   variance <- fit$family$variance(fitted(fit))[used]
   if (anyNA(fit$coefficients)) stop("some terms are collinear")
+  size <- sqrt(colSums(qr.R(fit$qr)^2))
+  if (kappa(t(t(qr.R(fit$qr)) / size), exact = TRUE) > 1e4 || sd(fit$y[used]) <= 1e-5 * abs(mean(fit$y[used]))) {
+    stop("glm loses digits on values that vary so little")
+  }
   if (!fit$converged || (bounded && min(variance) < 1e-9)) stop("some outcomes are predicted perfectly")
 }
 

@@ -83,6 +83,8 @@ class Sample:
     subpopulation: bool = False
     classical: bool = False
     """Whether the rows are independent and unweighted, so that standard errors are the textbook's."""
+    whole: bool = False
+    """Whether the domain is known to have every row."""
 
     @property
     def rules(self) -> Rules:
@@ -217,7 +219,8 @@ def sample_of(r: Writer, cmd: Command, variables: Sequence[str]) -> Sample:
     declared = replace(declared, df=cmd.svy.df) if cmd.svy and cmd.svy.df is not None else declared
     build(r, declared, kept)
     r.line(f"domain <- {called('subset', 'design', within) if within else 'design'}")
-    return Sample(declared, bool(members), classical)
+    every = not condition and not members and set(variables) <= facts.complete
+    return Sample(declared, bool(members), classical, every)
 
 
 @dataclass(frozen=True)

@@ -123,16 +123,18 @@ def ratio(r: Writer, cmd: Command, *, over: Sequence[str] = (), level: float | N
     )
 
 
-def _factors(r: Writer, cmd: Command, sample: Sample, variables: Sequence[str]) -> None:
-    """The levels are those of the whole domain, whichever group is estimated."""
-    outside = sample.declared.calibration and (cmd.condition or sample.subpopulation)
-    each = "{0} = factor(replace({0}, weights(domain) == 0, NA))" if outside else "{0} = factor({0})"
-    updated = called(
-        "update",
-        r.step.lines.pop().removeprefix("domain <- ") if not outside else "domain",
-        *(each.format(name(own)) for own in variables),
-    )
-    r.line(f"domain <- {updated}")
+def _factors(r: Writer, sample: Sample, variables: Sequence[str], bases: Sequence[str] = ()) -> None:
+    """The levels are those of the whole domain, whichever group is estimated. ``bases`` only form groups."""
+    domain = r.step.lines.pop().removeprefix("domain <- ")
+    if sample.declared.calibration and not sample.whole:  # which keeps the rows outside the domain
+        r.line(f"domain <- {domain}")
+        domain, made = (
+            "domain",
+            [f"{own} = factor(replace({own}, weights(domain) == 0, NA))" for own in variables],
+        )
+    else:
+        made = [f"{own} = factor({own})" for own in variables if own not in bases]
+    r.line(f"domain <- {called('update', domain, *made)}")
 
 
 def _cells(
@@ -172,7 +174,7 @@ def proportion(
     if sample.classical:
         raise NotInRError("textbook standard errors of proportions")
     by = groups_of(cmd, over, sample)
-    _factors(r, cmd, sample, [variable])
+    _factors(r, sample, [variable])
     fit, rows = _cells(
         r, sample, [variable], by, variable, percent=percent, level=level, deff=deff_of(sample, deff)
     )
@@ -208,12 +210,7 @@ def tabulate(r: Writer, cmd: Command, **options: Any) -> None:
     only_bases = (
         {"row": variables[:1], "column": variables[1:]}.get(shares[0], []) if len(shares) == 1 else []
     )
-    _factors(
-        r,
-        cmd,
-        sample,
-        [own for own in variables if own not in only_bases or cmd.condition or sample.subpopulation],
-    )
+    _factors(r, sample, variables, only_bases)
     for share in shares:
         base = {"row": variables[:1], "column": variables[1:]}.get(share, [])
         own = {"count": share == "count", "percent": percent, "level": level, "deff": deff_of(sample, deff)}

@@ -203,7 +203,7 @@ def multinomial(r: Writer, cmd: Command, *, baseoutcome: str | None = None, rrr:
         raise NotInRError("this form of mlogit")
     model = f".outcome ~ {' + '.join(terms_in_r(r, terms)) or '1'}"
     r.line(
-        "used <- subset(transform(domain$variables, .w = weights(domain) / mean(weights(domain))), .w > 0)"
+        "used <- subset(cbind(domain$variables, .w = weights(domain) / mean(weights(domain))), .w > 0)"
     )
     heaviest = f"names(which.max(tapply(used$.w, used${name(outcome)}, sum)))"
     base = literal(baseoutcome) if baseoutcome else heaviest

@@ -8,7 +8,7 @@ from sharestat.dsl.declarations.command import Command
 from sharestat.engine.syntax.source import Text
 from sharestat.validation.readable.code import called, name, vector
 from sharestat.validation.readable.commands.variables import make, stored
-from sharestat.validation.readable.estimates import Fitted, rows_of, tidied
+from sharestat.validation.readable.estimates import Fitted, plain_levels, rows_of, tidied
 from sharestat.validation.readable.expressions import Scope, Value
 from sharestat.validation.readable.registry import NotInRError, in_r
 from sharestat.validation.readable.writer import Writer
@@ -139,6 +139,7 @@ def margins(
     variable, term = "".join(asked), "".join(asked) if words or dydx else "_cons"
     if (variable in fitted.factors) != bool(words) or (at and not isinstance(at[0][variable], list)):
         raise NotInRError("this form of margins")
+    plain_levels(asked if words or at else [])
     values = f"fit$xlevels${name(variable)}" if words else vector(at[0][variable]) if at else None
     estimates = called(
         "predictive",
