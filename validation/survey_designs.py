@@ -93,7 +93,8 @@ def from_survey(design: Any) -> Design:
         own = {
             f"_{role}{number}": stage[role] for role in ("stratum", "unit", "fpc") if stage[role] is not None
         }
-        stages.append(Stage(**dict(zip(("strata", "cluster", "fpc"), own, strict=False))))
+        fpc = None if stage["fpc"] is None else f"_fpc{number}"
+        stages.append(Stage(strata=f"_stratum{number}", cluster=f"_unit{number}", fpc=fpc))
         columns |= own
     rule: Any = {theirs: ours for ours, theirs in _LONELY.items()}.get(about["lonely"][0], "certainty")
     return Design(pd.DataFrame(columns), weight="_weight", stages=stages, singleunit=rule)

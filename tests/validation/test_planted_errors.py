@@ -183,7 +183,7 @@ ERRORS = {
     ),
     # Data steps
     ">= computed as >": ("generate old = age >= 65", lambda: patched(comparisons(), ">=", operator.gt)),
-    "AND for OR": ("keep if age < 30 | sex == 2", lambda: patched(evaluate.LOGIC, "|", np.logical_and)),
+    "AND for OR": ("keep if age < 4 * x | y > 3 * x", lambda: patched(evaluate.LOGIC, "|", np.logical_and)),
     "missing is not large": ("generate high = y > 30", lambda: misreading("generate", "30", "30 & y < .")),
     "the last rule wins": (
         "recode age (18/50 = 1) (40/90 = 2)",

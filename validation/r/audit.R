@@ -7,6 +7,12 @@ unfactored <- function(rows) if (!is.null(rows)) list2DF(lapply(rows, function(x
 
 estimates_alone <- function(rows) unfactored(rows[setdiff(names(rows), c("ci_low", "ci_high", "df", "t", "p", "deff"))])
 
+# The same design with numbers for its clusters. survey is much slower on the factors that nest = TRUE makes.
+with_plain_ids <- function(design) {
+  if (inherits(design, "survey.design2")) design$cluster[] <- lapply(design$cluster, function(x) if (is.factor(x)) as.integer(x) else x)
+  design
+}
+
 # survey's releases differ in what they do with a single PSU under these rules; r/design.R knows how.
 has_doubtful_psu <- function(design) {
   !inherits(design, "svyrep.design") && getOption("survey.lonely.psu") %in% c("adjust", "average") &&

@@ -133,6 +133,7 @@ def build(r: Writer, declared: Declaration, kept: str | None = None) -> None:
         r.line(f'options(survey.lonely.psu = "{lonely}")')
     if (built := recipe(r, declared, kept)) != r.state.built:
         r.line(*built.split("\n"))
+        r.hidden("design <- with_plain_ids(design)")
     r.change(built=built, lonely=lonely)
 
 

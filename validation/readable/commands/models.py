@@ -202,9 +202,7 @@ def multinomial(r: Writer, cmd: Command, *, baseoutcome: str | None = None, rrr:
     if r.state.imputation or sample.declared.replicate_df or not (baseoutcome or "0").isdigit():
         raise NotInRError("this form of mlogit")
     model = f".outcome ~ {' + '.join(terms_in_r(r, terms)) or '1'}"
-    r.line(
-        "used <- subset(cbind(domain$variables, .w = weights(domain) / mean(weights(domain))), .w > 0)"
-    )
+    r.line("used <- subset(cbind(domain$variables, .w = weights(domain) / mean(weights(domain))), .w > 0)")
     heaviest = f"names(which.max(tapply(used$.w, used${name(outcome)}, sum)))"
     base = literal(baseoutcome) if baseoutcome else heaviest
     r.line(f"used$.outcome <- relevel(factor(used${name(outcome)}), {base})")

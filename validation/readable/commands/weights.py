@@ -79,8 +79,8 @@ def _margins(
     numbered = f"transform(margins, term = {code})"
     r.line(f"margins <- {called('subset', numbered, '!is.na(term)', kept if others else None)}")
     for own in sorted(own for own in wanted if texts[own] and not r.is_text(own)):
-        labels = r.data[own].meta.value_labels.items()
-        codes = {text.lower(): code for code, text in labels if not isinstance(code, str)}
+        labelled = r.data[own].meta.value_labels.items()
+        codes = {text.lower(): code for code, text in labelled if not isinstance(code, str)}
         codes |= {sex[0]: codes[sex] for sex in ("male", "female") if sex in codes}
         if not codes:
             raise NotInRError(f"margins that name the levels of {own}, which has no labels")
