@@ -20,7 +20,7 @@ from pathlib import Path
 from typing import Any, Literal, TypeVar
 
 from sharestat.dsl.declarations.argument_kinds import Kind
-from sharestat.dsl.syntax.lists import abbreviates
+from sharestat.dsl.syntax.lists import abbreviates, shortest_length
 
 Handler = TypeVar("Handler", bound=Callable[..., Any])
 TRANSLATED = "SPSS's rules"
@@ -161,11 +161,11 @@ def indexed(candidates: Iterable[str]) -> Index:
     index: Index = {}
     for spelling in candidates:
         for first, *further in map(str.split, spelling.split("|")):
-            for length in range(1, len(first) + 1):
-                if abbreviates(word := first[:length].lower(), first):
-                    fitting = index.setdefault(word, [])
-                    shortest = not abbreviates(word[:-1], first)  # as in Stata, sca is scalar and sc scatter
-                    fitting.insert(0 if shortest else len(fitting), (spelling, further))
+            shortest = shortest_length(first)
+            for length in range(shortest, len(first) + 1):
+                fitting = index.setdefault(first[:length].lower(), [])
+                # A shortest form comes first: as in Stata, sca is scalar though sc is scatter.
+                fitting.insert(0 if length == shortest else len(fitting), (spelling, further))
     return index
 
 

@@ -19,9 +19,10 @@ from sharestat.dsl.declarations.declare import Declaration
 from sharestat.dsl.declarations.slips import with_comma_remedy
 from sharestat.dsl.macros.expand import Expander
 from sharestat.dsl.macros.store import Frame, quoted, words_of
+from sharestat.dsl.runtime.locating import located
 from sharestat.dsl.runtime.script_files import ado_file
 from sharestat.dsl.runtime.script_files import read_script as read_script
-from sharestat.dsl.runtime.session import Session, located
+from sharestat.dsl.runtime.session import Session
 from sharestat.dsl.runtime.stored_results import returned_by
 from sharestat.dsl.syntax.blocks import Statement, blocks
 from sharestat.dsl.syntax.dialects import RUNNERS, Dialect, dialect_of
@@ -303,6 +304,8 @@ def _handled(session: Session, cmd: Command) -> list[Result]:
 
 def check_prefixes(cmd: Command) -> None:
     """Refuse ``by:``, ``svy:`` or ``unweighted:`` before a command that does not take it."""
+    if not (cmd.by or cmd.unweighted or cmd.svy is not None):
+        return
     declaration, place = cmd.declaration, cmd.text.find(None)
     if cmd.by and not declaration.by:
         raise place.error(f"{declaration.name} cannot be combined with by", "Run it without.").unsupported()

@@ -159,5 +159,9 @@ def abbreviates(word: str, spelling: str) -> bool:
     """Whether ``word`` is allowed for ``spelling``, whose capitals mark the shortest form (``GENerate``)."""
     if not spelling.lower().startswith(word):
         return word == spelling and len(word) == 1  # a capital of its own, as in tabulate's V
-    capitals = (i + 1 for i, letter in enumerate(spelling) if letter.isupper())
-    return len(word) >= max(capitals, default=len(spelling))
+    return len(word) >= shortest_length(spelling)
+
+
+def shortest_length(spelling: str) -> int:
+    """Up to the last capital; all of a spelling that has none."""
+    return len(spelling.rstrip("abcdefghijklmnopqrstuvwxyz0123456789_")) or len(spelling)

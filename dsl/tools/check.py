@@ -21,8 +21,9 @@ from sharestat.dsl.declarations.declare import Declaration
 from sharestat.dsl.declarations.unavailable import SKIPPED_TOPIC, skip_note
 from sharestat.dsl.macros.store import Frame
 from sharestat.dsl.runtime.interpreter import Exit, check_prefixes, read_script
+from sharestat.dsl.runtime.locating import located
 from sharestat.dsl.runtime.script_files import AdoPath, ado_file, script_path
-from sharestat.dsl.runtime.session import Session, located
+from sharestat.dsl.runtime.session import Session
 from sharestat.dsl.syntax.blocks import Statement, blocks
 from sharestat.dsl.tools.foreseen_files import Foresight
 from sharestat.dsl.tools.macro_guesses import Guesser, is_certain

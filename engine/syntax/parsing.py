@@ -6,7 +6,7 @@ import os
 import re
 import sys
 from contextlib import suppress
-from functools import cache
+from functools import cache, lru_cache
 from hashlib import sha256
 from io import BytesIO
 from pathlib import Path
@@ -20,6 +20,7 @@ from sharestat.engine.base.whole_files import whole_file
 from sharestat.engine.syntax.source import ScriptError, Text
 
 DEEPEST_NESTING = 100
+_LONGEST_KEPT = 500
 _COMPLETE = ("expression", "statement", "options")
 """The rules that take all that Stata does, so that text which fails them would fail there too."""
 _IN_WORDS = {
@@ -52,7 +53,8 @@ def parse(grammar: Path, start: str, text: Text, what: str) -> Any:
     _limit_nesting(text)
     parser = _parser(grammar, start)
     try:
-        return parser.parse(text.value)
+        short = len(text) <= _LONGEST_KEPT
+        return _kept_tree(parser, text.value) if short else parser.parse(text.value)
     except UnexpectedInput as error:
         failure = _explain(parser, error, text, what)
         failure.typo = start in _COMPLETE
@@ -63,6 +65,12 @@ def span(text: Text, node: Tree[Any] | Token) -> Text:
     """The part of ``text`` that a node of its tree covers."""
     place = node if isinstance(node, Token) else node.meta
     return text[place.start_pos : place.end_pos]
+
+
+@lru_cache(maxsize=1024)
+def _kept_tree(parser: Lark, text: str) -> Any:
+    """Loops parse the same text again and again. No caller changes a tree."""
+    return parser.parse(text)
 
 
 @cache

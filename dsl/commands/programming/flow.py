@@ -8,8 +8,9 @@ from sharestat.dsl.declarations.declare import Option, command
 from sharestat.dsl.macros.display import expression_end
 from sharestat.dsl.macros.expand import macro_text
 from sharestat.dsl.runtime.interpreter import Exit, Flow, parsed, results_of, run_block
+from sharestat.dsl.runtime.locating import located
 from sharestat.dsl.runtime.return_codes import is_capturable, return_code
-from sharestat.dsl.runtime.session import Session, located
+from sharestat.dsl.runtime.session import Session
 from sharestat.engine.base.errors import ShareError
 from sharestat.engine.expressions.evaluate import first_row, scalar
 from sharestat.engine.expressions.parser import parse_expression
