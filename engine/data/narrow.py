@@ -15,7 +15,7 @@ SIGNED_BYTES = np.arange(256, dtype=np.uint8).view(np.int8).astype(np.float64)
 """The table under which bytes stand for themselves, from -128 to 127."""
 _BLOCK = 2**15
 """So many rows at a time stay in the processor's cache."""
-_RECENT: deque[Floats] = deque(maxlen=24)
+_RECENT: deque[Floats] = deque(maxlen=4)
 """Keeps the doubles that were made last from being freed, since they tend to be needed again."""
 
 
@@ -31,6 +31,8 @@ class Narrow:
         self.codes, self.table = np.ascontiguousarray(codes), table
         self._shared: dict[str, Ints] = {}
         self._doubles: ref[Floats] | None = None
+        self._made = 0
+        self._kept: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.codes)
@@ -60,13 +62,15 @@ class Narrow:
         return figures
 
     def doubles(self) -> Floats:
-        """The values, read-only."""
+        """The values, read-only. Those that have had to be made three times are kept for good."""
         values = self._doubles() if self._doubles else None
         if values is None:
             values = self.per_row(self.table)
             values.flags.writeable = False
             self._doubles = ref(values)
             _RECENT.append(values)
+            self._made += 1
+            self._kept = values if self._made >= 3 else None
         return values
 
     def with_table(self, table: Floats) -> Narrow:

@@ -11,6 +11,7 @@ from sharestat.engine.base.whole_files import whole_file, write_text
 from sharestat.engine.data.column import Column, Meta
 from sharestat.engine.data.groups import Groups
 from sharestat.engine.data.missing import plain, ranked, tagged, tags, unranked
+from sharestat.engine.data.narrow import Narrow
 
 
 def test_missing_values_keep_their_kind_and_order():
@@ -93,3 +94,11 @@ def test_a_failed_write_leaves_the_old_file(tmp_path):
             scratch.write_text("half")
             raise fault
     assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [("kept.txt", "old")]
+
+
+def test_bytes_that_are_read_again_and_again_are_widened_a_few_times_only(monkeypatch):
+    made, per_row = [], Narrow.per_row
+    monkeypatch.setattr(Narrow, "per_row", lambda *given: made.append(1) or per_row(*given))
+    columns = [Column(Narrow(np.zeros(3, dtype=np.uint8), np.array([7.0]))) for _ in range(30)]
+    assert {column.values[0] for _ in range(20) for column in columns} == {7}
+    assert len(made) <= 3 * 30
