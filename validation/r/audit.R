@@ -154,7 +154,7 @@ model_deff_note <- function(fit) {
   theirs <- tryCatch(deff(update(fit, design = fit$survey.design, deff = TRUE)), error = function(e) NULL)
   if (length(theirs)) sprintf(paste(
     "svyglm(deff = TRUE) gives the design effects %s, as it compares with the model's own variance.",
-    "Here the comparison is with the linearised variance in a simple random sample, as in Stata."), toString(signif(theirs, 4)))
+    "Here the comparison is with the linearised variance in a simple random sample, as in Stata."), toString(paste(names(coef(fit)), signif(theirs, 4))))
 }
 
 # Stata's table of frequencies, with every kind of percentage. `test` comes from chisq.test.
@@ -213,4 +213,12 @@ some_terms <- function(checked) c(checked, some = TRUE)
 correlation_table <- function(r) {
   lower <- lower.tri(r, diag = TRUE)
   result(data.frame(term = rownames(r)[row(r)[lower]], variable = rownames(r)[row(r)[lower]], with = colnames(r)[col(r)[lower]], estimate = r[lower]))
+}
+
+# Coefficients alone, each measured against at least one over its predictor's standard deviation.
+coefficient_table <- function(b, data) {
+  if (anyNA(b) || any(abs(b) > 1e12)) stop("some terms are collinear")
+  terms <- stata_names(names(b), lapply(Filter(is.factor, data), levels))
+  spread <- vapply(terms, function(term) if (is.numeric(data[[term]])) sd(data[[term]]) else 1, 0)
+  some_terms(result(data.frame(term = terms, estimate = unname(b), floor_estimate = 1 / unname(spread))))
 }

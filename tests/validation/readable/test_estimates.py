@@ -160,3 +160,18 @@ def test_blank_ids_and_adjusted_weights(agrees_from_files, survey):
     mean y
     """
     agrees_from_files(script, survey)
+
+
+def test_models_of_other_packages(agrees_from_files, survey):
+    script = """use data
+    keep in 1/250
+    generate visits = floor(exp(x / 5))
+    mixed y x i.sex || stratum: || psu:, reml
+    melogit poor x || stratum:
+    clogit poor x, group(stratum)
+    csplan, weight(w) strata(stratum) cluster(psu)
+    nbreg visits i.sex
+    tobit y x, ll(24)
+    qreg y x, quantile(.25)
+    """
+    agrees_from_files(script, survey)
