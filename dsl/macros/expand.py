@@ -59,6 +59,11 @@ class Expander:
                     inside = Text.join(pieces[first + 1 :]).strip()
                     del pieces[first:], opened[-1]
                     found = self._macro(opener, inside, text[start:position], depth)
+                    if (
+                        not found
+                        and text.value[start - 1 : start] + text.value[position : position + 1] != '""'
+                    ):
+                        self._note_if_not_stored(inside)
                 elif pieces[-1].value.endswith('"'):
                     opened.pop()
             pieces.append(found)
@@ -109,6 +114,12 @@ class Expander:
             before, after = self.local(name.value), self.step(name, step[1] or step[4])
             return place.standing_for(after if step[1] else before)
         return place.standing_for(self.computed(inside))
+
+    def _note_if_not_stored(self, inside: Text) -> None:
+        """For a stored result outside quotes. Within them, a script may be asking whether there is one."""
+        stored = _STORED.fullmatch(inside.value)
+        if stored and stored[1] != "s" and stored[2] not in self.environment.stored(stored[1]):
+            self.environment.note(f"{inside} is not stored, and so its macro is empty.", always=True)
 
     def _again(self, place: Text, value: str, depth: int) -> Text:
         """A macro's contents, in which other macros may have been left for now."""

@@ -147,6 +147,8 @@ def test_the_sample_after_subpop_is_the_whole_sample(do):
 
 def test_a_result_that_is_not_stored_is_noted_even_quietly(do):
     assert "r(nonesuch) is not stored" in do("quietly generate z = r(nonesuch)").output
+    output = do("quietly {\nlocal a = `e(absent)' + 1\nlocal b \"`e(asked)'\"\n}").output
+    assert "e(absent) is not stored" in output and "asked" not in output
 
 
 def test_a_script_s_encoding(run):

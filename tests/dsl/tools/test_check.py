@@ -44,7 +44,7 @@ def test_everything_is_listed_at_once():
 
 
 def test_known_macros_are_followed():
-    script = "local o bad\nglobal c heckman\nmean x, `o'\n$c x\nforeach m in mean tobit {\n`m' x\n}"
+    script = "local o bad\nglobal c heckman\nmean x, `o'\n$c x\nforeach m in mean sem {\n`m' x\n}"
     assert [line for line, _ in faults(script)] == [3, 4, 6]
 
 
