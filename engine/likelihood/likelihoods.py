@@ -13,6 +13,7 @@ from typing import Any, NamedTuple, Protocol, TypeAlias
 import numpy as np
 
 from sharestat.engine.base.arrays import Floats
+from sharestat.engine.likelihood.basis import chunks
 from sharestat.engine.likelihood.families import Family, Link
 
 Sums: TypeAlias = tuple[Any, Floats, Floats]
@@ -70,6 +71,9 @@ class Likelihood(Protocol):
 
 def cross_products(z: Floats, weights: Floats) -> Floats:
     """``Σ w·z·z'``. A matrix times its own transpose takes half the work, which tells with many columns."""
+    pieces = list(chunks(len(weights), len(z)))
+    if len(pieces) > 4:  # pieces that fit the cache spare a copy of the whole
+        return sum((cross_products(z[:, rows], weights[rows]) for rows in pieces), np.zeros(1))
     if len(z) < 16 or not weights.min() >= 0:
         return (z * weights) @ z.T
     scaled = z * np.sqrt(weights)

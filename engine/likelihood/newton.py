@@ -81,8 +81,7 @@ def total(likelihood: Likelihood, seen: Observations, weights: Floats, theta: Fl
 
 def _squares(seen: Observations, weights: Floats) -> Objective:
     """Minus half the sum of squares. Its information is the same at every θ, and so is added up once."""
-    pieces = chunks(len(weights), len(seen.z))
-    information = sum((cross_products(seen.z[:, rows], weights[rows]) for rows in pieces), np.zeros(1))
+    information = cross_products(seen.z, weights)
 
     def objective(theta: Floats) -> Sums:
         residuals = seen.y - seen.predictor(theta)
@@ -111,6 +110,7 @@ def newton(
     quadratic: bool = False,
     decrement: float | None = None,
     slack: float = 0.0,
+    reach: float = np.inf,
 ) -> Maximum:
     """The maximum, from the first of ``starts`` that is possible. A step is halved until it climbs.
 
@@ -118,7 +118,7 @@ def newton(
     outcome's units, as under a power link, so that only its own size can be its scale. ``quadratic`` is true
     for least squares. With a ``decrement``, a strictly concave objective is climbed only until
     ``step'·gradient``, the squared step in standard errors, is below that. ``slack`` is how far a step may
-    lower a value that is only approximate.
+    lower a value that is only approximate, and ``reach`` is the longest step, relative to θ.
     """
     for theta in starts:
         if _is_possible(sums := objective(theta)):
@@ -146,6 +146,8 @@ def newton(
             arrived = concave and (size < TOLERANCE or previous / 2 < size < 100 * TOLERANCE)
         if arrived:
             return Maximum(theta + step, value, information)
+        if size > reach:
+            step = step * reach / size
         for _ in range(40):
             sums = objective(theta + step)
             if _is_possible(sums) and (

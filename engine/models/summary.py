@@ -46,6 +46,11 @@ def summary(
     shown[positive], se[positive] = np.log(estimate[positive]), se[positive] / estimate[positive]
     logged |= positive
     values |= tested_rows(shown, se, fit.df, level, logged)
+    for row in np.flatnonzero([c.correlation for c in coefficients] & ~fit.on_boundary):
+        margin = (values["ci_high"][row] - estimate[row]) / (1 - estimate[row] ** 2)
+        values["ci_low"][row], values["ci_high"][row] = np.tanh(
+            np.arctanh(estimate[row]) + np.array([-margin, margin])
+        )
     for name in ("t", "p"):  # that the logarithm of a variance is zero is no hypothesis of interest
         values[name] = np.where([c.logged or c.positive for c in coefficients], np.nan, values[name])
     values["n"] = np.full(len(estimate), sample.stats.get("n_subpop", sample.stats["n"]))

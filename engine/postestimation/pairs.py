@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from itertools import combinations
-from typing import Any, Literal, get_args
+from typing import Literal, get_args
 
 import numpy as np
 
-from sharestat.engine.base.arrays import Floats
 from sharestat.engine.base.errors import ShareError, unknown
 from sharestat.engine.data.column import Level, level_text
+from sharestat.engine.describe.comparisons import simultaneous
 from sharestat.engine.models.fit import Fit
 from sharestat.engine.models.generalised import LeastSquares
 from sharestat.engine.postestimation.contrasts import (
@@ -55,7 +55,7 @@ def pwcompare(
     if adjust == "noadjust":
         return table
     t, df, cells = (np.asarray(table.values[name], dtype=float) for name in ("t", "df", "cells"))
-    p, critical = _adjusted(adjust, t, table.values["p"], df, cells, level)
+    p, critical = simultaneous(adjust, t, cells.astype(int), df, level)
     estimate, se = table.values["estimate"], table.values["se"]
     if eform:
         low, high = (estimate * np.exp(sign * critical * se / estimate) for sign in (-1, 1))
@@ -124,26 +124,3 @@ def _of_cells(result: Result, terms: str) -> Iterator[tuple[Contrast, int]]:
                     table.contrast("", *_named(cells[second], cells[first], result.labels), slopes),
                     len(cells),
                 )
-
-
-def _adjusted(
-    adjust: Adjustment, t: Floats, p: Floats, df: Floats, cells: Floats, level: float
-) -> tuple[Any, Any]:
-    """The p-values, and the critical values of t."""
-    from scipy.special import chdtrc, chdtri, fdtrc, fdtri, stdtrit
-
-    alpha, pairs, rank = 1 - level / 100, cells * (cells - 1) / 2, cells - 1
-    if adjust == "bonferroni":
-        return np.minimum(p * pairs, 1), -stdtrit(df, alpha / pairs / 2)
-    if adjust == "sidak":
-        with np.errstate(divide="ignore"):
-            return -np.expm1(pairs * np.log1p(-p)), -stdtrit(df, -np.expm1(np.log1p(-alpha) / pairs) / 2)
-    if adjust == "scheffe":
-        tail = np.where(np.isinf(df), chdtrc(rank, t**2), fdtrc(rank, df, t**2 / rank))
-        return tail, np.sqrt(np.where(np.isinf(df), chdtri(rank, alpha), rank * fdtri(rank, df, 1 - alpha)))
-    from scipy.stats import studentized_range
-
-    critical = {size: studentized_range.isf(alpha, size, df[0]) / np.sqrt(2) for size in set(cells)}
-    return studentized_range.sf(np.abs(t) * np.sqrt(2), cells, df), np.array(
-        [critical[size] for size in cells]
-    )

@@ -73,6 +73,8 @@ class Coefficient:
     positive: bool = False
     """Whether it is a variance or the like that is estimated as it is, but has its interval on the log
     scale."""
+    correlation: bool = False
+    """Whether it has its interval on Fisher's scale."""
 
     @property
     def name(self) -> str:

@@ -27,7 +27,7 @@ def pupils():
 
 
 SCRIPTS = {
-    "classical": """mixed y x || school: || room:, reml
+    "classical": """mixed y x || school:, reml
         estat icc
         mixed y x i.sex || school:
         estimates store plain
@@ -35,10 +35,10 @@ SCRIPTS = {
         lrtest plain
         margins sex
         mixed flat sex || school:""",
-    "weighted": """mixed y x [pw = w1] || school:, pweight(w3) || room:, pweight(w2) pwscale(effective)
+    "weighted": """mixed y x [pw = w1] || school:, pweight(w3) pwscale(effective)
         mixed y x [pw = w1] if sex == 1 || school: x, covariance(exchangeable) pwscale(gk)
         csplan, weight(w) strata(stratum) cluster(school)
-        mixed y x if stratum > 0 || school:, pweight(w3)
+        mixed y x if stratum > 0 || school: || room:
         test x""",
     "logistic": """melogit good x || school:, or
         estat icc

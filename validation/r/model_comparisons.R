@@ -163,7 +163,7 @@ adjusted_pairs <- function(checked, adjust, eform, level) {
   alpha <- 1 - level / 100
   k <- rows$cells
   m <- choose(k, 2)
-  tukey <- function(t, k, df) ptukey(abs(t) * sqrt(2), k, df, lower.tail = FALSE)
+  tukey <- function(t, k, df) mapply(range_tail, abs(t) * sqrt(2), k, df)
   critical <- switch(adjust, bonferroni = qt(1 - alpha / m / 2, rows$df), sidak = qt((1 + (1 - alpha)^(1 / m)) / 2, rows$df),
                      scheffe = sqrt((k - 1) * qf(1 - alpha, k - 1, rows$df)),
                      tukey = mapply(function(k, df) uniroot(function(t) tukey(t, k, df) - alpha, c(0.1, 100), tol = 1e-12)$root, k, rows$df))

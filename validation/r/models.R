@@ -240,6 +240,10 @@ check_model <- function(fit, level, eform, deff, beta) {
   slope <- seq_along(fit$terms) <= length(fit$own) * fit$likelihood$equations
   rows <- tested_rows(replace(fit$estimate, positive, log(fit$estimate[positive])), variance / ifelse(positive, fit$estimate^2, 1),
                       fit$df, level, (eform & slope) | positive | fit$terms %in% fit$logged)
+  for (i in which(fit$terms %in% setdiff(fit$correlations, fit$boundary))) {
+    r <- rows$estimate[i]
+    rows[i, c("ci_low", "ci_high")] <- tanh(atanh(r) + c(-1, 1) * (rows$ci_high[i] - r) / (1 - r^2))
+  }
   rows[fit$terms %in% c(fit$logged, fit$positive), c("t", "p")] <- NA
   rows <- cbind(term = fit$terms, rows, n = observations(fit$sample, which(fit$sample$rows)))
   if (!is.null(fit$base)) rows[[fit$model$outcome]] <- fit$equation

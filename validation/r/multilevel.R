@@ -35,9 +35,15 @@ with_levels <- function(fit) {
     tiers <- c(tiers, list(c(root_basis(z, level$covariance),
                              list(name = level$name, group = group, parent = above[first], weight = weight, z = z))))
   }
-  scale <- if (!model$weighted || counts_frequencies(fit$sample)) "none" else c(model$scale, if (survey) "size" else "none")[1]
+  scale <- if (!model$weighted || counts_frequencies(fit$sample)) "none" else c(model$scale, if (survey) "carry" else "none")[1]
   if (scale == "gk") tiers[[length(tiers)]]$weight <- weight * c(tapply(w, group, mean))
-  fit$row_weight <- switch(scale, none = w, gk = 0 * w + 1, size = w / ave(w, group), effective = w * ave(w, group) / ave(w^2, group))
+  fit$row_weight <- switch(scale, none = w, gk = 0 * w + 1, carry = , size = w / ave(w, group), effective = w * ave(w, group) / ave(w^2, group))
+  means <- c(tapply(w, group, mean))
+  for (k in if (scale == "carry") rev(seq_along(tiers))) {
+    if (!is.null(model$levels[[k]]$weight)) break
+    tiers[[k]]$weight <- unname(means / ave(means, tiers[[k]]$parent))
+    means <- c(tapply(means, tiers[[k]]$parent, mean))
+  }
   counts <- vapply(tiers, function(tier) length(tier$matrices), 0)
   fit$tiers <- Map(function(tier, end, count) c(tier, list(own = end - count + seq_len(count))), tiers, cumsum(counts), counts)
   fit$lambda <- unlist(lapply(tiers, function(tier) ifelse(tier$entries[, 1] == tier$entries[, 2] | isTRUE(tier$pooled), 0.5, 0)))
@@ -91,8 +97,9 @@ jacobian_of <- function(f, x, h = 1e-3 * pmax(abs(x), 0.05)) {
   do.call(cbind, lapply(seq_along(x), function(j) derivative(function(t) f(x + t * (seq_along(x) == j)), h[j])))
 }
 
-flat_inverse <- function(information) {
-  size <- sqrt(pmax(abs(diag(information)), 1e-7 * max(diag(information))))
+# The inverse, less any directions in which it is flat. Parameters with the same `kind` are alike in scale.
+flat_inverse <- function(information, kind = rep(1, nrow(information))) {
+  size <- sqrt(ave(abs(diag(information)), kind, FUN = max))
   spectrum <- eigen((information + t(information)) / 2 / outer(size, size), symmetric = TRUE)
   axes <- spectrum$vectors[, abs(spectrum$values) > 1e-7, drop = FALSE] / size
   axes %*% (t(axes) / abs(spectrum$values[abs(spectrum$values) > 1e-7]))
@@ -103,7 +110,9 @@ finish_multilevel <- function(fit, psi, to_theta, information, scores, refit, ll
   theta <- to_theta(psi)
   names <- tail(names(theta), -ncol(fit$z))
   jacobian <- jacobian_of(to_theta, psi)
-  mapping <- jacobian %*% flat_inverse(information)
+  kind <- seq_along(psi)
+  for (tier in fit$tiers) kind[ncol(fit$z) + tier$own] <- ncol(fit$z) + tier$own[1]
+  mapping <- jacobian %*% flat_inverse(information, kind)
   top <- fit$tiers[[1]]$group
   totals <- c(rowsum(fit$w, top))
   classical <- fit$sample$plan$rules$variance == "model"
@@ -114,7 +123,8 @@ finish_multilevel <- function(fit, psi, to_theta, information, scores, refit, ll
     stats$p_c <- pchisq(stats$chi2_c, k, lower.tail = FALSE) / if (k == 1 && stats$chi2_c > 0) 2 else 1
   }
   fit$positive <- names[grepl("^/(var|sd)", names)]
-  fit$boundary <- names(theta)[sqrt(rowSums(jacobian^2)) <= 1e-8 * abs(theta)]
+  fit$correlations <- names[startsWith(names, "/corr")]
+  fit$boundary <- names[(sqrt(rowSums(jacobian^2)) <= 1e-8 * abs(theta))[-fit$own]]
   stats$points <- fit$model$points
   finish_model(fit, theta, if (classical) mapping %*% t(jacobian), (scores / totals)[top, , drop = FALSE] %*% t(mapping),
                function(w) refit(c(rowsum(w, top)) / totals), ancillary = names, stats = stats, by = by)

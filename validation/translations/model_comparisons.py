@@ -72,6 +72,7 @@ def differences(r: RScript, result: Result, terms: str, eform: bool, level: floa
 @translates(pairs.pwcompare, tolerance=ITERATIVE)
 def pwcompare(r: RScript, result: Result, terms: str, adjust: str, eform: bool, level: float) -> Code:
     table = translate(r, call_of(pairs.differences, result, terms, eform=eform, level=level))
+    r.use("classical_tests")
     return call("adjusted_pairs", table, adjust, eform, level)
 
 

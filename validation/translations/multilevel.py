@@ -77,7 +77,13 @@ def melogit(r: RScript, design: Design, levels: Levels, scale: Any, points: int 
 
 @translates_model(logistic.xtlogit_re)
 def xtlogit(r: RScript, design: Design, group: str | None, **asked: Any) -> Code:
-    return melogit(r, design, panel_of(design.data, group), None, **asked)
+    return melogit(
+        r,
+        design,
+        panel_of(design.data, group),
+        "carry" if design.plan.weight or design.plan.prob else None,
+        **asked,
+    )
 
 
 @translates_step(intraclass_correlations)

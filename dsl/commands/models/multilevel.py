@@ -27,8 +27,8 @@ _COVARIANCE = Option(
 _GROUP_WEIGHT = Option("PWeight", "A level's sampling weight.", VARIABLE)
 _SCALE = Option(
     "PWSCale",
-    "Scale the rows' weights to each group's size (the default after csplan) or effective size, or not.",
-    choice("size", "EFFective", "gk", "none"),
+    "How to scale the rows' weights in each group; after csplan, carry is the default.",
+    choice("size", "EFFective", "gk", "carry", "none"),
 )
 POINTS = Option("INTPoints", "The quadrature points for each effect; by default, enough.", INTEGER)
 ADAPTIVE = Option(
@@ -153,8 +153,8 @@ def mixed(session: Session, cmd: Command, **options: Any) -> Result:
     region:
 
     After csplan the design's weight is the product of all levels' weights; give a level's own with pweight().
-    The rows' weights are then scaled to each group's size. Standard errors are the design's if its PSUs hold
-    whole groups, and otherwise come from the spread between the top-level groups.
+    A group without one gets its rows' mean, and theirs are scaled to its size. Standard errors are the
+    design's if its PSUs hold whole groups, and otherwise come from the spread between the top-level groups.
     """
     return _fit_levels(session, cmd, linear.mixed, options)
 

@@ -84,5 +84,6 @@ class Structure:
         found = []
         for i, j in self.entries:
             named = effects if self.pooled else dict.fromkeys((effects[i], effects[j]))
-            found.append(Coefficient(f"/{single if i == j else pair}({','.join(named)})", positive=i == j))
+            term = f"/{single if i == j else pair}({','.join(named)})"
+            found.append(Coefficient(term, positive=i == j, correlation=as_sd and i != j))
         return found

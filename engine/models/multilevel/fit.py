@@ -67,8 +67,9 @@ class Solution(ABC):
 
 
 def climb(objective: Objective, start: Floats, weight: float, iterations: int, slack: float = 0.0) -> Maximum:
-    """Newton's method. On the boundary λ may be free to turn, so a flat top counts as a maximum."""
-    found = newton(objective, [start], weight=weight, iterations=iterations, slack=slack)
+    """Newton's method. On the boundary λ may be free to turn, so a flat top counts as a maximum. Steps are
+    kept short, and never of a length that takes the starting λ to its mirror image."""
+    found = newton(objective, [start], weight=weight, iterations=iterations, slack=slack, reach=0.8)
     if found.failure and found.failure != "start" and np.abs(found.theta).max() < 30:
         value, gradient, information = objective(found.theta)
         curvature = np.linalg.eigvalsh(information)
@@ -77,10 +78,10 @@ def climb(objective: Objective, start: Floats, weight: float, iterations: int, s
     return found
 
 
-def no_convergence(iterations: int) -> ShareError:
+def no_convergence(iterations: int, advice: str = "") -> ShareError:
     return EmptySampleError(
         f"the model did not converge in {counted(iterations, 'iteration')}",
-        "Use fewer random effects, centre the slopes' variables, or allow more with iterate().",
+        f"Use fewer random effects, centre the slopes, or allow more with iterate(). {advice}".strip(),
         kind="no convergence",
     )
 
@@ -102,7 +103,9 @@ class MultilevelFit(Fit):
     def _inverse(self) -> Floats:
         """Of the information on ψ. It may be flat only in directions that change no reported parameter."""
         information, jacobian = self.solution.information(), self.solution.jacobian
-        size = np.sqrt(np.maximum(np.abs(information.diagonal()), _FLAT * information.diagonal().max()))
+        size, fixed = np.sqrt(np.abs(information.diagonal())), len(self.problem.seen.z)
+        for part in self.hierarchy.parts:  # a level's λ are alike in scale, and one of them may be flat
+            size[fixed:][part] = size[fixed:][part].max()
         values, axes = np.linalg.eigh(information / size / size[:, None])
         flat = values < _FLAT
         moved = (
@@ -150,7 +153,8 @@ class MultilevelFit(Fit):
 
     @cached_property
     def on_boundary(self) -> Bools:
-        return np.linalg.norm(self.solution.jacobian, axis=1) < 1e-10 * np.abs(self.theta).clip(min=1e-290)
+        still = np.linalg.norm(self.solution.jacobian, axis=1) <= 1e-10 * np.abs(self.theta)
+        return still & [not c.column for c in self.coefficients]
 
     @cached_property
     def log_likelihood(self) -> float:

@@ -26,7 +26,7 @@ from sharestat.engine.result.names import CONSTANT
 from sharestat.engine.terms.encoding import Encoding, Values
 from sharestat.engine.terms.grammar import Predictors, terms_of, variables_of
 
-Scaling = Literal["none", "size", "effective", "gk"]
+Scaling = Literal["none", "size", "effective", "gk", "carry"]
 _MOST_EFFECTS = 12
 
 
@@ -139,7 +139,7 @@ class Hierarchy:
             tiers.append(_tier(problem, level, [own.group for own in levels[: number + 1]], tiers))
             if design.conventions.survey and (design.plan.weight or design.plan.prob):
                 weights = weights / tiers[-1].weights[tiers[-1].codes]
-        return _scaled(design, cls(tiers, weights), scale)
+        return _scaled(design, cls(tiers, weights), levels, scale)
 
     @cached_property
     def group_weights(self) -> list[Floats]:
@@ -195,10 +195,27 @@ def _tier(problem: Problem, level: RandomLevel, names: Sequence[str], above: Seq
         raise ShareError(cause, f"Keep {CONSTANT}, and few slopes.", name)
     z = encoding.matrix(Values(data, rows, len(codes)))
     parent = above[-1].codes[first] if above else np.zeros(size, dtype=np.intp)
-    return Tier(name, codes, parent, weights, z, encoding, Structure.of(level.covariance, z, name))
+    tier = Tier(name, codes, parent, weights, z, encoding, Structure.of(level.covariance, z, name))
+    if len(z) > 1:
+        _require_identified(tier)
+    return tier
 
 
-def _scaled(design: Design, hierarchy: Hierarchy, scale: Scaling | None) -> Hierarchy:
+def _require_identified(tier: Tier) -> None:
+    """Each parameter must change the covariance ``ZGZ'`` of some group's rows in a way of its own."""
+    products = np.array([[np.bincount(tier.codes, one * other) for other in tier.z] for one in tier.z])
+    changes = np.tensordot(tier.structure.changes(tier.structure.start), products, 1)
+    overlaps = np.linalg.eigvalsh(np.einsum("aijg,bjig->ab", changes, changes))
+    if overlaps[0] < 1e-13 * overlaps[-1]:
+        cause = f"the data cannot tell the variances and covariances of {tier.name} apart"
+        raise EmptySampleError(
+            cause, "A random slope's variable should vary within groups.", tier.name, kind="singular"
+        )
+
+
+def _scaled(
+    design: Design, hierarchy: Hierarchy, levels: Sequence[RandomLevel], scale: Scaling | None
+) -> Hierarchy:
     """The rows' weights are exponents within a group, so their scale matters (Pfeffermann et al. 1998)."""
     if scale not in (None, *get_args(Scaling)):
         raise unknown("scaling", str(scale), get_args(Scaling))
@@ -209,7 +226,10 @@ def _scaled(design: Design, hierarchy: Hierarchy, scale: Scaling | None) -> Hier
             raise ShareError("there are no sampling weights to scale", "Leave the scaling out.", "pwscale")
         return hierarchy
     sizes, totals = np.bincount(tier.codes), np.bincount(tier.codes, weights)
-    scale = scale or ("size" if rules.survey else "none")
+    scale = scale or ("carry" if rules.survey else "none")
+    if scale == "carry" and not levels[-1].weight:
+        return _carried(hierarchy, levels)
+    scale = "size" if scale == "carry" else scale
     if scale == "none" and not 0.5 < weights.mean() < 2:
         text = (
             f"The rows' weights average {weights.mean():,.4g} and are not rescaled, so the model takes "
@@ -226,3 +246,23 @@ def _scaled(design: Design, hierarchy: Hierarchy, scale: Scaling | None) -> Hier
     if all((own.weights == 1).all() for own in (*above, tier)):
         notes.append("The groups have no weights of their own, and so count alike.")
     return Hierarchy([*above, tier], weights, tuple(notes))
+
+
+def _carried(hierarchy: Hierarchy, levels: Sequence[RandomLevel]) -> Hierarchy:
+    """Weights average 1 in each group, and their mean becomes the group's weight, up to a level that has its
+    own.
+
+    Scaling alone would take away all that is constant in a group, which in a panel is the whole weight.
+    """
+    tiers, codes = list(hierarchy.tiers), hierarchy.tiers[-1].codes
+    means = np.bincount(codes, hierarchy.weights) / np.bincount(codes)
+    weights = hierarchy.weights / means[codes]
+    for number in reversed(range(len(tiers))):
+        if levels[number].weight:
+            break
+        parent = tiers[number].parent
+        own, means = means, np.bincount(parent, means) / np.bincount(parent)
+        tiers[number] = replace(tiers[number], weights=own / means[parent])
+    return Hierarchy(
+        tiers, weights, ("A group's weight is the mean of its members', which are scaled to its size.",)
+    )

@@ -68,7 +68,8 @@ def mixed(
     and a weight. ``method`` is ``ml``, or ``reml`` without weights. Weights give the pseudo-likelihood
     ``Σ w log ∫ Π f(y|u)^w φ(u) du`` and a sandwich variance. ``scale`` makes the rows' weights add up to
     their group's ``size`` or ``effective`` size, moves their mean to the group (``gk``), or leaves them
-    (``none``); under a survey design the default is ``size``. ``stddeviations`` shows those and correlations.
+    (``none``); under a survey design the default is ``carry``: ``size``, with their mean as the weight of a
+    group that has none. ``stddeviations`` shows those and correlations.
     """
     if method not in KINDS:
         raise unknown("method", method, KINDS)

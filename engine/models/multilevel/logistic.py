@@ -49,6 +49,8 @@ MELOGIT = ModelKind(
 )
 XTLOGIT = replace(MELOGIT, command="xtlogit")
 _FIRST_POINTS, _MOST_POINTS = 7, 127
+_COARSE_STEPS = 12
+"""Too coarse a rule may have no solution, so it gets only this many steps before the next."""
 _ACCURATE = 0.002
 """The quadrature is fine enough if twice the points move no estimate by more standard errors than this."""
 _REFINING_ENTRIES, _MOST_ENTRIES = 30_000_000, 1_000_000_000
@@ -97,10 +99,15 @@ def xtlogit_re(
     """`melogit`, with its ``points``, for a random intercept in each ``group``: by default the panel of
     `xtset`.
 
-    As in Stata, its default prediction is the linear one.
+    A panel's weight is the mean of its rows'. As in Stata, the default prediction is the linear one.
     """
     levels, asked = [RandomLevel(panel_of(design.data, group))], {"constant": constant, "offset": offset}
-    fit = _fitted(XTLOGIT, design, outcome, predictors, levels, None, points, iterations, asked)
+    if design.plan.weight and design.conventions.frequencies:
+        raise ShareError(
+            "xtlogit, re takes only sampling weights", "Use pweights, or `melogit`.", design.plan.weight
+        )
+    scale: Scaling = "carry" if design.plan.weight or design.plan.prob else "none"
+    fit = _fitted(XTLOGIT, design, outcome, predictors, levels, scale, points, iterations, asked)
     return summary(fit, level, eform, headings=fit.headings)
 
 
@@ -151,17 +158,19 @@ def _refined(
     while True:
         finer = 2 * count + 1
         affordable = finer <= _MOST_POINTS and rows * finer**effects <= _REFINING_ENTRIES
-        try:
-            solution = LogisticSolution(problem, hierarchy, start, count, iterations)
-        except ShareError:  # a coarse rule need not have a solution
-            if points or not affordable or count > 2 * _FIRST_POINTS + 1:
-                raise
-        else:
-            start = solution.restart
+        last = bool(points) or not affordable
+        steps = iterations if last else min(iterations, _COARSE_STEPS)
+        solution = LogisticSolution(problem, hierarchy, start, count, steps)
+        if solution.converged:
             error = solution.moved_by(finer if affordable else count + 2)
-            if error < _ACCURATE or points or not affordable:
+            if error < _ACCURATE or last:
                 text = f"More quadrature points would move estimates by {error:.2g} standard errors."
                 return solution, [Note(text, "quadrature")] if error > 0.05 else []
+        elif last or steps == iterations:
+            raise no_convergence(
+                steps, "If the variance is large, the fit needs more points with intpoints()."
+            )
+        start = solution.restart
         count = finer
 
 
@@ -173,13 +182,12 @@ class LogisticSolution(Solution):
     def __init__(
         self, problem: Problem, hierarchy: Hierarchy, start: Floats, points: int, iterations: int
     ) -> None:
-        self.problem, self.hierarchy, self.points, self.iterations = problem, hierarchy, points, iterations
+        self.problem, self.hierarchy, self.points = problem, hierarchy, points
         self._random, size = np.zeros(len(problem.seen.y)), len(problem.seen.z)
         # The value and the score are each good only to the quadrature's error, so the value may dip that far.
         slack = 1e-4 * hierarchy.group_weights[-1].sum()
         found = climb(self._sums, start, hierarchy.overall_weights.sum(), iterations, slack)
-        if found.failure:
-            raise no_convergence(iterations)
+        self.converged = not found.failure
         self.lambdas = np.where(np.abs(found.theta[size:]) < ZERO, 0.0, found.theta[size:])
         self._psi = np.append(found.theta[:size], self.lambdas)
         self._integral = self._at(self._psi, points)
@@ -194,7 +202,10 @@ class LogisticSolution(Solution):
         return np.append(self._psi[: -len(self.lambdas)], np.where(self.lambdas == 0, 0.05, self.lambdas))
 
     def again(self, hierarchy: Hierarchy) -> Solution:
-        return LogisticSolution(self.problem, hierarchy, self.restart, self.points, self.iterations)
+        solution = LogisticSolution(self.problem, hierarchy, self.restart, self.points, 3 * _COARSE_STEPS)
+        if not solution.converged:
+            raise no_convergence(3 * _COARSE_STEPS)
+        return solution
 
     def _at(self, psi: Floats, points: int) -> Integral:
         seen, likelihood = self.problem.seen, self.problem.likelihood

@@ -38,7 +38,7 @@ def modes(
         each = zip(hierarchy.tiers, sums.posteriors(steps, np.ones((1, 1))), strict=True)
         change = sum((tier.z * own.mean[:, tier.codes]).sum(axis=0) for tier, own in each) - random
         random = random + np.clip(change, -1, 1)
-        if not np.abs(change).max() > 1e-8:
+        if not np.abs(change).max() > 1e-10:
             break
     return steps, random
 

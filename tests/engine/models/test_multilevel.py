@@ -8,7 +8,7 @@ from sharestat.engine import Design, margins, predict, replicate
 from sharestat.engine.base.notes import topic_of
 from sharestat.engine.models.multilevel.levels import RandomLevel
 from sharestat.engine.models.multilevel.linear import mixed
-from sharestat.engine.models.multilevel.logistic import melogit
+from sharestat.engine.models.multilevel.logistic import melogit, xtlogit_re
 
 
 @pytest.fixture
@@ -115,3 +115,9 @@ def test_weights_remove_the_bias_of_informative_selection():
 )
 def test_refusals(run, groups, script, words):
     assert words in run.refusal(script, groups)
+
+
+def test_a_weight_that_is_constant_in_a_panel_is_the_panel_s(groups):
+    design = Design(groups, weight="w")
+    own = melogit(design, "good", "x", levels=RandomLevel("g", weight="w"))
+    assert xtlogit_re(design, "good", "x", group="g").values["se"] == pytest.approx(own.values["se"])
