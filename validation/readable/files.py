@@ -24,6 +24,8 @@ def read(r: Writer, path: Path, into: str) -> Variables:
     if path in r.state.saved:
         holder, variables = r.state.saved[path]
         r.line(f"{into} <- {holder}")
+        if path.suffix.lower() not in (".dta", ".parquet"):  # others may change a type or a name on the way
+            r.step.read, r.step.loose = path, True
         return variables
     synthetic = path.name.startswith(PREFIX)
     actual = r.elsewhere / path.name if r.elsewhere and not synthetic else path

@@ -172,6 +172,7 @@ def test_models_of_other_packages(agrees_from_files, survey):
     csplan, weight(w) strata(stratum) cluster(psu)
     nbreg visits i.sex
     tobit y x, ll(24)
+    ivregress 2sls y i.sex (x = visits)
     qreg y x, quantile(.25)
     """
     agrees_from_files(script, survey)

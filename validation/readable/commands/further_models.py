@@ -1,6 +1,7 @@
 """Models that other packages than survey fit. Their coefficients are compared."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from sharestat.dsl.declarations.command import Command
@@ -115,3 +116,15 @@ def conditional_logit(r: Writer, cmd: Command, *, group: str | Sequence[str]) ->
         raise NotInRError("weights, which the exact likelihood of survival does not take")
     model = f"{outcome} != 0 ~ {' + '.join(terms)} + strata({', '.join(map(name, groups))})"
     _fitted(r, sample, "survival::clogit", called("survival::clogit", model, "used"))
+
+
+@in_r("ivregress", ignores=f"{_IGNORED} small")
+def instrumented(r: Writer, cmd: Command) -> None:
+    model, parts = cmd.arguments
+    endogenous, instruments = (parts[role].split() for role in ("endogenous", "instruments"))
+    if not all(own in r.data for own in [*endogenous, *instruments]):
+        raise NotInRError("these endogenous variables or instruments")
+    sample, outcome, terms = _right_side(r, replace(cmd, arguments=model), *endogenous, *instruments)
+    sides = (" + ".join([*map(name, own), *terms]) for own in (endogenous, instruments))
+    fit = called("AER::ivreg", f"{outcome} ~ {' | '.join(sides)}", data="used", weights=".w")
+    _fitted(r, sample, "AER::ivreg", fit)
