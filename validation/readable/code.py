@@ -81,7 +81,8 @@ def helpers() -> dict[str, str]:
 def helpers_in(code: str) -> list[str]:
     """The helpers that some code calls, and those that they call."""
     found: dict[str, None] = {}
-    for word in re.findall(r"(?<![\w.$])(\w+)\(", re.sub(r"(?m)^\s*#.*", "", _QUOTED.sub("", code))):
+    bare = "\n".join(_QUOTED.sub("", line).partition("#")[0] for line in code.split("\n"))
+    for word in re.findall(r"(?<![\w.$])(\w+)\(", bare):
         if word in helpers() and word not in found:
             found |= dict.fromkeys([*helpers_in(helpers()[word].replace(f"{word}(", "(")), word])
     return list(found)

@@ -97,3 +97,8 @@ def test_a_strict_run_fails_if_a_file_was_not_written(sharestat):
     assert sharestat("run s.share", script).exit_code == 0
     strict = sharestat("run s.share --strict", script)
     assert strict.exit_code == 1 and "not written" in strict.output
+
+
+def test_a_quote_in_a_comment_hides_no_helper(sharestat):
+    sharestat("translate s.share -o s.R", PLAN + '// 5" of rain\nregress y x\n// and 6"\ncount')
+    assert "tested <- function" in Path("s.R").read_text(encoding="utf-8")
