@@ -139,7 +139,7 @@ def newton(
             step = axes @ (gradient @ axes / np.abs(curvature))  # uphill even where it is not concave
         size = np.abs(step).max() / max(np.abs(theta).max(), float(unitless), 1e-300)
         if decrement:
-            arrived = step @ gradient < decrement
+            arrived = bool(step @ gradient < decrement)
         elif quadratic and (number or iterations == 1):  # the first step solves it, the second refines that
             arrived = True
         else:

@@ -85,7 +85,7 @@ def _totals(fit: Fit) -> list[float]:
     """Of the weights and the outcome, which tell samples apart in whatever order their rows are."""
     outcome = fit.problem.data[fit.outcome]
     y = fit.problem.seen.y if outcome.is_string else outcome.values[fit.problem.rows]
-    return [fit.weights.sum(), fit.weights @ np.abs(y)]
+    return [fit.weights.sum(), float(fit.weights @ np.abs(y))]
 
 
 def _working_ratio(full: Fit, reduced: Fit, extra: list[str]) -> dict[str, float]:

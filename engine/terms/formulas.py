@@ -115,7 +115,7 @@ def _computed(function: str, variable: str, data: Dataset, formula: Formula) -> 
         formula.columns[name] = FUNCTIONS[function](values)
     if lost := np.count_nonzero(~np.isfinite(formula.columns[name]) & ~np.isnan(values)):
         remedy = f"Set {variable} to missing in those rows, or transform it in another way."
-        raise ShareError(f"{name} is not defined in {counted(lost, 'row')}", remedy, variable)
+        raise ShareError(f"{name} is not defined in {counted(int(lost), 'row')}", remedy, variable)
     return name
 
 

@@ -56,7 +56,7 @@ class Structure:
         )
 
     def root(self, lambdas: Floats) -> Floats:
-        return np.tensordot(lambdas, self.basis, 1)
+        return lambdas @ self.basis.transpose(1, 0, 2)
 
     def changes(self, lambdas: Floats) -> Floats:
         """The derivative of ΛΛ' by each of λ."""

@@ -81,29 +81,31 @@ class CrossProducts:
         above = np.zeros((0, fixed.shape[1], 1))  # the effects above, in the same form
         for tier, step in zip(self.hierarchy.tiers, steps, strict=True):
             size, above = len(tier.z), above[:, :, tier.parent]
-            own, outer, rest = np.split(step.products, [size, size + len(above)], axis=1)
-            sums = fixed.T @ rest
+            own, later = step.products[:, :size], step.products[:, size:]
+            sums = fixed.T @ later[:, len(above) :]
             if len(above):
-                sums -= np.einsum("img,mrg->irg", outer, above)
+                sums -= np.einsum("img,mrg->irg", later[:, : len(above)], above)
             effects = np.einsum("aig,arg->irg", step.mixing, np.einsum("aig,irg->arg", step.mixing, sums))
             sums -= np.einsum("ijg,jrg->irg", own, effects)
             taken = np.einsum("aig,ijg->ajg", step.mixing, own)
             moved = np.einsum("irg,jrg->ijg", sums, sums) - own + np.einsum("aig,ajg->ijg", taken, taken)
             effects = np.concatenate([effects, step.mixing.transpose(1, 0, 2)], axis=1)
             yield Posterior(effects[:, 0], (effects[:, 1:] ** 2).sum(axis=1), moved / 2)
+            if tier is self.hierarchy.tiers[-1]:
+                break
             above = np.concatenate([effects, np.pad(above, [(0, 0), (0, size), (0, 0)])])
             fixed = np.pad(fixed, [(0, 0), (0, size)])
 
 
 def _step(products: Floats, root: Floats) -> Step:
     size = len(root)
-    matrix = np.tensordot(root.T, root.T @ products[:, :size], 1) + np.eye(size)[:, :, None]
+    matrix = np.einsum("ia,ibg->abg", root, root.T @ products[:, :size]) + np.eye(size)[:, :, None]
     inverse, logs = np.zeros_like(matrix), np.zeros(matrix.shape[2])
     for i in range(size):  # Cholesky's method, a row of L and of its inverse at a time
-        row = np.einsum("abg,bg->ag", inverse[:i, :i], matrix[:i, i])
+        row = (inverse[:i, :i] * matrix[:i, i]).sum(axis=1)
         pivot = matrix[i, i] - (row**2).sum(axis=0)
-        inverse[i, i] = pivot**-0.5
-        inverse[i, :i] = -np.einsum("ag,abg->bg", row, inverse[:i, :i]) * inverse[i, i]
+        inverse[i, i] = 1 / np.sqrt(pivot)
+        inverse[i, :i] = -(row[:, None] * inverse[:i, :i]).sum(axis=0) * inverse[i, i]
         logs += np.log(pivot)
     mixing = root @ inverse
     return Step(products, inverse, mixing, np.einsum("aig,img->amg", mixing, products[:, size:]), logs)

@@ -203,8 +203,8 @@ class MultilevelFit(Fit):
 
     def stored(self) -> dict[str, float | str]:
         tiers, fixed = self.hierarchy.tiers, len(self.problem.seen.z)
-        stored = super().stored() | {"ivars": " ".join(tier.name for tier in tiers), "N_g": tiers[0].size}
-        return stored | {"k_f": fixed, "k_r": len(self.theta) - fixed}
+        stored = super().stored() | {"ivars": " ".join(tier.name for tier in tiers)}
+        return stored | {"N_g": tiers[0].size, "k_f": fixed, "k_r": len(self.theta) - fixed}
 
     def intercept_variances(self) -> tuple[Floats, Floats]:
         """Of each level and then of the residual, and their derivatives by θ, a row each."""
@@ -235,7 +235,7 @@ class MultilevelFit(Fit):
     def effects_on(self, data: Dataset, *, errors: bool = False) -> dict[str, Floats]:
         """Each random effect's prediction in any rows, or its standard error; missing for a group not
         fitted."""
-        found, tiers = {}, self.hierarchy.tiers
+        found, tiers = dict[str, Floats](), self.hierarchy.tiers
         for number, (tier, (means, variances)) in enumerate(zip(tiers, self._effects, strict=True)):
             rows = fitted_rows_like(self.problem, [own.name for own in tiers[: number + 1]], data)
             values = np.sqrt(variances) if errors else means

@@ -302,7 +302,7 @@ class LogisticFit(MultilevelFit):
         def probability(data: Dataset) -> Floats:
             return self.problem.model.link.curve(self.index_on(data))[0]
 
-        own = {
+        own: dict[str, Callable[[Dataset], Any]] = {
             "reffects": self.effects_on,
             "reses": partial(self.effects_on, errors=True),
             "eta": self.index_on,
