@@ -1,7 +1,10 @@
 """R repeats the everyday data steps, with Stata's missing values, and ends with the same variables."""
 
 import numpy as np
+import pandas as pd
 import pytest
+
+from sharestat.engine.io.files import write
 
 pytestmark = pytest.mark.r
 
@@ -133,3 +136,28 @@ CSDESCRIPTIVES /PLAN FILE='p.csaplan' /SUMMARY VARIABLES=level /SUBPOP TABLE=sex
 CSTABULATE /PLAN FILE='p.csaplan' /TABLES VARIABLES=sex BY high /CELLS ROWPCT /STATISTICS SE.
 """
     agrees_from_files(script, people, "sps")
+
+
+@pytest.mark.parametrize("suffix", ["share", "do"])
+def test_other_files(agrees_from_files, people, suffix):
+    people = people.assign(Code=[f"{number:03}" for number in range(80)], day=pd.Timestamp("2020-02-29"))
+    for name in ("a.csv", "a.sav", "a.rds", "a.dta"):
+        write(people, name, replace=True)
+    script = """use a.sav, clear
+    use a.rds, clear
+    use a.dta, clear
+    generate born = year(day) - age
+    use a.csv, clear
+    destring Code, replace
+    import delimited a.csv, clear
+    """
+    agrees_from_files(script, suffix=suffix)
+
+
+def test_arope_from_its_components(agrees_from_files):
+    rng = np.random.default_rng(3)
+    columns = {name: rng.choice([0, 1, np.nan], 200, p=[0.6, 0.3, 0.1]) for name in ("HX080", "RX060")}
+    columns |= {f"item{number}": rng.choice([0, 1, np.nan], 200, p=[0.5, 0.4, 0.1]) for number in range(9)}
+    columns |= {"RX050": rng.choice([0, 1, 2, np.nan], 200), "RX020": rng.integers(0, 90, 200), "RB010": 2013}
+    script = "use data\narope\narope, items(item*) partial generate(other)"
+    agrees_from_files(script, pd.DataFrame(columns))

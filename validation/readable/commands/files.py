@@ -95,8 +95,8 @@ def save(r: Writer, cmd: Command) -> None:
     path, holder = with_suffix(cmd.arguments), f"saved{len(r.state.saved) + 1}"
     holder = r.state.saved[path][0] if path in r.state.saved else holder
     r.line(f"{holder} <- d")
-    if cmd.arguments not in r.temporary and path.suffix.lower() != ".rds":
-        r.printed(f"saveRDS(d, {literal(path.with_suffix('.rds').as_posix())})")
+    if cmd.arguments not in r.temporary:
+        r.printed(f"saveRDS(d, {literal(path.with_name(f'{path.stem}_from_r.rds').as_posix())})")
     r.change(saved={**r.state.saved, path: (holder, r.state.variables)})
 
 
