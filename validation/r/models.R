@@ -240,6 +240,9 @@ check_model <- function(fit, level, eform, deff, beta) {
   slope <- seq_along(fit$terms) <= length(fit$own) * fit$likelihood$equations
   rows <- tested_rows(replace(fit$estimate, positive, log(fit$estimate[positive])), variance / ifelse(positive, fit$estimate^2, 1),
                       fit$df, level, (eform & slope) | positive | fit$terms %in% fit$logged)
+  for (end in c("ci_low", "ci_high")[any(positive)]) {  # a far end magnifies the last digits of its logarithm
+    rows[[paste0("floor_", end)]] <- ifelse(positive, rows[[end]] * abs(log(rows[[end]] / abs(rows$estimate))), 0)
+  }
   for (i in which(fit$terms %in% setdiff(fit$correlations, fit$boundary))) {
     r <- rows$estimate[i]
     rows[i, c("ci_low", "ci_high")] <- tanh(atanh(r) + c(-1, 1) * (rows$ci_high[i] - r) / (1 - r^2))

@@ -97,6 +97,18 @@ jacobian_of <- function(f, x, h = 1e-3 * pmax(abs(x), 0.05)) {
   do.call(cbind, lapply(seq_along(x), function(j) derivative(function(t) f(x + t * (seq_along(x) == j)), h[j])))
 }
 
+# Second derivatives along each axis and each pair of axes, by central differences of the sixth order.
+hessian_of <- function(f, x, h) {
+  centre <- f(x)
+  along <- function(d) sum(c(270, -27, 2) * vapply(1:3, function(k) f(x + k * d) + f(x - k * d) - 2 * centre, 0)) / 180
+  axes <- diag(h, length(x))
+  hessian <- diag(apply(axes, 2, along), length(x))
+  for (j in seq_along(x)) for (i in seq_len(j - 1)) {
+    hessian[i, j] <- hessian[j, i] <- (along(axes[, i] + axes[, j]) - hessian[i, i] - hessian[j, j]) / 2
+  }
+  hessian / outer(h, h)
+}
+
 # The inverse, less any directions in which it is flat. Parameters with the same `kind` are alike in scale.
 flat_inverse <- function(information, kind = rep(1, nrow(information))) {
   size <- sqrt(ave(abs(diag(information)), kind, FUN = max))
@@ -154,7 +166,11 @@ lme4_frame <- function(fit) {
 fit_mixed <- function(select, model) {
   fit <- with_levels(prepare_model(select, model))
   top <- fit$tiers[[1]]$group
-  both <- cbind(fit$z, fit$y)
+  plain <- lm.fit(fit$z, fit$y)
+  both <- cbind(fit$z, plain$residuals)
+  # The likelihood bends over a range of lambda that shrinks with the groups' sizes.
+  typical <- unlist(lapply(fit$tiers, function(tier) rep(mean(ave(fit$row_weight, tier$group, FUN = sum)), length(tier$own))))
+  range_of <- function(lambda) sqrt(lambda^2 + 1 / typical)
   p <- ncol(fit$z)
   # The pieces of each top-level group's likelihood at lambda, and the best coefficients under its weights.
   pieces <- function(lambda, weight, beta = NULL) {
@@ -179,14 +195,14 @@ fit_mixed <- function(select, model) {
   }
   solved <- function(weight, lambda) {
     lambda <- nlminb(lambda, function(l) -height(l, weight) / sum(weight))$par
-    gradient <- function(l) drop(jacobian_of(function(x) height(x, weight), l))
-    inverse <- flat_inverse(-jacobian_of(gradient, lambda))
+    gradient <- function(l) drop(jacobian_of(function(x) height(x, weight), l, 3e-3 * range_of(l)))
+    inverse <- flat_inverse(-hessian_of(function(x) height(x, weight), lambda, 0.02 * range_of(lambda)))
     for (iteration in 1:50) {
       lambda <- lambda + (step <- drop(inverse %*% gradient(lambda)))
-      if (max(abs(step)) < 1e-9) break
+      if (max(abs(step) / range_of(lambda)) < 1e-8) break
     }
     lambda[abs(lambda) < 1e-5] <- 0
-    with(pieces(lambda, weight), unname(c(beta, lambda, log(variance))))
+    with(pieces(lambda, weight), unname(c(plain$coefficients + beta, lambda, log(variance))))
   }
   to_theta <- function(psi) {
     variance <- exp(tail(psi, 1))
@@ -197,9 +213,9 @@ fit_mixed <- function(select, model) {
   own <- psi[-(1:p)]
   lambda <- head(own, -1)
   at <- pieces(lambda, weight)
-  steps <- c(2e-3 * pmax(abs(lambda), 0.05), 2e-3)
+  steps <- 3e-3 * c(range_of(lambda), 1)
   whole <- function(x) height(head(x, -1), weight, exp(tail(x, 1)))
-  hessian <- jacobian_of(function(x) drop(jacobian_of(whole, x, steps)), own, 2 * steps)
+  hessian <- hessian_of(whole, own, 5 * steps)
   information <- as.matrix(Matrix::bdiag(at$products / at$variance, -hessian))
   scores <- weight * cbind(rowsum(fit$z * at$e, top) / at$variance,
                            jacobian_of(function(x) by_group(pieces(head(x, -1), weight, at$beta), exp(tail(x, 1))), own, steps))
