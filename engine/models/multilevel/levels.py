@@ -20,6 +20,7 @@ from sharestat.engine.design.plan import Plan, Stage
 from sharestat.engine.design.sample import EmptySampleError
 from sharestat.engine.models.absorbing import is_nested
 from sharestat.engine.models.grouped import without_survey
+from sharestat.engine.models.model import shifted_data
 from sharestat.engine.models.multilevel.covariances import Covariance, Structure
 from sharestat.engine.models.problem import Problem, group_codes
 from sharestat.engine.result.names import CONSTANT
@@ -64,6 +65,8 @@ def variables_in(levels: Sequence[RandomLevel], data: Dataset) -> tuple[str, ...
 
 def level_design(design: Design, levels: Sequence[RandomLevel]) -> tuple[Design, list[str]]:
     """The design whose units hold whole top-level groups, since only those have independent scores."""
+    if (data := shifted_data(design, design.data, variables_in(levels, design.data))) is not design.data:
+        design = design.with_data(data)  # a slope's lags
     plan, rules, top = design.plan, design.conventions, levels[0].group
     if rules.weights == "aweight" and plan.weight:
         raise ShareError("a multilevel model cannot take aweights", "Use pweights or fweights.", plan.weight)
