@@ -50,6 +50,11 @@ class Derivatives(NamedTuple):
     def times(self, factor: Any) -> Derivatives:
         return Derivatives(*(None if own is None else own * factor for own in self))  # type: ignore[arg-type]
 
+    def plus(self, other: Derivatives) -> Derivatives:
+        """With another quantity's derivatives by the indices and the ancillary parameters added."""
+        by_ancillary = None if other.by_ancillary is None else self.by_ancillary + other.by_ancillary
+        return self._replace(by_index=self.by_index + other.by_index, by_ancillary=by_ancillary)
+
 
 class Likelihood(Protocol):
     def start(self, seen: Observations, weights: Floats) -> list[Floats]:

@@ -25,7 +25,7 @@ def refusal(problem: Problem, maximum: Maximum, iterations: int) -> ShareError:
     if maximum.failure == "start":
         cause = "the model cannot converge: no starting values give possible means"
         return EmptySampleError(cause, remedy, kind="no convergence")
-    if problem.model.command != "glm":
+    if problem.model.kind.link:
         remedy = "Allow more with iterate(), or simplify the model."
     cause = f"the model did not converge in {counted(iterations, 'iteration')}"
     return EmptySampleError(cause, remedy, kind="no convergence")

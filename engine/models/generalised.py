@@ -237,14 +237,14 @@ class LeastSquares(GeneralisedFit):
 
     @property
     def in_sample_only(self) -> tuple[str, ...]:
-        return "cooksd", "dfits"
+        return "cooksd", "dfits", "dfbeta"
 
     @property
     def own_predictions(self) -> Mapping[str, Callable[[Dataset], Any]]:
-        names = ("leverage", "stdf", "stdr", "rstandard", "rstudent", "cooksd", "dfits")
+        names = ("leverage", "stdf", "stdr", "rstandard", "rstudent", "cooksd", "dfits", "dfbeta")
         return {name: partial(self._influence, name) for name in names}
 
-    def _influence(self, name: str, data: Dataset) -> Floats:
+    def _influence(self, name: str, data: Dataset) -> Any:
         """Belsley, Kuh and Welsch's measures, from the leverage h and the residual e."""
         design, df = self.problem.sample.design, self.residual_df
         if self.variance is not None or (design.plan.weight and not design.conventions.frequencies):
@@ -258,6 +258,11 @@ class LeastSquares(GeneralisedFit):
             rest = np.where(h < 1 - 1e-10, 1 - h, np.nan)
             standard = (data.numeric(self.outcome) - self.theta @ z) / np.sqrt(variance * rest)
             student = standard * np.sqrt((df - 1) / (df - standard**2))
+            if name == "dfbeta":  # each slope's change without the row, in its standard errors without it
+                slopes = self.to_coefficients[self.tested]
+                sizes = np.sqrt((slopes @ self.bread @ slopes.T).diagonal())[:, None]
+                changes = slopes @ self.bread @ z / sizes * student / np.sqrt(rest)
+                return {self.coefficients[i].term: row for i, row in zip(self.tested, changes, strict=True)}
             return {
                 "stdr": np.sqrt(variance * rest),
                 "rstandard": standard,

@@ -145,7 +145,7 @@ def _notes(fit: Fit, stats: dict[str, Any], se: Floats) -> list[str]:
         reason = "there are too few sampling units for its coefficients"
         if len(fit.tested) < fit.df and not alone:
             reason = "some combination of its coefficients has no sampling variance"
-        notes.append(f"The model has no joint test: {reason}.")
+        notes.append(Note(f"The model has no joint test: {reason}.", "no test"))
     return notes
 
 

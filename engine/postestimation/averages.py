@@ -148,7 +148,7 @@ class Population:
         """In each group, whether the answer is the same whichever collinear columns were dropped."""
         problem, first = self.fit.problem, next(iter(margin))
         needed = _combined([margin], averages, moves if first.slope else points)
-        if first.logged or not (first.prediction.linear or problem.model.link.power == 1):
+        if first.logged or first.transform or not (first.prediction.linear or problem.model.link.power == 1):
             needed += [points[averages[own]] for own in margin]
         return np.all([problem.basis.estimable(x.T) for x in needed], axis=0)
 

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from sharestat.engine.base.arrays import Floats, divide
 from sharestat.engine.base.errors import ShareError, unknown
 from sharestat.engine.base.intervals import logit_interval, t_interval
+from sharestat.engine.base.notes import topic_of
 from sharestat.engine.data.column import Level
 from sharestat.engine.design.conventions import NATIVE
 from sharestat.engine.design.design import Design
@@ -47,7 +47,7 @@ def compare(
     *,
     differences: str | None = None,
     versus: Level | None = None,
-    adjust: str | None = None,
+    adjust: Literal["bonferroni", "holm"] | None = None,
 ) -> Result:
     """Repeat the analysis behind ``result`` under other designs of the same rows, and set them side by side.
 
@@ -188,6 +188,6 @@ def _notes(each: Mapping[str, Result]) -> list[str]:
     """The estimates' own notes, each under its design unless all have it. Tests are not shown."""
     notes = []
     for name, result in each.items():
-        for note in (note for note in result.notes if not re.search(r"\btests?\b", note)):
+        for note in (note for note in result.notes if topic_of(note)[0] != "no test"):
             notes.append(note if all(note in other.notes for other in each.values()) else f"{name}: {note}")
     return list(dict.fromkeys(notes))

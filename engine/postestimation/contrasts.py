@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from itertools import combinations, product
 from math import prod
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -31,7 +31,7 @@ _MOST = 5_000
 @dataclass(frozen=True)
 class Operand:
     variable: str
-    operator: str
+    operator: Literal["", "c", "@", "r", "a", "ar", "g", "h", "j"]
     """One of Stata's, ``c`` for a continuous variable, ``@`` for each level in turn, or empty."""
     base: str | None = None
 
@@ -144,7 +144,8 @@ def parse_effects(text: str) -> list[Effect]:
 def _operand(text: str) -> Operand:
     if not (match := _PART.fullmatch(text)):
         raise ShareError(f"{text or 'an empty name'} is not a term of a contrast", _REMEDY, text)
-    return Operand(match[4], "" if match[1] in (None, "i") else match[1], match[2] or match[3])
+    operator: Any = "" if match[1] in (None, "i") else match[1]
+    return Operand(match[4], operator, match[2] or match[3])
 
 
 def values_of(result: Result, rows: Sequence[Contrast]) -> tuple[Floats, Floats]:

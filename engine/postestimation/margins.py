@@ -31,6 +31,7 @@ from sharestat.engine.postestimation.scenarios import (
     require_few,
     scenarios_of,
 )
+from sharestat.engine.postestimation.transforms import Transform
 from sharestat.engine.result.names import CONSTANT, Regressor, level_name
 from sharestat.engine.result.result import Result, labels_of
 
@@ -126,6 +127,8 @@ def margins(
     subpop: str | None = None,
     esample: bool = True,
     weighted: bool = True,
+    expression: str | None = None,
+    scalars: Mapping[str, float] | None = None,
     level: float = 95,
 ) -> Result:
     """The weighted average prediction of the model in ``result``, with every row set to each level of the
@@ -135,6 +138,7 @@ def margins(
     ``eydx``, ``dyex`` or ``eyex``. ``at`` maps predictors to values, or to a summary such as ``"median"``.
     ``atmeans`` fixes the other predictors at their means, and ``asbalanced`` gives the levels of the other
     factors equal shares. ``predict``, ``outcome`` and ``offset`` choose the prediction, as in `predict`.
+    ``expression`` is a function of it, such as ``"exp(predict())"``, which may use some named ``scalars``.
 
     ``over`` averages within groups, and ``subpop`` over the rows where that variable is not zero. Without
     ``esample``, rows outside the estimation sample count too; without ``weighted``, all count alike.
@@ -145,12 +149,16 @@ def margins(
     request = Request.of(fit, terms, dydx, kind, at, atmeans, asbalanced, over, predict, outcome, offset)
     if unconditional:
         _require_sampled(fit, request, esample and weighted)
-    described, each = zip(*_margins(fit, request), strict=True)
+    described, each = zip(
+        *_margins(fit, request, Transform.of(expression, scalars) if expression else None), strict=True
+    )
     population = Population.of(
         fit, request.scenarios, request.over, subpop, esample=esample, weighted=weighted
     )
     require_few(len(each) * population.groups.size)
     (values, slopes), notes = population.margins(each), list(population.notes)
+    if expression:
+        notes.append(f"The margins are of {expression}, where predict() is the prediction in the title.")
     if unconditional:
         covariance = unconditional_covariance(population, each, values, slopes, notes)
     else:
@@ -178,7 +186,7 @@ def _require_sampled(fit: Fit, request: Request, as_fitted: bool) -> None:
     raise ShareError(f"unconditional standard errors {cause}", remedy, "unconditional")
 
 
-def _margins(fit: Fit, request: Request) -> Iterator[tuple[Any, Margin]]:
+def _margins(fit: Fit, request: Request, transform: Transform | None) -> Iterator[tuple[Any, Margin]]:
     """Each margin, with its term, label, levels and scenario."""
     problem = fit.problem
     effects: list[Any] = []
@@ -195,7 +203,7 @@ def _margins(fit: Fit, request: Request) -> Iterator[tuple[Any, Margin]]:
     for effect, prediction, (number, scenario), (term, cell) in product(*every):
         shown = {} if prediction.outcome is None else {fit.outcome: problem.outcomes[prediction.outcome]}
         shown |= {"_at": float(number)} if numbered else scenario.fixed
-        average = Average(prediction, request.kind, None, number - 1, tuple(cell.items()))
+        average = Average(prediction, request.kind, None, number - 1, tuple(cell.items()), transform)
         if effect is None:
             name = "#".join(part.variable for part in term) or CONSTANT
             yield (name, name, shown | cell, number), {average: 1}

@@ -18,6 +18,7 @@ from sharestat.engine.likelihood.likelihoods import Derivatives
 from sharestat.engine.models.fit import Fit
 from sharestat.engine.postestimation.predictions import Prediction
 from sharestat.engine.postestimation.scenarios import EffectKind, Setting
+from sharestat.engine.postestimation.transforms import Transform
 from sharestat.engine.terms.encoding import Values
 
 
@@ -32,6 +33,8 @@ class Average:
     """Its position among the scenarios."""
     fixed: tuple[tuple[str, Level], ...]
     """What is set besides."""
+    transform: Transform | None = None
+    """A function of the prediction, which then takes its place."""
 
     @property
     def logged(self) -> bool:
@@ -138,10 +141,15 @@ class Evaluated:
         self.found = average.prediction.of(
             fit, theta, values, index, self.change.index if self.change else None
         )
+        if not (average.logged or average.transform):
+            return
+        level = average.prediction.of(fit, theta, values, index) if self.change else self.found
+        if transform := average.transform:
+            slope = transform.of_slope(level, self.found) if self.change else None
+            level = transform.of_level(level)
+            self.found = level if slope is None else slope
         if average.logged:
-            self.found = _of_logarithm(
-                average.prediction.of(fit, theta, values, index), self.found, bool(self.change)
-            )
+            self.found = _of_logarithm(level, self.found, bool(self.change))
 
     def gradient(self, weights: Floats) -> Floats:
         """The derivatives of the weighted sum by each equation's coefficients on the centred columns."""
@@ -155,6 +163,4 @@ def _of_logarithm(level: Derivatives, slope: Derivatives, wants_slope: bool) -> 
     if not wants_slope:
         return level.times(inverse)._replace(value=-np.log(inverse))
     slope = slope.times(inverse)
-    less = level.times(slope.value * inverse)
-    by_ancillary = None if less.by_ancillary is None else slope.by_ancillary - less.by_ancillary
-    return slope._replace(by_index=slope.by_index - less.by_index, by_ancillary=by_ancillary)
+    return slope.plus(level.times(-slope.value * inverse))

@@ -71,6 +71,8 @@ SCRIPTS = {
         margins g, at(x = (0 1)) pwcompare(effects) mcompare(bonferroni)
         margins g, at(x = generate(x + 1)) noweights
         margins g, contrast
+        margins, dydx(*) expression(ln(predict(pr) / e(N)))
+        margins, eydx(x) expression(exp(predict(xb) / 2) + 1)
         mean y x, over(g sex)
         pwcompare g""",
     "stacked and nested": """regress y x if sex, beta

@@ -43,11 +43,12 @@ predictor <- function(fit, setting, prediction, kind, slope) {
   matrices <- index_matrices(likelihood, to_z(x))
   offset <- if (prediction$offset) model_offset(fit$model, data) else 0
   outcome <- if (!is.null(prediction$outcome)) match(prediction$outcome, fit$outcomes)
-  level <- function(index) {
+  predicted <- function(index) {
     if (prediction$fixed_only) return(plogis(index[, 1]))
     if (!prediction$linear) return(likelihood$mean(index, outcome) * model_trials(fit$model, data))
     if (is.null(fit$base)) index[, 1] else cbind(0, index)[, match(outcome, unique(c(fit$base, seq_along(fit$outcomes))))]
   }
+  level <- function(index) if (is.null(prediction$transform)) predicted(index) else eval(prediction$transform[[1]], list(b1 = predicted(index)))
   f <- if (isTRUE(startsWith(kind, "ey"))) function(index) log(level(index)) else level
   power <- if (prediction$linear) 1 else fit$model$power
   partials <- function(f, index) {
@@ -83,7 +84,7 @@ margin_of <- function(fit, own, setting, prediction, kind, effect) {
   net <- function(f) if (discrete) f(parts[[1]]) - f(parts[[2]]) else f(parts[[1]])
   values <- function(theta) net(function(part) part$at(theta, FALSE))
   needed <- list(net(function(part) part$moved))
-  linear <- (prediction$linear || identical(fit$model$power, 1)) && !isTRUE(startsWith(kind, "ey"))
+  linear <- (prediction$linear || identical(fit$model$power, 1)) && !isTRUE(startsWith(kind, "ey")) && is.null(prediction$transform)
   if (!linear) needed <- c(needed, lapply(parts, `[[`, "x"))
   estimate <- sum(w * values(fit$theta))
   gradient <- colSums(w * net(function(part) part$at(fit$theta, TRUE)))

@@ -10,6 +10,7 @@ from sharestat.engine.postestimation import combinations, contrasts, diagnostics
 from sharestat.engine.postestimation.inference import follows_stata
 from sharestat.engine.postestimation.names import Names, fit_of
 from sharestat.engine.postestimation.predictions import required_fit
+from sharestat.engine.postestimation.transforms import Transform
 from sharestat.engine.result.recording import call_of
 from sharestat.engine.result.result import Result
 from sharestat.validation.registry import ITERATIVE, UncheckedError, translate, translates
@@ -112,6 +113,8 @@ def predictive_margins(
     level: float,
     esample: bool,
     weighted: bool,
+    expression: str | None,
+    scalars: Any,
     **asked: Any,
 ) -> Code:
     if not esample:
@@ -136,6 +139,8 @@ def predictive_margins(
             "linear": own.linear,
             "offset": own.offset,
             "fixed_only": own.fixed_only,
+            "transform": expression
+            and expressions_code([Transform.of(expression, scalars).tree])["expressions"],
             "outcome": None if own.outcome is None else outcomes[own.outcome],
         }
         for own in request.predictions

@@ -30,6 +30,7 @@ from sharestat.engine.postestimation.inference import design_of
 from sharestat.engine.postestimation.names import joint_of
 from sharestat.engine.postestimation.pairs import pwcompare
 from sharestat.engine.postestimation.scenarios import SUMMARIES, Generated, scenarios_of
+from sharestat.engine.postestimation.transforms import constants_of
 from sharestat.engine.result.result import Result
 from sharestat.engine.terms.time_operators import split
 
@@ -104,6 +105,17 @@ def _predict(text: Text) -> dict[str, Any]:
     return prediction_keywords({o.keyword: v for o, v in parse_options(text, allowed, "predict()").items()})
 
 
+def _expression(text: Text) -> tuple[str, dict[str, Any]]:
+    """The expression with a bare predict() for its prediction, and which prediction that is."""
+    calls = list(re.finditer(rf"\bpredict({_BRACKETS})", text.value))
+    chosen = [_predict(text[call.start(1) + 1 : call.end(1) - 1]) for call in calls]
+    if not chosen or any(own != chosen[0] for own in chosen):
+        raise text.error(
+            "the expression needs one kind of predict()", "Write, for example, exp(predict(xb))."
+        )
+    return re.sub(rf"\bpredict{_BRACKETS}", "predict()", text.value), chosen[0]
+
+
 def _subpop(text: Text) -> list[Any]:
     """``[variable] [if condition]``, as expressions that must all be true."""
     match = re.search(r"(?:^|\s)if\b", text.value)
@@ -164,6 +176,11 @@ def _with_current(session: Session, last: Result, over: list[str], columns: dict
             "unconditional takes the predictors as sampled, not fixed.",
             choice("delta", "UNCONDitional"),
         ),
+        Option(
+            "EXPression",
+            "Average a function of the prediction, such as exp(predict(xb)).",
+            Kind("exp", _expression),
+        ),
         Option("ASOBSERVed", "Leave the other predictors as they are; the default.", idle=True),
         Option(
             "NOESAMPLE", "Average over all rows that have the predictors, not only the estimation sample."
@@ -194,6 +211,11 @@ def margins(session: Session, cmd: Command, *, post: bool = False, **options: An
         raise ShareError(f"{kinds[0]} and {kinds[1]} cannot be combined", "Run margins twice.", kinds[1])
     for kind in kinds:
         options |= {"dydx": options.pop(kind), "kind": kind}
+    if "expression" in options:
+        if "predict" in options:
+            raise ShareError("expression() and predict() exclude each other", "Keep one.", "predict")
+        text, prediction = options["expression"]
+        options |= {"expression": text, "predict": [prediction], "scalars": constants_of(text, session)}
     if asked := options.pop("predict", None):
         if len({(own["statistic"] or "pr", own["offset"]) for own in asked}) > 1:
             raise ShareError("the predictions differ in kind", "Run margins for each.", "predict")

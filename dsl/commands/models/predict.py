@@ -1,5 +1,6 @@
 """Predictions of the last model."""
 
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -8,9 +9,9 @@ import pandas as pd
 from sharestat.dsl.commands.data.storing import new_numbers
 from sharestat.dsl.commands.models.postestimation import LOGIT, TOPIC
 from sharestat.dsl.commands.models.prediction_options import STATISTICS, prediction_keywords
-from sharestat.dsl.declarations.argument_kinds import Kind
+from sharestat.dsl.declarations.argument_kinds import NAME, WORDS, Kind, optional
 from sharestat.dsl.declarations.command import Command
-from sharestat.dsl.declarations.declare import command
+from sharestat.dsl.declarations.declare import Option, command
 from sharestat.dsl.runtime.session import Session
 from sharestat.dsl.syntax.lists import valid_name
 from sharestat.dsl.syntax.source import Text
@@ -89,3 +90,35 @@ def predict(session: Session, cmd: Command, **options: Any) -> None:
     session.data = session.data.assign(columns)
     missing = int(columns[names[0]].missing.sum())
     session.say(f"({what}" + (f"; {counted(missing, 'missing value')})" if missing else ")"))
+
+
+@command(
+    "dfbeta",
+    TOPIC,
+    "Each row's influence on the slopes, after ordinary least squares.",
+    "unweighted: regress income age i.sex\ndfbeta",
+    arguments=optional(WORDS),
+    options=[Option("stub", "The start of the new variables' names; _dfbeta_ by default.", NAME)],
+)
+def dfbeta(session: Session, cmd: Command, *, stub: str = "_dfbeta_") -> None:
+    """A variable for each slope, or for those named, holds its change when the row is left out, in standard
+    errors."""
+    last = session.last_estimates()
+    fit, found = (
+        predictions.required_fit(last, "dfbeta"),
+        predictions.predict(last, session.data, statistic="dfbeta"),
+    )
+    changes = dict(
+        zip((fit.coefficients[i].term for i in fit.tested), pd.DataFrame(found).to_numpy().T, strict=True)
+    )
+    used, columns = session.estimation_sample() == 1, {}
+    free = (name for number in count(1) if (name := f"{stub}{number}") not in session.data)
+    for term in cmd.arguments or changes:
+        if term not in changes:
+            raise unknown("slope", term, changes)
+        name = next(free)
+        columns[name] = new_numbers(
+            session, np.where(used, changes[term], np.nan), "", Meta(label=f"Dfbeta {term}")
+        )
+        session.say(f"{name}: {term}")
+    session.data = session.data.assign(columns)

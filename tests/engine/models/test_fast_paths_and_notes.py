@@ -54,10 +54,17 @@ def test_margins_beyond_the_sample_and_at_generated_values(run, survey):
 
 def test_influence_measures_are_those_of_leaving_a_row_out(run, survey):
     survey = survey.dropna()[:30]
-    run("regress y x age\npredict d, cooksd\npredict t, rstudent\npredict h, leverage\npredict all", survey)
-    variance = run.last.stats["rmse"] ** 2
+    run(
+        "regress y x age\npredict d, cooksd\npredict t, rstudent\npredict h, leverage\npredict all\ndfbeta x",
+        survey,
+    )
+    variance, whole = run.last.stats["rmse"] ** 2, run.last.values
     run("regress y x age in 2/l\npredict others\npredict s, stdf")
     frame = run.frame
+    se = whole["se"][0] * run.last.stats["rmse"] / variance**0.5
+    assert frame["_dfbeta_1"][0] == pytest.approx(
+        (whole["estimate"][0] - run.last.values["estimate"][0]) / se
+    )
     assert frame.h.sum() == pytest.approx(3)
     assert frame.d[0] == pytest.approx(((frame["all"] - frame.others) ** 2).sum() / 3 / variance)
     assert frame.t[0] == pytest.approx((frame.y[0] - frame.others[0]) / frame.s[0])
