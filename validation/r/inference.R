@@ -51,7 +51,7 @@ on_single_units <- function(fit, slopes) {
 
 # The sample under other rules for its simple random counterpart.
 with_rules <- function(sample, rules) {
-  sample$plan <- list(rules = modifyList(sample$plan$rules, rules), has_fpc = sample$plan$has_fpc)
+  sample$plan <- list(rules = modifyList(sample$plan$rules, rules), has_fpc = sample$plan$has_fpc, pps = sample$plan$pps)
   sample
 }
 
