@@ -47,6 +47,9 @@ if TYPE_CHECKING:
     from sharestat.engine.models.fixed_effects import areg, reghdfe
     from sharestat.engine.models.grouped import xtset
     from sharestat.engine.models.instrumental import ivregress
+    from sharestat.engine.models.multilevel.levels import RandomLevel
+    from sharestat.engine.models.multilevel.linear import mixed
+    from sharestat.engine.models.multilevel.logistic import melogit, xtlogit_re
     from sharestat.engine.models.panel import xtreg
     from sharestat.engine.models.panel_summaries import xtdescribe, xtsum, xttab, xttrans
     from sharestat.engine.models.quantile_regression import qreg
@@ -77,6 +80,7 @@ if TYPE_CHECKING:
     from sharestat.engine.postestimation.effects import design_effects, group_sizes
     from sharestat.engine.postestimation.fit_statistics import fit_statistics
     from sharestat.engine.postestimation.hypotheses import testparm, wald_test
+    from sharestat.engine.postestimation.intraclass import intraclass_correlations
     from sharestat.engine.postestimation.margins import margins
     from sharestat.engine.postestimation.nested import hausman, information_criteria, lrtest
     from sharestat.engine.postestimation.pairs import pwcompare
@@ -118,23 +122,24 @@ if TYPE_CHECKING:
     from sharestat.engine.weights.trim import trim
 
 __all__ = [
-    "Dataset", "Design", "ReplicateWeights", "Result", "ShareError", "Stage", "Table", "allocate", "anova",
-    "areg", "arope", "balance", "binomial_proportion", "calibrate", "centile", "change", "check_sddf",
-    "ci_proportions", "clogit", "cloglog", "compare", "contrast", "correlate", "correlations", "cronbach",
-    "declare_calibration", "deff", "design_effects", "design_notes", "draw", "drawn_design", "eigenvalues",
-    "equal_means", "export", "factor", "fit_statistics", "glm", "goodness_of_fit", "grid_outcomes",
-    "group_sizes", "hausman", "inclprob", "inequality", "information_criteria", "intreg", "ivregress",
-    "kmo", "kwallis", "lincom", "load_design", "logistic", "logit", "lrtest", "margin_check", "margins",
-    "mean", "mlogit", "model_table", "nbreg", "nlcom", "nonresponse", "ologit", "oneway", "oprobit",
-    "outcomes", "pca", "persistent_poverty", "poisson", "population_margins", "poverty", "poverty_status",
-    "predict", "probit", "proportion", "proportion_intervals", "prtest", "pwcompare", "qreg", "quantile",
-    "rank_test", "ranksum", "ratio", "read", "reghdfe", "regress", "release", "reliability",
-    "reliability_flags", "replicate", "risks", "rotate", "sampsize", "save_design", "sddf", "second_phase",
-    "set_labels", "share_missing", "share_use", "side_by_side", "signoff", "signrank", "silc_derive",
-    "silc_design", "silc_rules", "silc_use", "small_area", "spearman", "standardised", "suest", "summarize",
-    "table_one", "tabstat", "tabulate", "testparm", "tobit", "total", "trim", "truncated_counts", "ttest",
+    "Dataset", "Design", "RandomLevel", "ReplicateWeights", "Result", "ShareError", "Stage", "Table",
+    "allocate", "anova", "areg", "arope", "balance", "binomial_proportion", "calibrate", "centile",
+    "change", "check_sddf", "ci_proportions", "clogit", "cloglog", "compare", "contrast", "correlate",
+    "correlations", "cronbach", "declare_calibration", "deff", "design_effects", "design_notes", "draw",
+    "drawn_design", "eigenvalues", "equal_means", "export", "factor", "fit_statistics", "glm",
+    "goodness_of_fit", "grid_outcomes", "group_sizes", "hausman", "inclprob", "inequality",
+    "information_criteria", "intraclass_correlations", "intreg", "ivregress", "kmo", "kwallis", "lincom",
+    "load_design", "logistic", "logit", "lrtest", "margin_check", "margins", "mean", "melogit", "mixed",
+    "mlogit", "model_table", "nbreg", "nlcom", "nonresponse", "ologit", "oneway", "oprobit", "outcomes",
+    "pca", "persistent_poverty", "poisson", "population_margins", "poverty", "poverty_status", "predict",
+    "probit", "proportion", "proportion_intervals", "prtest", "pwcompare", "qreg", "quantile", "rank_test",
+    "ranksum", "ratio", "read", "reghdfe", "regress", "release", "reliability", "reliability_flags",
+    "replicate", "risks", "rotate", "sampsize", "save_design", "sddf", "second_phase", "set_labels",
+    "share_missing", "share_use", "side_by_side", "signoff", "signrank", "silc_derive", "silc_design",
+    "silc_rules", "silc_use", "small_area", "spearman", "standardised", "suest", "summarize", "table_one",
+    "tabstat", "tabulate", "testparm", "tobit", "total", "trim", "truncated_counts", "ttest",
     "variance_inflation", "wald_test", "weight_summary", "weighting_report", "with_replicates", "write",
-    "write_replicates", "xtdescribe", "xtreg", "xtset", "xtsum", "xttab", "xttrans",
+    "write_replicates", "xtdescribe", "xtlogit_re", "xtreg", "xtset", "xtsum", "xttab", "xttrans",
 ]  # fmt: skip
 
 _HOMES = {
@@ -173,6 +178,9 @@ _HOMES = {
     "models.fixed_effects": "areg reghdfe",
     "models.grouped": "xtset",
     "models.instrumental": "ivregress",
+    "models.multilevel.levels": "RandomLevel",
+    "models.multilevel.linear": "mixed",
+    "models.multilevel.logistic": "melogit xtlogit_re",
     "models.panel": "xtreg",
     "models.panel_summaries": "xtdescribe xtsum xttab xttrans",
     "models.quantile_regression": "qreg",
@@ -188,6 +196,7 @@ _HOMES = {
     "postestimation.effects": "design_effects group_sizes",
     "postestimation.fit_statistics": "fit_statistics",
     "postestimation.hypotheses": "testparm wald_test",
+    "postestimation.intraclass": "intraclass_correlations",
     "postestimation.margins": "margins",
     "postestimation.nested": "lrtest hausman information_criteria",
     "postestimation.pairs": "pwcompare",

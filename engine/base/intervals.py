@@ -6,15 +6,23 @@ import numpy as np
 
 from sharestat.engine.base.arrays import Floats, divide
 from sharestat.engine.base.errors import ShareError
+from sharestat.engine.base.tails import f_tail, t_point
+
+_MANY = 500
+"""Beyond this many values, scipy is worth its import."""
+_HUGE_DF = 1e6
+"""Beyond these degrees of freedom, our continued fraction loses digits."""
 
 
 def critical_value(level: float, df: Any) -> Floats:
     """The two-sided t quantile: normal for infinite ``df``, and missing for none."""
-    from scipy.special import stdtrit
-
     if not 10 <= level <= 99.99:
         raise ShareError(f"the confidence level is {level:g}", "Give a percentage from 10 to 99.99.", "level")
     distinct, position = np.unique(np.asarray(df, dtype=float), return_inverse=True)
+    if len(distinct) <= _MANY:
+        return np.array([t_point((100 - level) / 100, one) for one in distinct.tolist()])[position]
+    from scipy.special import stdtrit
+
     return stdtrit(np.where(distinct > 0, distinct, np.nan), 0.5 + level / 200)[position]
 
 
@@ -26,15 +34,17 @@ def t_interval(estimate: Floats, se: Floats, df: Any, level: float) -> tuple[Flo
 
 def logit_interval(p: Floats, se: Floats, df: Any, level: float) -> tuple[Floats, Floats]:
     """The t interval of ``logit p``, carried back. It is missing for a proportion of 0 or 1."""
-    from scipy.special import expit, logit
-
     inner = np.where((p > 0) & (p < 1), p, np.nan)
-    low, high = t_interval(logit(inner), divide(se, inner * (1 - inner)), df, level)
-    return expit(low), expit(high)
+    ends = t_interval(np.log(inner / (1 - inner)), divide(se, inner * (1 - inner)), df, level)
+    with np.errstate(over="ignore"):
+        return 1 / (1 + np.exp(-ends[0])), 1 / (1 + np.exp(-ends[1]))
 
 
 def t_probability(t: Any, df: Any) -> Floats:
     """The two-sided p-value of a t statistic."""
+    if (pairs := np.broadcast(t, df)).size <= _MANY:
+        tails = [f_probability(float(value) * float(value), 1, float(own)) for value, own in pairs]  # type: ignore[arg-type]
+        return np.reshape(tails, pairs.shape)[()]
     from scipy.special import stdtr
 
     return 2 * stdtr(df, -np.abs(t))
@@ -42,6 +52,8 @@ def t_probability(t: Any, df: Any) -> Floats:
 
 def f_probability(f: float, df1: float, df2: float) -> float:
     """The upper tail of F, or of χ²/df1 where ``df2`` is infinite."""
-    from scipy.special import chdtrc, fdtrc
+    if not _HUGE_DF < df2 < np.inf:
+        return f_tail(float(f), float(df1), float(df2))
+    from scipy.special import fdtrc
 
-    return float(chdtrc(df1, f * df1) if np.isinf(df2) else fdtrc(df1, df2, f))
+    return float(fdtrc(df1, df2, f))
