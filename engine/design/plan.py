@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Literal, Protocol, TypeAlias, get_args
 
-from sharestat.engine.base.arrays import Floats
+from sharestat.engine.base.arrays import Floats, Ints
 from sharestat.engine.base.errors import ShareError, unknown
 from sharestat.engine.data.dataset import HIDDEN, Dataset
 from sharestat.engine.data.stacked import Imputations as Imputations
@@ -71,6 +71,9 @@ class Adjustment(Protocol):
 
     def projection(self, data: Dataset) -> Projection | None:
         """What the step removes from influence values, or None if standard errors ignore it."""
+
+    def imbalance(self, data: Dataset) -> tuple[Ints, Floats] | None:
+        """Each row's stratum of a second phase, and its share of that in the first phase less the second."""
 
     def second_phase(self, data: Dataset) -> StageCodes | None:
         """The subsample that the step weights up, if it is the second phase of the design."""

@@ -98,10 +98,9 @@ def tabled(
         t_interval(estimate, se, df, level),
     )
     notes = [*sample.notes, *estimand.notes, *rows.note(NO_DEGREES, (df <= 0) & ~absent)]
-    notes += rows.note(
-        "No interval for a rate of 0 or 100%; any standard error is that of a threshold's position",
-        is_share & (np.isnan(shares) | (estimate == 0)) & ~absent,
-    )
+    extreme = is_share & (np.isnan(shares) | (estimate == 0)) & ~absent
+    why = "; any standard error is that of a threshold's position" if (se[extreme] > 0).any() else ""
+    notes += rows.note(f"No interval for a rate of 0 or 100%{why}", extreme)
     values = {"estimate": estimate, "se": se, "ci_low": low, "ci_high": high, "df": df, "n": rows.n}
     whole = sample.design.conventions.incomplete_rows != "stay"
     return Result(

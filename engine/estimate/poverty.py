@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 
 from sharestat.engine.base.arrays import Floats, divide
-from sharestat.engine.base.errors import ShareError, unknown
+from sharestat.engine.base.errors import ShareError, listing, unknown
 from sharestat.engine.data.column import Level
 from sharestat.engine.data.dataset import names_of
 from sharestat.engine.data.groups import Groups
 from sharestat.engine.describe.distribution import Distribution
 from sharestat.engine.design.design import Design
+from sharestat.engine.design.sample import Sample
 from sharestat.engine.design.estimator import estimator
 from sharestat.engine.estimate.estimand import Estimand, reported
 from sharestat.engine.estimate.income_indicators import Poor, Shares, Thresholds
@@ -136,9 +137,23 @@ def poverty_estimand(
     )
     title = f"Poverty and inequality: {income} ({basis})"
     estimand = indicator_estimand(title, incomes.sample, chosen, lambda weights: _Under(incomes, weights))
-    return replace(
-        estimand, notes=(*incomes.notes, *estimand.notes, *poverty_notes(incomes, estimand, names, percents))
-    )
+    notes = [*incomes.notes, *estimand.notes, *poverty_notes(incomes, estimand, names, percents)]
+    if overall and (period := period or (anchor[0] if anchor else None)):
+        notes += _coverage_notes(incomes.sample, [name for name in names_of(by) if name != period], period)
+    return replace(estimand, notes=tuple(notes))
+
+
+def _coverage_notes(sample: Sample, by: Sequence[str], period: str) -> list[str]:
+    """A note if the mean over the groups of ``by`` is over different groups in different periods."""
+    groups, periods = (Groups.of(sample.design.data, names, sample.rows) for names in (by, [period]))
+    seen = np.zeros((groups.size + 1, periods.size + 1), dtype=bool)
+    seen[groups.codes, periods.codes] = True
+    if not len(partly := np.flatnonzero(~seen[:-1, :-1].all(axis=1))):
+        return []
+    return [
+        f"The overall figures are not comparable over {period}, as some periods have no rows of "
+        f"{listing(map(groups.describe, partly), 5)}. Leave such groups out with `if`."
+    ]
 
 
 def chosen_indicators(indicators: Names, arope: Names = ()) -> list[str]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sharestat.engine.base.arrays import Bools, Floats, divide
+from sharestat.engine.base.arrays import Bools, Floats, Ints, divide
 from sharestat.engine.base.errors import ShareError, counted, listing
 from sharestat.engine.data.codes import first_rows
 from sharestat.engine.data.column import Column, Meta
@@ -44,6 +44,15 @@ class SecondPhase(WeightingStep):
         rates = self.follow(data, divide(self.before.values, self.after.values))
         codes.rate[codes.stratum[chosen]] = rates[chosen]
         return codes
+
+    def imbalance(self, data: Dataset) -> tuple[Ints, Floats]:
+        """Each row's stratum, and its share of that in the first phase less its share in the second."""
+        strata = self.grouping
+        first, second = (
+            np.nan_to_num(divide(part, strata.spread(strata.sum(part))))
+            for part in (self.part, self.part * self.chosen)
+        )
+        return self.follow(data, strata.codes, strata.size), self.follow(data, first - second, 0.0)
 
     def replay(self, data: Dataset, start: Floats) -> Floats:
         """Each stratum's units are counted again, under the replicate's multipliers."""

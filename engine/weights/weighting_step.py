@@ -86,6 +86,11 @@ class WeightingStep:
         del data
         return None
 
+    def imbalance(self, data: Dataset) -> tuple[Ints, Floats] | None:
+        """None: the step draws no subsample."""
+        del data
+        return None
+
     def replay(self, data: Dataset, start: Floats) -> Floats:
         """The step repeated on one replicate's weights. A row that gets no weight has 0."""
         raise NotImplementedError

@@ -46,6 +46,10 @@ psu_totals <- function(own, pieces, sample) {
     replace(numeric(nrow(own$data)), p$members, ifelse(is.finite(p$u), p$u, 0))
   }, numeric(nrow(own$data))) * weights_of(own$design)
   for (step in own$design$postStrata) x <- as.matrix(qr.resid(step$qr, x / step$w)) * step$w
+  if (!is.null(phase <- own$design$imbalance)) {
+    phase <- phase[match(own$data$row, phase$row), ]
+    x <- x + phase$shift * rowsum(x, phase$stratum)[as.character(phase$stratum), , drop = FALSE]
+  }
   psu <- sample$stages$cluster[[1]][match(own$data$row, sample$data$row)]
   totals <- matrix(0, max(sample$stages$cluster[[1]]), length(pieces))
   totals[sort(unique(psu)), ] <- rowsum(x, psu)

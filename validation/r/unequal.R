@@ -52,6 +52,9 @@ two_phase_design <- function(design, step, origin, replicated) {
   if (replicated) return(design)
   place <- origin[design$variables$row] + 1
   chosen <- step$chosen[place] %in% TRUE
+  share <- function(part) ifelse(part > 0, part / ave(part, step$stratum, FUN = sum), 0)
+  design$imbalance <- data.frame(row = design$variables$row, stratum = step$stratum[place],
+                                 shift = (share(step$part) - share(step$part * step$chosen))[place])
   if (sum(chosen) > 5000) stop("survey's twophase needs a matrix of all pairs of rows, which is too large here")
   stages <- seq_len(ncol(design$cluster))
   if (any(vapply(stages, function(s) any(lonely_strata(design, s)), NA))) stop("survey's twophase has no rule for a single PSU")

@@ -27,6 +27,8 @@ from sharestat.engine.design.variance.variance import Variance
 
 _NOISE = 1e-13
 """A centred sum of squares below this share of the raw one is rounding."""
+_SMALL_RATE = 0.1
+"""Up to this first-stage rate, the error of a change is at most some 5% too small under a usual rotation."""
 
 
 def period_design(design: Design, rows: Bools) -> Design:
@@ -42,13 +44,23 @@ def period_sample(sample: Sample, rows: Bools) -> Sample:
 
 
 def require_adjusted_apart(design: Design, periods: Groups) -> None:
-    """Refuse a calibration with a margin that several periods meet together."""
+    """Refuse a calibration's margin, or a stratum of a second phase, that several periods share."""
+    for strata, shift in _imbalances(design):
+        rows = design.inside & (shift != 0) & (periods.codes < periods.size)
+        if len(np.unique(strata[rows] * periods.size + periods.codes[rows])) > len(np.unique(strata[rows])):
+            name = periods.names[0]
+            cause = f"the second phase takes all values of {name} as one sample"
+            raise ShareError(cause, f"Add {name} to the second phase's strata().", name)
     for step in design.projections:
         totals = dense(step.totals(design.inside, periods.codes, periods.size + 1))[:-1]
         if ((totals != 0).sum(axis=0) > 1).any():
             name = periods.names[0]
             cause = f"the weights were calibrated with all values of {name} as one population"
             raise ShareError(cause, f"Calibrate with {name} in by().", name)
+
+
+def _imbalances(design: Design) -> list[tuple[Ints, Floats]]:
+    return list(filter(None, (step.imbalance(design.data) for step in design.plan.adjustments)))
 
 
 class OverlapVariance:
@@ -83,6 +95,12 @@ class OverlapVariance:
         """The number of PSUs that each pair of periods has in common."""
         self.units = [int(own.sum()) for own in present]
         self.notes = [note for part in self._parts for note in part.notes]
+        rates = np.concatenate([own.design.stages[0].rate for own in samples])
+        if any(self.shared.values()) and (rate := rates[rates < 1].max(initial=0.0)) > _SMALL_RATE:
+            self.notes.append(
+                f"Up to {rate:.0%} of a stratum's PSUs are sampled, and the method assumes a small share: "
+                "errors of changes can be too small. Without fpc() or pps(), they are on the safe side."
+            )
 
     @property
     def diagonal(self) -> Floats:
@@ -130,7 +148,13 @@ def _psu_totals(own: Design, statistic: Statistic, whole: Design) -> Matrix:
     from scipy import sparse
 
     scores = Scores(own, statistic.blocks)
-    totals = sparse.csr_array(combined(scores.by_stage[0].parts, scores.coefficients(statistic.jacobian)))
+    mix, stage = scores.coefficients(statistic.jacobian), own.stages[0]
+    totals = sparse.csr_array(combined(scores.by_stage[0].parts, mix))
+    for strata, shift in _imbalances(own):
+        # A second phase's weights restore each stratum's count, so how many of a PSU it takes adds no error.
+        size = int(strata.max()) + 1
+        shares = sparse.csr_array((shift * own.inside, (stage.unit, strata)), shape=(stage.units, size))
+        totals = totals + shares @ sparse.csr_array(combined(scores.parts(strata, size), mix))
     place = np.zeros(own.stages[0].units, dtype=np.intp)
     place[own.stages[0].unit[own.inside]] = whole.stages[0].unit[own.inside]
     shape = whole.stages[0].units, len(place)

@@ -14,6 +14,7 @@ from sharestat.engine import (
     poverty,
     poverty_status,
     replicate,
+    second_phase,
     total,
 )
 from sharestat.engine.plots import plot_lorenz
@@ -157,3 +158,31 @@ def test_the_curves_that_are_drawn(frame, rank):
     halves = inequality(designed(frame), "income", lorenz=0.5, over="year", rank=rank).values["estimate"][-2:]
     for line, half in zip(lines[-2:], halves, strict=True):
         np.testing.assert_allclose(line.get_xydata()[[0, 20, -1]], [[0, 0], [0.5, half], [1, 1]])
+
+
+@pytest.mark.parametrize("same", [True, False])
+def test_a_two_phase_total_changes_as_its_mean_does(same):
+    """With equal weights and a fixed population, the two have the same correlation between the years."""
+    rng = np.random.default_rng(1)
+    psu, first, other = np.repeat(np.arange(60), 8), *(rng.permutation(480) < 240 for _ in range(2))
+    one = pd.DataFrame({"psu": psu, "w": 5.0, "y": rng.normal(20, 3, 60)[psu] + rng.normal(0, 5, 480)})
+    two = one.assign(y=one.y + rng.normal(0, 2, 480), year=2, asked=first if same else other)
+    whole = Design(pd.concat([one.assign(year=1, asked=first), two]), weight="w", cluster="psu")
+
+    def correlation(estimate):
+        a, b, both = change(second_phase(whole, "asked", strata="year"), "year", estimate, "y").table.se
+        return (a**2 + b**2 - both**2) / (2 * a * b)
+
+    assert correlation(total) == pytest.approx(correlation(mean))
+    with pytest.raises(ShareError, match="one sample"):
+        change(second_phase(whole, "asked"), "year", total, "y")
+
+
+def test_notes_on_large_rates_and_absent_groups(frame):
+    def notes(own, **options):
+        design = Design(own, weight="w", strata="stratum", cluster="psu", **options)
+        return " ".join(change(design, "year", poverty, "income", by="stratum", overall=True).notes)
+
+    assert "Up to 50%" in notes(frame.assign(N=2 * PSUS), fpc="N")
+    assert "no rows of stratum = 0" in notes(frame[(frame.stratum > 0) | (frame.year == 1)])
+    assert "Up to" not in notes(frame) and "not comparable" not in notes(frame)
