@@ -173,4 +173,7 @@ def reshape_wide(
         session.imputations = None
         shape = replace(shape, ids=tuple(name for name in shape.ids if name != shape.occasion))
         session.note("The imputations are no longer stacked, so estimates are not pooled.")
+    stacked = session.imputations
+    if stacked and "mi_id" in stacked.ids and "mi_id" not in (*shape.ids, *shape.stubs, shape.occasion):
+        data = data.drop(["mi_id"])  # it numbers the long rows, and i() takes its place
     _reshaped(session, reshaping.to_wide(data, shape), shape, shape.ids, "Long Wide")

@@ -21,9 +21,10 @@ from sharestat.dsl.runtime.session import Session
 from sharestat.dsl.runtime.stored_design import with_design
 from sharestat.dsl.syntax.lists import Varlist
 from sharestat.dsl.syntax.source import Text
-from sharestat.engine.base.errors import ShareError
+from sharestat.engine.base.errors import ShareError, listing
 from sharestat.engine.data.column import Column, Meta, level_text
 from sharestat.engine.data.dataset import Dataset
+from sharestat.engine.data.stacked import needed_with, recognisable
 
 _SHAPE: dict[str, Any] = {**SOURCE, "clauses": "if in"}
 _CODES = Option("NOLabel", "Write codes in place of value labels.")
@@ -32,9 +33,17 @@ _CODES = Option("NOLabel", "Write codes in place of value labels.")
 def _selection(session: Session, cmd: Command, suffix: str) -> tuple[Dataset, Path]:
     path, variables = file_and_list(session, cmd, suffix)
     data = with_design(session)
-    if variables:
-        data = data.select(Varlist.parse(variables).expand(data))
-    return data.take(session.rows(cmd)) if cmd.condition or cmd.range else data, path
+    data = data.take(session.rows(cmd)) if cmd.condition or cmd.range else data
+    names = Varlist.parse(variables).expand(data) if variables else data.names
+    if session.dialect == "stata" or not needed_with(data, []):
+        return data.select(names) if variables else data, path
+    if extra := needed_with(data, names):
+        session.note(f"Also written, to identify the rows of the imputations: {listing(extra)}.")
+    data = data.select([*names, *extra])
+    data, notes = recognisable(data) if suffix in (".csv", ".out", ".xlsx") else (data, [])
+    for note in notes:
+        session.note(note)
+    return data, path
 
 
 def _labels_as_text(data: Dataset) -> Dataset:

@@ -127,3 +127,23 @@ def test_pandas_keeps_the_declaration(run, survey):
         Design(frame[["w", "y"]])
     with pytest.warns(UserWarning, match="come from imputations"):
         Design(frame.loc[frame["copy"] == 1, ["w", "y"]])
+
+
+@pytest.mark.parametrize(
+    "step",
+    [
+        "export delimited out.csv\nuse out.csv, clear",
+        "export delimited y using out.csv\nuse out.csv, clear",
+        "outsheet y using out.csv, comma\nuse out.csv, clear",
+        "export excel y using out.xlsx, firstrow(variables)\nuse out.xlsx, clear",
+    ],
+)
+def test_an_export_is_known_again(run, step):
+    run(f"mi declare, imputation(m) id(id)\n{step}", STACK)
+    assert pooled(run) == pytest.approx(STACK.y.sum() / 3)
+
+
+def test_reshape_wide_replaces_the_row_numbers(run):
+    frame = pd.DataFrame({"id": [1, 1, 2, 2], "t": [1, 2, 1, 2], "y": [3, np.nan, 5, 4]})
+    run("hotdeck y, add(3) seed(1)\ndrop y_f\nreshape wide y, i(id) j(t)", frame)
+    assert pooled(run, "y1") == 8
