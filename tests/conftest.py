@@ -12,10 +12,10 @@ from hypothesis import settings
 
 from sharestat.dsl.runtime.interpreter import run_source
 from sharestat.dsl.runtime.session import Session
-from sharestat.dsl.syntax.source import Source
 from sharestat.dsl.tools.json_results import json_results
 from sharestat.engine.base.errors import ShareError
 from sharestat.engine.data.dataset import Dataset
+from sharestat.engine.syntax.source import Source
 
 os.environ["SHARESTAT_DEBUG"] = "1"  # a fault in sharestat must not pass for a clean refusal
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)

@@ -8,7 +8,7 @@ from typing import Any
 
 from sharestat.dsl.runtime.session import Entry
 from sharestat.engine.base.errors import counted, listing
-from sharestat.engine.report.text import wrapped
+from sharestat.engine.result.display.text import wrapped
 from sharestat.validation.compare import Verdict
 from sharestat.validation.script_check import Findings, Step
 

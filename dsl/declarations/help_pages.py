@@ -14,7 +14,7 @@ from sharestat.dsl.declarations.declare import (
 )
 from sharestat.dsl.declarations.help_topics import FunctionHelp, Topic, function_help, topics
 from sharestat.dsl.declarations.unavailable import known, substitutes
-from sharestat.engine.report.text import WIDTH, wrapped
+from sharestat.engine.result.display.text import WIDTH, wrapped
 
 _FIRST = ("Design", "Estimates", "Tables", "Models", "Weights", "Sampling", "Imputation", "Surveys", "Output")
 

@@ -6,7 +6,7 @@ import re
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from sharestat.dsl.syntax.source import Text
+from sharestat.engine.syntax.source import Text
 
 if TYPE_CHECKING:
     from sharestat.dsl.declarations.command import Command

@@ -12,18 +12,19 @@ import numpy as np
 from sharestat.dsl.declarations.argument_kinds import VARIABLE, Kind, choice
 from sharestat.dsl.declarations.command import Command
 from sharestat.dsl.declarations.declare import Option
-from sharestat.dsl.expressions.evaluate import Scope
-from sharestat.dsl.expressions.tree import Expression, parse_expression
 from sharestat.dsl.runtime.session import Session
 from sharestat.dsl.runtime.stored_imputations import warn_if_stacked
 from sharestat.dsl.syntax.lists import variable_name
-from sharestat.dsl.syntax.source import Text
 from sharestat.engine.base.arrays import Bools
 from sharestat.engine.base.errors import ShareError
 from sharestat.engine.data.dataset import HIDDEN, Dataset
 from sharestat.engine.design.conventions import ORDINARY
 from sharestat.engine.design.design import Design
 from sharestat.engine.design.plan import Plan, Stage
+from sharestat.engine.expressions.evaluate import Scope
+from sharestat.engine.expressions.parser import parse_expression
+from sharestat.engine.expressions.tree import Expression
+from sharestat.engine.syntax.source import Text
 
 _VCE = choice("Robust", "CLuster", "ols", "oim", "analytic", "LINEARized")
 _ANALYTIC_BY_DEFAULT = ("regress", "areg", "reghdfe", "xtreg")

@@ -30,7 +30,7 @@ from sharestat.engine.design.design import Design
 from sharestat.engine.design.plan import Plan
 from sharestat.engine.expressions.evaluate import Scope
 from sharestat.engine.expressions.matrices import Matrix
-from sharestat.engine.report.text import render, wrapped
+from sharestat.engine.result.display.text import render, wrapped
 from sharestat.engine.result.result import Result
 from sharestat.engine.syntax.source import Source, Text
 

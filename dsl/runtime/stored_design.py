@@ -4,7 +4,7 @@ from sharestat.dsl.runtime import stored_imputations
 from sharestat.dsl.runtime.session import Session
 from sharestat.engine.base.errors import ShareError
 from sharestat.engine.data.dataset import Dataset
-from sharestat.engine.report.text import wrapped
+from sharestat.engine.result.display.text import wrapped
 
 
 def restore_design(session: Session) -> None:

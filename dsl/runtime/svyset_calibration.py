@@ -10,8 +10,8 @@ from sharestat.dsl.declarations.argument_kinds import NUMBER, TEXT, number
 from sharestat.dsl.declarations.command_parser import parse_options
 from sharestat.dsl.declarations.declare import Option
 from sharestat.dsl.runtime.session import Session
-from sharestat.dsl.syntax.source import Text
 from sharestat.engine.base.errors import ShareError
+from sharestat.engine.syntax.source import Text
 from sharestat.engine.terms.grammar import terms_of
 from sharestat.engine.weights.calibration.per_sample import Poststrata, SampleTotals
 from sharestat.engine.weights.calibration.terms import Term

@@ -11,7 +11,6 @@ import numpy as np
 from sharestat.dsl.runtime.session import Declared, Session
 from sharestat.dsl.runtime.svyset_calibration import calibration_of
 from sharestat.dsl.syntax.lists import Varlist
-from sharestat.dsl.syntax.source import Text
 from sharestat.engine.base.errors import ShareError
 from sharestat.engine.data.dataset import HIDDEN, Dataset
 from sharestat.engine.design.conventions import STATA
@@ -19,6 +18,7 @@ from sharestat.engine.design.plan import Plan, Stage
 from sharestat.engine.design.replicates.protocols import ReplicatePlan
 from sharestat.engine.design.replicates.resampling import Resampling
 from sharestat.engine.design.replicates.supplied import ReplicateWeights
+from sharestat.engine.syntax.source import Text
 
 Settings = dict[str, str]
 """By Stata's names: ``wvar``, ``stages``, ``su1``, ``strata1``, ``vce`` and so on."""

@@ -14,7 +14,7 @@ from sharestat.dsl.runtime.interpreter import parsed
 from sharestat.dsl.runtime.session import Session
 from sharestat.dsl.spss.words import spelled
 from sharestat.dsl.syntax.blocks import Statement
-from sharestat.dsl.syntax.source import ScriptError, Text
+from sharestat.engine.syntax.source import ScriptError, Text
 
 TOPIC = TRANSLATED
 WIDTH = 100

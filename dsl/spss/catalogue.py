@@ -12,8 +12,8 @@ from typing import Any, Literal, TypeVar
 
 from sharestat.dsl.spss import translations
 from sharestat.dsl.spss.words import fits
-from sharestat.dsl.syntax.source import Text
 from sharestat.engine.base.errors import nearest
+from sharestat.engine.syntax.source import Text
 
 F = TypeVar("F", bound=Callable[..., Iterable[Any] | None])
 Role = Literal["transformation", "setting", "immediate", "procedure", ""]

@@ -17,8 +17,8 @@ from sharestat.dsl.spss.reading import Piece, pieces
 from sharestat.dsl.spss.rules.functions import function_named
 from sharestat.dsl.spss.words import QUOTED, Quoted, StandIn, Words
 from sharestat.dsl.syntax.blocks import DEEPEST_BLOCK
-from sharestat.dsl.syntax.source import ScriptError, Source, Text
 from sharestat.engine.base.errors import ShareError
+from sharestat.engine.syntax.source import ScriptError, Source, Text
 
 _COMPUTING = ("compute", "remap", "tally", "select if", "when", "loop")
 _SPECIAL_NAME = re.compile(rf"{QUOTED}|((?:[^\W\d]|[@$])(?:[\w.@#$]*[\w@#$])?)(?![\w.@#$]*\s*\()")

@@ -9,8 +9,8 @@ from typing import Any, Literal
 
 from sharestat.dsl.spss.names import safe
 from sharestat.dsl.spss.words import fits, tree, unquoted, written
-from sharestat.dsl.syntax.parsing import span
-from sharestat.dsl.syntax.source import Text
+from sharestat.engine.syntax.parsing import span
+from sharestat.engine.syntax.source import Text
 
 _SPELLINGS = {
     "or": "|", "and": "&", "not": "!", "~": "!", "¬": "!", "=": "==", "eq": "==", "ne": "!=", "~=": "!=",

@@ -10,8 +10,8 @@ from typing import Any
 
 from sharestat.dsl.spss.reading import Piece, pieces_of
 from sharestat.dsl.spss.words import QUOTED, fits, unquoted
-from sharestat.dsl.syntax.source import Text
 from sharestat.engine.base.errors import ShareError
+from sharestat.engine.syntax.source import Text
 
 DEEPEST, MOST_TOKENS = 50, 500_000
 _END = "\n"

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from sharestat.dsl.spss.words import QUOTED
-from sharestat.dsl.syntax.source import Source, Text
+from sharestat.engine.syntax.source import Source, Text
 
 _COMMENT = re.compile(r"\s*(?:\*|(?:COMMENT|DOCUMENT)(?![\w.]))", re.IGNORECASE)
 _FREE_TEXT = re.compile(r"\s*(?:TITLE|SUBTITLE|FILE\s+LABEL)\b", re.IGNORECASE)

@@ -11,8 +11,8 @@ from sharestat.dsl.runtime.interpreter import execute
 from sharestat.dsl.runtime.session import Session, located
 from sharestat.dsl.spss.calls import Call, Line, Remark, command_of, every_line, printed
 from sharestat.dsl.spss.compiler import Compiler
-from sharestat.dsl.syntax.source import ScriptError, Source
 from sharestat.engine.base.errors import ErrorKind
+from sharestat.engine.syntax.source import ScriptError, Source
 
 _PYTHON_FRAMES = 10_000
 _REMEDIES: dict[ErrorKind, str] = {

@@ -11,9 +11,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from sharestat.dsl.spss.names import Names, safe
-from sharestat.dsl.syntax.parsing import parse, span
-from sharestat.dsl.syntax.source import ScriptError, Text
+from sharestat.dsl.syntax.parsing import parse
 from sharestat.engine.base.errors import nearest
+from sharestat.engine.syntax.parsing import span
+from sharestat.engine.syntax.source import ScriptError, Text
 
 QUOTED = r"""'(?:[^'\n]|'')*'|"(?:[^"\n]|"")*\""""
 _RESERVED = ("AND", "OR", "NOT", "EQ", "NE", "LT", "LE", "GT", "GE", "TO", "BY", "WITH")

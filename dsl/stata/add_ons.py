@@ -13,14 +13,14 @@ from sharestat.dsl.declarations.command import Command, Rewritten
 from sharestat.dsl.declarations.declare import Option, command
 from sharestat.dsl.runtime.interpreter import parsed, results_of
 from sharestat.dsl.runtime.session import Session
-from sharestat.dsl.syntax.source import Text
 from sharestat.engine.data.dataset import Dataset
 from sharestat.engine.data.groups import Groups
 from sharestat.engine.estimate import means
-from sharestat.engine.report.grid import Grid
-from sharestat.engine.report.numbers import number
-from sharestat.engine.report.text import table
+from sharestat.engine.result.display.grid import Grid
+from sharestat.engine.result.display.numbers import number
+from sharestat.engine.result.display.text import table
 from sharestat.engine.result.result import Result
+from sharestat.engine.syntax.source import Text
 
 _ASDOC = re.compile(
     r"(?<!\S)(?:(?:save|title|dec|fs|font|fhr|fhc|cnames|abb|add|rep|setstars|notes)\s*\((?:[^()]|\([^()]*\))*\)"

@@ -13,11 +13,11 @@ from sharestat.dsl.declarations.command_parser import parse_options
 from sharestat.dsl.declarations.declare import Option, command
 from sharestat.dsl.runtime.posted_estimates import Posted
 from sharestat.dsl.runtime.session import Session
-from sharestat.dsl.syntax.source import Text
 from sharestat.engine.base.errors import ShareError
 from sharestat.engine.data.dataset import Dataset
 from sharestat.engine.io.files import read_data, write_data
 from sharestat.engine.result.wald import tested_rows
+from sharestat.engine.syntax.source import Text
 
 _REPLACE = Option("replace", "Overwrite the file.")
 

@@ -8,7 +8,7 @@ from sharestat.dsl.declarations.declare import command
 from sharestat.dsl.runtime.session import Session
 from sharestat.dsl.syntax.lists import Varlist
 from sharestat.engine.base.errors import ShareError
-from sharestat.engine.report.text import wrapped
+from sharestat.engine.result.display.text import wrapped
 
 
 @command(

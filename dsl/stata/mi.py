@@ -16,7 +16,6 @@ from sharestat.dsl.runtime.interpreter import results_of
 from sharestat.dsl.runtime.session import Session
 from sharestat.dsl.runtime.stored_imputations import IMPUTED, PASSIVE, REGULAR, STYLE, on_imputations
 from sharestat.dsl.syntax.lists import Varlist
-from sharestat.dsl.syntax.source import Text
 from sharestat.engine.base.errors import ShareError
 from sharestat.engine.data.column import level_text
 from sharestat.engine.data.groups import Groups
@@ -24,6 +23,7 @@ from sharestat.engine.data.stacked import STATA, marked
 from sharestat.engine.design.imputations import members
 from sharestat.engine.impute.layouts import restacked
 from sharestat.engine.result.result import Result
+from sharestat.engine.syntax.source import Text
 
 _SET = "sysuse share_income\nmi set flong\nmi register imputed food rent\n"
 EXAMPLE = _SET + "mi impute chained (pmm, knn(5)) food rent = age i.sex, add(5)\n"

@@ -25,7 +25,6 @@ from sharestat.dsl.runtime.session import Session
 from sharestat.dsl.runtime.stored_imputations import on_imputations
 from sharestat.dsl.stata.mi import EXAMPLE, registered_names
 from sharestat.dsl.syntax.lists import Varlist
-from sharestat.dsl.syntax.source import Text
 from sharestat.engine.base.errors import ShareError
 from sharestat.engine.data.dataset import Dataset, names_of
 from sharestat.engine.data.groups import Groups
@@ -36,6 +35,7 @@ from sharestat.engine.impute.model import Model
 from sharestat.engine.impute.output import Imputed, Stack
 from sharestat.engine.impute.visits import Equations
 from sharestat.engine.io.files import with_suffix
+from sharestat.engine.syntax.source import Text
 
 _SINGLE = choice("REGress", "pmm", "LOGit", "OLOGit", "MLOGit", "poisson")
 _ROUNDS = {"chained": 10, "mvn": 100}

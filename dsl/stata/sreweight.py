@@ -16,12 +16,12 @@ from sharestat.dsl.declarations.argument_kinds import (
 )
 from sharestat.dsl.declarations.command import Command
 from sharestat.dsl.declarations.declare import Option, command
-from sharestat.dsl.expressions.matrices import Matrix
 from sharestat.dsl.runtime.session import Session
 from sharestat.engine.base.errors import ShareError, listing, unknown
 from sharestat.engine.data.dataset import HIDDEN, Dataset
 from sharestat.engine.design.design import Design
 from sharestat.engine.design.plan import Plan
+from sharestat.engine.expressions.matrices import Matrix
 from sharestat.engine.result.result import Result
 from sharestat.engine.weights.calibration.calibrate import calibrate
 from sharestat.engine.weights.calibration.settings import Method

@@ -25,13 +25,13 @@ from sharestat.dsl.runtime.svyset_settings import replicates_of, settings_of
 from sharestat.dsl.stata.svy_expressions import Item, parse_items, replicated
 from sharestat.dsl.stata.svy_results import of_estimates
 from sharestat.dsl.stata.svyset import VCE
-from sharestat.dsl.syntax.source import Text
 from sharestat.engine.base.errors import ShareError, unknown
 from sharestat.engine.design.replicates.protocols import ReplicatePlan
 from sharestat.engine.design.replicates.resampling import Resampling
 from sharestat.engine.design.replicates.supplied import ReplicateWeights
 from sharestat.engine.estimate.strata import describe_strata, single_unit_rows
 from sharestat.engine.result.result import Result
+from sharestat.engine.syntax.source import Text
 
 _HANDED_ON = [
     Option("Level", "The level of the intervals, in percent.", NUMBER),

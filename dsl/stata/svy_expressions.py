@@ -9,18 +9,19 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from sharestat.dsl.declarations.command import Command
-from sharestat.dsl.expressions.evaluate import Scope
-from sharestat.dsl.expressions.tree import Expression, parse_expression
 from sharestat.dsl.runtime.designs import design_for
 from sharestat.dsl.runtime.interpreter import parsed, results_of
 from sharestat.dsl.runtime.session import Session
-from sharestat.dsl.syntax.source import Text
 from sharestat.engine.base.errors import ShareError
 from sharestat.engine.design.design import Design
 from sharestat.engine.design.sample import adjusted_for
 from sharestat.engine.estimate.any_statistic import OfEstimates, with_replicates
+from sharestat.engine.expressions.evaluate import Scope
+from sharestat.engine.expressions.parser import parse_expression
+from sharestat.engine.expressions.tree import Expression
 from sharestat.engine.postestimation.combinations import scalars_for
 from sharestat.engine.result.result import Result
+from sharestat.engine.syntax.source import Text
 
 _WEIGHT = "__svy_weight"
 _NAMED = re.compile(r"\s*([^\W\d]\w*)\s*(?:=(?!=)|:)")

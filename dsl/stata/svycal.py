@@ -10,11 +10,11 @@ from sharestat.dsl.declarations.declare import Option, command
 from sharestat.dsl.runtime.designs import weighted_data
 from sharestat.dsl.runtime.session import Session
 from sharestat.dsl.runtime.svyset_calibration import TOTALS_OPTIONS, sample_totals
-from sharestat.dsl.syntax.source import Text
 from sharestat.engine.data.column import Column, Meta
 from sharestat.engine.design.design import Design
 from sharestat.engine.design.plan import Plan
 from sharestat.engine.result.result import Result
+from sharestat.engine.syntax.source import Text
 from sharestat.engine.weights.report import weighting_report
 
 

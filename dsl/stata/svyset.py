@@ -29,10 +29,10 @@ from sharestat.dsl.runtime.svyset_settings import (
 )
 from sharestat.dsl.stata.svy_results import of_settings
 from sharestat.dsl.syntax.lists import Varlist, abbreviates, variable_name
-from sharestat.dsl.syntax.source import Text
 from sharestat.engine.base.errors import ShareError, unknown
 from sharestat.engine.design.doubts import split_psus
-from sharestat.engine.report.text import wrapped
+from sharestat.engine.result.display.text import wrapped
+from sharestat.engine.syntax.source import Text
 
 VCE = choice("LINEARized", "brr", "JACKknife", "JKnife", "BOOTstrap", "sdr")
 _STAGE = ("strata", "fpc", "weight", "psu")

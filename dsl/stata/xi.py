@@ -12,12 +12,12 @@ from sharestat.dsl.declarations.declare import command
 from sharestat.dsl.runtime.interpreter import parsed, results_of
 from sharestat.dsl.runtime.session import Session
 from sharestat.dsl.syntax.lists import Varlist, variable_name
-from sharestat.dsl.syntax.source import Text
 from sharestat.engine.base.arrays import Floats
 from sharestat.engine.base.errors import ShareError
 from sharestat.engine.data.column import Column, Meta, level_text
 from sharestat.engine.data.dataset import Dataset
 from sharestat.engine.result.result import Result
+from sharestat.engine.syntax.source import Text
 from sharestat.engine.terms.encoding import MOST_COLUMNS, Values, levels_in, required_level
 from sharestat.engine.terms.grammar import base_of, level_of
 

@@ -12,11 +12,11 @@ import pandas as pd
 
 from sharestat.dsl.runtime.interpreter import run_file, run_source
 from sharestat.dsl.runtime.session import Session
-from sharestat.dsl.syntax.source import Source
 from sharestat.engine.base.errors import ShareError
 from sharestat.engine.data.dataset import Dataset
 from sharestat.engine.design.design import Design
 from sharestat.engine.result.result import Result
+from sharestat.engine.syntax.source import Source
 
 _SUFFIXES = (".share", ".do", ".sps")
 

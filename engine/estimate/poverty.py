@@ -16,8 +16,8 @@ from sharestat.engine.data.dataset import names_of
 from sharestat.engine.data.groups import Groups
 from sharestat.engine.describe.distribution import Distribution
 from sharestat.engine.design.design import Design
-from sharestat.engine.design.sample import Sample
 from sharestat.engine.design.estimator import estimator
+from sharestat.engine.design.sample import Sample
 from sharestat.engine.estimate.estimand import Estimand, reported
 from sharestat.engine.estimate.income_indicators import Poor, Shares, Thresholds
 from sharestat.engine.estimate.incomes import Incomes, percentages

@@ -13,9 +13,9 @@ from math import isnan
 from typing import Literal
 
 from sharestat.dsl.declarations.command import Command
-from sharestat.dsl.expressions.evaluate import scalar
 from sharestat.dsl.syntax.lists import variable_name
 from sharestat.engine.data.missing import tag_name, tags
+from sharestat.engine.expressions.evaluate import scalar
 from sharestat.engine.expressions.tree import Expression
 from sharestat.validation.readable.code import all_of, name
 from sharestat.validation.readable.registry import NotInRError

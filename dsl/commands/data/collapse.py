@@ -20,8 +20,7 @@ from sharestat.dsl.declarations.command import Command
 from sharestat.dsl.declarations.declare import Option, command
 from sharestat.dsl.runtime.session import Session
 from sharestat.dsl.syntax.lists import Varlist, valid_name
-from sharestat.dsl.syntax.parsing import parse, span
-from sharestat.dsl.syntax.source import Text
+from sharestat.dsl.syntax.parsing import parse
 from sharestat.engine.base.arrays import Bools
 from sharestat.engine.base.errors import ShareError, counted
 from sharestat.engine.data.column import Column, Meta
@@ -29,6 +28,8 @@ from sharestat.engine.data.dataset import Dataset
 from sharestat.engine.data.groups import Groups
 from sharestat.engine.data.storage import storage_type
 from sharestat.engine.describe.weighting import Weights
+from sharestat.engine.syntax.parsing import span
+from sharestat.engine.syntax.source import Text
 from sharestat.engine.transform import aggregating
 from sharestat.engine.transform.aggregating import PICKS, Aggregate
 

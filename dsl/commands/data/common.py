@@ -10,13 +10,8 @@ import numpy as np
 from sharestat.dsl.declarations.argument_kinds import VARLIST, Kind, optional
 from sharestat.dsl.declarations.command import Command
 from sharestat.dsl.declarations.declare import Option
-from sharestat.dsl.expressions.evaluate import Scope
-from sharestat.dsl.expressions.formats import format_value
-from sharestat.dsl.expressions.tree import Expression
 from sharestat.dsl.runtime.session import Session
 from sharestat.dsl.syntax.lists import new_names, valid_name
-from sharestat.dsl.syntax.parsing import span
-from sharestat.dsl.syntax.source import Text
 from sharestat.engine.base.arrays import Array, Bools, Floats
 from sharestat.engine.base.errors import ShareError, counted, listing
 from sharestat.engine.data.column import Column, Level
@@ -24,6 +19,11 @@ from sharestat.engine.data.dataset import HIDDEN, Dataset
 from sharestat.engine.data.groups import Groups
 from sharestat.engine.data.stacked import mark_of
 from sharestat.engine.describe.weighting import Weights
+from sharestat.engine.expressions.evaluate import Scope
+from sharestat.engine.expressions.formats import format_value
+from sharestat.engine.expressions.tree import Expression
+from sharestat.engine.syntax.parsing import span
+from sharestat.engine.syntax.source import Text
 
 _COMPUTED = HIDDEN + "computed"
 """A characteristic that is never saved."""

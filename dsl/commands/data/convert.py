@@ -33,7 +33,7 @@ from sharestat.engine.data.column import Column, Meta
 from sharestat.engine.data.labels import define_labels, label_sets
 from sharestat.engine.data.storage import smallest_type, storage_type, stored_as
 from sharestat.engine.data.values import differs, each_level
-from sharestat.engine.report.text import wrapped
+from sharestat.engine.result.display.text import wrapped
 from sharestat.engine.transform import converting
 from sharestat.engine.transform.arranging import moved, require_cells
 from sharestat.engine.transform.converting import number_in

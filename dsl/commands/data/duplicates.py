@@ -13,8 +13,8 @@ from sharestat.dsl.runtime.session import Session
 from sharestat.engine.base.errors import ShareError, counted
 from sharestat.engine.data.groups import Groups
 from sharestat.engine.data.ordering import sort_rows
-from sharestat.engine.report.grid import Grid
-from sharestat.engine.report.text import table, wrapped
+from sharestat.engine.result.display.grid import Grid
+from sharestat.engine.result.display.text import table, wrapped
 from sharestat.engine.transform.arranging import group_order
 from sharestat.engine.transform.derived import marks_first
 from sharestat.engine.transform.joining import require_unique

@@ -10,12 +10,9 @@ from sharestat.dsl.commands.data.storing import has_types, new_numbers, replacin
 from sharestat.dsl.declarations.argument_kinds import EXPRESSION, VARIABLE, Kind
 from sharestat.dsl.declarations.command import Command
 from sharestat.dsl.declarations.declare import Option, command
-from sharestat.dsl.expressions.evaluate import Scope, scalar
-from sharestat.dsl.expressions.tree import Expression, parse_expression
 from sharestat.dsl.runtime.session import Session
 from sharestat.dsl.syntax.lists import variable_name
-from sharestat.dsl.syntax.parsing import parse, span
-from sharestat.dsl.syntax.source import Text
+from sharestat.dsl.syntax.parsing import parse
 from sharestat.engine.base.arrays import Array
 from sharestat.engine.base.errors import ShareError, counted
 from sharestat.engine.data.column import Column, Meta
@@ -23,6 +20,11 @@ from sharestat.engine.data.groups import Groups
 from sharestat.engine.data.labels import label_sets
 from sharestat.engine.data.storage import storage_type
 from sharestat.engine.data.values import blank, differs, with_rows
+from sharestat.engine.expressions.evaluate import Scope, scalar
+from sharestat.engine.expressions.parser import parse_expression
+from sharestat.engine.expressions.tree import Expression
+from sharestat.engine.syntax.parsing import span
+from sharestat.engine.syntax.source import Text
 from sharestat.engine.transform.arranging import moved
 
 

@@ -25,7 +25,6 @@ from sharestat.dsl.declarations.argument_kinds import (
 )
 from sharestat.dsl.declarations.command import Command
 from sharestat.dsl.declarations.declare import Option, command
-from sharestat.dsl.expressions.tree import Expression
 from sharestat.dsl.runtime.session import Session
 from sharestat.dsl.syntax.lists import variable_name
 from sharestat.engine.base.arrays import Floats
@@ -36,6 +35,7 @@ from sharestat.engine.data.values import blank
 from sharestat.engine.describe.statistics import Statistics
 from sharestat.engine.describe.summaries import Rows
 from sharestat.engine.describe.weighting import Weights
+from sharestat.engine.expressions.tree import Expression
 from sharestat.engine.transform import derived
 from sharestat.engine.transform.arranging import positions
 

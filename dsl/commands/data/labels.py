@@ -8,8 +8,7 @@ from sharestat.dsl.declarations.command import Command
 from sharestat.dsl.declarations.declare import Option, command
 from sharestat.dsl.runtime.session import Session
 from sharestat.dsl.syntax.lists import Varlist, valid_name, variable_name
-from sharestat.dsl.syntax.parsing import parse, span
-from sharestat.dsl.syntax.source import Text
+from sharestat.dsl.syntax.parsing import parse
 from sharestat.engine.base.errors import ShareError, unknown
 from sharestat.engine.base.whole_files import write_text
 from sharestat.engine.data.column import Level, level_text
@@ -22,6 +21,8 @@ from sharestat.engine.data.labels import (
     relabelled,
 )
 from sharestat.engine.data.missing import name_tag
+from sharestat.engine.syntax.parsing import span
+from sharestat.engine.syntax.source import Text
 
 
 def _label_text(text: Text) -> str:

@@ -14,15 +14,15 @@ from sharestat.dsl.declarations.command import Command
 from sharestat.dsl.declarations.declare import Option, command
 from sharestat.dsl.runtime.session import Session
 from sharestat.dsl.syntax.lists import Varlist
-from sharestat.dsl.syntax.source import Text
 from sharestat.engine.base.arrays import Ints
 from sharestat.engine.base.errors import ShareError, listing
 from sharestat.engine.data.column import Column, Level, Meta
 from sharestat.engine.data.dataset import HIDDEN, Dataset
 from sharestat.engine.data.groups import Groups
 from sharestat.engine.data.labels import define_labels
-from sharestat.engine.report.grid import Grid
-from sharestat.engine.report.text import table
+from sharestat.engine.result.display.grid import Grid
+from sharestat.engine.result.display.text import table
+from sharestat.engine.syntax.source import Text
 from sharestat.engine.transform import joining
 from sharestat.engine.transform.arranging import positions
 

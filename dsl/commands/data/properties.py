@@ -12,14 +12,14 @@ from sharestat.dsl.declarations.command import Command
 from sharestat.dsl.declarations.declare import Option, command
 from sharestat.dsl.runtime.session import Session
 from sharestat.dsl.syntax.lists import Varlist, variable_name
-from sharestat.dsl.syntax.source import Text
 from sharestat.engine.base.errors import ShareError, counted
 from sharestat.engine.data.dataset import HIDDEN
 from sharestat.engine.data.labels import relabelled
 from sharestat.engine.data.storage import smallest_type, stored_as, widest
 from sharestat.engine.data.values import differs
-from sharestat.engine.report.grid import Grid
-from sharestat.engine.report.text import table
+from sharestat.engine.result.display.grid import Grid
+from sharestat.engine.result.display.text import table
+from sharestat.engine.syntax.source import Text
 
 
 def _formatting(text: Text) -> tuple[Varlist, str]:

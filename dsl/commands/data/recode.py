@@ -16,14 +16,15 @@ from sharestat.dsl.declarations.command import Command
 from sharestat.dsl.declarations.declare import Option, command
 from sharestat.dsl.runtime.session import Session
 from sharestat.dsl.syntax.lists import Varlist, numlist
-from sharestat.dsl.syntax.parsing import parse, span
-from sharestat.dsl.syntax.source import Text
+from sharestat.dsl.syntax.parsing import parse
 from sharestat.engine.base.errors import ShareError, counted
 from sharestat.engine.data.column import Column, Level, Meta, level_text
 from sharestat.engine.data.gone_codes import gone_code_notes
 from sharestat.engine.data.labels import define_labels, free_label_name, label_sets
 from sharestat.engine.data.missing import name_tag, ranked, tagged
 from sharestat.engine.data.values import Tally, differs
+from sharestat.engine.syntax.parsing import span
+from sharestat.engine.syntax.source import Text
 from sharestat.engine.transform import recoding
 from sharestat.engine.transform.recoding import Rule
 

@@ -11,10 +11,11 @@ from sharestat.dsl.declarations.command import Command
 from sharestat.dsl.declarations.declare import Option, command
 from sharestat.dsl.runtime.session import Session
 from sharestat.dsl.syntax.lists import Varlist, new_names, valid_name
-from sharestat.dsl.syntax.parsing import parse, span
-from sharestat.dsl.syntax.source import Text
+from sharestat.dsl.syntax.parsing import parse
 from sharestat.engine.base.errors import ShareError, counted
 from sharestat.engine.data.dataset import Dataset
+from sharestat.engine.syntax.parsing import span
+from sharestat.engine.syntax.source import Text
 
 _WILDCARD = re.compile(r"(\(#+\)|[*?#.=])(?:\[(\d+)\])?")
 _CASES: dict[str, Callable[[str], str]] = {"lower": str.lower, "upper": str.upper, "proper": str.title}

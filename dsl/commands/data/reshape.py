@@ -14,12 +14,12 @@ from sharestat.dsl.declarations.command import Command
 from sharestat.dsl.declarations.declare import Option, command
 from sharestat.dsl.runtime.session import Session
 from sharestat.dsl.syntax.lists import Varlist, numlist, valid_name, variable_name
-from sharestat.dsl.syntax.source import Text
 from sharestat.engine.base.errors import ShareError, listing
 from sharestat.engine.data.column import Level
 from sharestat.engine.data.dataset import Dataset
-from sharestat.engine.report.grid import Grid
-from sharestat.engine.report.text import table
+from sharestat.engine.result.display.grid import Grid
+from sharestat.engine.result.display.text import table
+from sharestat.engine.syntax.source import Text
 from sharestat.engine.transform import reshaping
 from sharestat.engine.transform.reshaping import Shape
 

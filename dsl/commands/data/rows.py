@@ -28,16 +28,17 @@ from sharestat.dsl.declarations.argument_kinds import (
 )
 from sharestat.dsl.declarations.command import Command
 from sharestat.dsl.declarations.declare import Option, command
-from sharestat.dsl.expressions.evaluate import Scope, scalar
-from sharestat.dsl.expressions.tree import Expression, parse_expression
 from sharestat.dsl.runtime.session import Session
 from sharestat.dsl.syntax.lists import Varlist
-from sharestat.dsl.syntax.source import Text
 from sharestat.engine.base.errors import ShareError, counted, listing
 from sharestat.engine.data.column import Column, compact
 from sharestat.engine.data.dataset import Dataset
 from sharestat.engine.data.groups import Groups
 from sharestat.engine.data.ordering import sort_rows
+from sharestat.engine.expressions.evaluate import Scope, scalar
+from sharestat.engine.expressions.parser import parse_expression
+from sharestat.engine.expressions.tree import Expression
+from sharestat.engine.syntax.source import Text
 from sharestat.engine.transform import arranging
 
 

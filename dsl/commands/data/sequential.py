@@ -15,16 +15,16 @@ from typing import Any
 import numpy as np
 
 from sharestat.dsl.declarations.command import Command
-from sharestat.dsl.expressions.evaluate import Scope
-from sharestat.dsl.expressions.tree import Expression
-from sharestat.dsl.expressions.values import Value, per_row, truth
 from sharestat.dsl.runtime.session import Session
 from sharestat.dsl.syntax.lists import variable_name
 from sharestat.engine.base.arrays import Array, Ints
 from sharestat.engine.data.groups import Groups
 from sharestat.engine.data.storage import LARGEST_FLOAT, stored_as
 from sharestat.engine.data.values import blank
+from sharestat.engine.expressions.evaluate import Scope
 from sharestat.engine.expressions.gone_codes import number_in
+from sharestat.engine.expressions.tree import Expression
+from sharestat.engine.expressions.values import Value, per_row, truth
 
 ROWS_PER_WAVE = 30
 """With fewer rows than this in the average wave, a loop over rows is faster."""

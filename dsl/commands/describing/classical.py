@@ -14,10 +14,10 @@ from sharestat.dsl.declarations.command import Command
 from sharestat.dsl.declarations.declare import Option, command
 from sharestat.dsl.runtime.session import Session
 from sharestat.dsl.syntax.lists import Varlist
-from sharestat.dsl.syntax.source import Text
 from sharestat.engine.base.errors import ShareError
 from sharestat.engine.describe import classical
 from sharestat.engine.result.result import Result
+from sharestat.engine.syntax.source import Text
 
 
 def _hypothesis(text: Text) -> tuple[Varlist, Varlist | float | None]:

@@ -18,9 +18,9 @@ from sharestat.engine.data.groups import Groups
 from sharestat.engine.data.missing import tags
 from sharestat.engine.data.values import storage_type
 from sharestat.engine.describe.statistics import Statistics
-from sharestat.engine.report.grid import Grid
-from sharestat.engine.report.numbers import number
-from sharestat.engine.report.text import table, wrapped
+from sharestat.engine.result.display.grid import Grid
+from sharestat.engine.result.display.numbers import number
+from sharestat.engine.result.display.text import table, wrapped
 
 MOST_PATTERNS = 200
 

@@ -14,13 +14,13 @@ from sharestat.dsl.declarations.declare import Option, command
 from sharestat.dsl.runtime.designs import design_for, uses_survey_design
 from sharestat.dsl.runtime.session import Session
 from sharestat.dsl.syntax.lists import variable_name
-from sharestat.dsl.syntax.source import Text
 from sharestat.engine.base.errors import ShareError
 from sharestat.engine.describe import anova as variance_analysis
 from sharestat.engine.describe import oneway as one_way
 from sharestat.engine.describe import rank_tests
 from sharestat.engine.estimate import group_tests
 from sharestat.engine.result.result import Result
+from sharestat.engine.syntax.source import Text
 
 _GROUPS = Option("by", "The variable that forms the groups.", VARIABLE, required=True)
 _EXACT = Option("exact", "Add the exact p-value, for up to 200 rows.")

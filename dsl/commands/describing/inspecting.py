@@ -11,9 +11,9 @@ from sharestat.dsl.syntax.lists import Varlist
 from sharestat.engine.base.arrays import Floats
 from sharestat.engine.data.column import Column
 from sharestat.engine.describe.summaries import summarize
-from sharestat.engine.report.grid import Grid
-from sharestat.engine.report.numbers import number
-from sharestat.engine.report.text import table
+from sharestat.engine.result.display.grid import Grid
+from sharestat.engine.result.display.numbers import number
+from sharestat.engine.result.display.text import table
 from sharestat.engine.transform.derived import require_one_type
 
 _MOST_UNIQUE = 99

@@ -10,10 +10,8 @@ from sharestat.dsl.commands.data.common import SOME_VARIABLES, no_effect
 from sharestat.dsl.declarations.argument_kinds import FILE, INTEGER, VARLIST, WORDS, Kind, choice, optional
 from sharestat.dsl.declarations.command import Command
 from sharestat.dsl.declarations.declare import Option, command
-from sharestat.dsl.expressions.formats import format_value, general, is_format
 from sharestat.dsl.runtime.session import Session
 from sharestat.dsl.syntax.lists import Varlist
-from sharestat.dsl.syntax.source import Text
 from sharestat.engine.base.arrays import Ints
 from sharestat.engine.base.errors import counted
 from sharestat.engine.data.column import Column, Level
@@ -22,8 +20,10 @@ from sharestat.engine.data.groups import Groups
 from sharestat.engine.data.labels import label_name
 from sharestat.engine.data.values import each_level, storage_type
 from sharestat.engine.describe.statistics import Statistics
-from sharestat.engine.report.grid import Grid
-from sharestat.engine.report.text import table, wrapped
+from sharestat.engine.expressions.formats import format_value, general, is_format
+from sharestat.engine.result.display.grid import Grid
+from sharestat.engine.result.display.text import table, wrapped
+from sharestat.engine.syntax.source import Text
 
 MOST_CELLS = 200_000
 LOOK = [

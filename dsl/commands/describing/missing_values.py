@@ -20,8 +20,8 @@ from sharestat.dsl.runtime.session import Session
 from sharestat.engine.base.arrays import Bools, Ints
 from sharestat.engine.base.errors import ShareError, counted
 from sharestat.engine.data.missing import tags
-from sharestat.engine.report.grid import Grid
-from sharestat.engine.report.text import table, wrapped
+from sharestat.engine.result.display.grid import Grid
+from sharestat.engine.result.display.text import table, wrapped
 
 _KINDS = [
     Option("NUMeric", "Take only the numeric variables."),

@@ -25,13 +25,13 @@ from sharestat.dsl.declarations.command import Command
 from sharestat.dsl.declarations.declare import Option, command
 from sharestat.dsl.runtime.session import Session
 from sharestat.dsl.syntax.lists import abbreviates
-from sharestat.dsl.syntax.source import Text
 from sharestat.engine.base.errors import ShareError, unknown
 from sharestat.engine.describe import summaries
 from sharestat.engine.describe.statistics import STATISTICS, percent_of
 from sharestat.engine.design.design import Design
 from sharestat.engine.design.plan import Plan
 from sharestat.engine.result.result import Result
+from sharestat.engine.syntax.source import Text
 
 DESCRIPTIVE: dict[str, Any] = {"clauses": "if in weight", "by": "each"}
 _RETURNED = {"n": "N", "estimate": "mean", "variance": "Var"}

@@ -30,11 +30,11 @@ from sharestat.dsl.declarations.command import Command
 from sharestat.dsl.declarations.declare import Option, command
 from sharestat.dsl.runtime.session import Session
 from sharestat.dsl.syntax.lists import Varlist, abbreviates
-from sharestat.dsl.syntax.source import Text
 from sharestat.engine.base.errors import ShareError
 from sharestat.engine.data.dataset import Dataset
 from sharestat.engine.describe import summaries
 from sharestat.engine.result.result import Result
+from sharestat.engine.syntax.source import Text
 
 _OF_ROWS = {"FREQuency": "frequency", "PERCent": "percent", "PROPortion": "proportion"}
 Cells = list[tuple[str, Varlist | None]]

@@ -24,7 +24,7 @@ from sharestat.engine.design.design import Design
 from sharestat.engine.design.doubts import design_notes
 from sharestat.engine.design.plan import Plan, Stage
 from sharestat.engine.design.replicates.supplied import ReplicateWeights
-from sharestat.engine.report.text import figures, wrapped
+from sharestat.engine.result.display.text import figures, wrapped
 from sharestat.engine.weights.second_phase import SecondPhase, second_phase
 from sharestat.engine.weights.weighting_step import steps_of
 

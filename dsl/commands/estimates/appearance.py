@@ -7,9 +7,9 @@ from typing import Any
 from sharestat.dsl.declarations.argument_kinds import INTEGER, STRING, Kind
 from sharestat.dsl.declarations.command import Command
 from sharestat.dsl.declarations.declare import Option
-from sharestat.dsl.syntax.source import Text
 from sharestat.engine.base.errors import listing
 from sharestat.engine.result.result import Result
+from sharestat.engine.syntax.source import Text
 
 
 def _decimals(text: Text) -> int | None:

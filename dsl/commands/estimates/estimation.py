@@ -18,10 +18,10 @@ from sharestat.dsl.declarations.command_parser import parse_options
 from sharestat.dsl.declarations.declare import Option
 from sharestat.dsl.runtime.designs import VCE_OPTIONS, design_for
 from sharestat.dsl.runtime.session import Session
-from sharestat.dsl.syntax.source import Text
 from sharestat.engine.base.errors import ShareError
 from sharestat.engine.estimate.reliability import COUNTS, reliability_flags
 from sharestat.engine.result.result import Result
+from sharestat.engine.syntax.source import Text
 
 _NOLABEL = Option("NOLABel", "Show codes in place of value labels.")
 

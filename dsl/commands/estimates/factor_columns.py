@@ -9,7 +9,6 @@ import numpy as np
 from sharestat.dsl.declarations.argument_kinds import VARLIST, Kind
 from sharestat.dsl.runtime.session import Session
 from sharestat.dsl.syntax.lists import Varlist
-from sharestat.dsl.syntax.source import Text
 from sharestat.engine.base.errors import ShareError
 from sharestat.engine.data.column import Column, Meta
 from sharestat.engine.data.groups import Groups
@@ -17,6 +16,7 @@ from sharestat.engine.design.design import Design
 from sharestat.engine.design.sample import select
 from sharestat.engine.result.names import Regressor
 from sharestat.engine.result.result import Result
+from sharestat.engine.syntax.source import Text
 from sharestat.engine.terms.encoding import Values, cells_in, count_of, levels_in
 from sharestat.engine.terms.grammar import Part, Term, parse_terms, terms_of, variables_of
 from sharestat.engine.transform.derived import group_labels

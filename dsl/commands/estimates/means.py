@@ -20,7 +20,6 @@ from sharestat.dsl.declarations.declare import Option, command
 from sharestat.dsl.runtime.designs import design_for
 from sharestat.dsl.runtime.session import Session
 from sharestat.dsl.syntax.lists import variable_name
-from sharestat.dsl.syntax.source import Text
 from sharestat.engine.base.errors import ShareError
 from sharestat.engine.estimate import means, tables
 from sharestat.engine.estimate.standardised import standardised
@@ -28,6 +27,7 @@ from sharestat.engine.postestimation.names import as_estimated
 from sharestat.engine.postestimation.proportion_intervals import proportion_intervals
 from sharestat.engine.postestimation.table_figures import with_t_tests
 from sharestat.engine.result.result import Result
+from sharestat.engine.syntax.source import Text
 
 _RATIO = re.compile(r"\s*(\()?\s*(?:(\w+)\s*:)?\s*(\w+)(?:\s*/\s*|\s+)(\w+)\s*(?(1)\))")
 _STANDARD = [

@@ -20,11 +20,11 @@ from sharestat.dsl.declarations.declare import Option, command
 from sharestat.dsl.runtime.session import Session
 from sharestat.dsl.runtime.stored_design import with_design
 from sharestat.dsl.syntax.lists import Varlist
-from sharestat.dsl.syntax.source import Text
 from sharestat.engine.base.errors import ShareError, listing
 from sharestat.engine.data.column import Column, Meta, level_text
 from sharestat.engine.data.dataset import Dataset
 from sharestat.engine.data.stacked import needed_with, recognisable
+from sharestat.engine.syntax.source import Text
 
 _SHAPE: dict[str, Any] = {**SOURCE, "clauses": "if in"}
 _CODES = Option("NOLabel", "Write codes in place of value labels.")

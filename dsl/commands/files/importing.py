@@ -13,11 +13,11 @@ from sharestat.dsl.declarations.command import Command
 from sharestat.dsl.declarations.declare import Option, command
 from sharestat.dsl.runtime.session import Session
 from sharestat.dsl.syntax.lists import valid_name
-from sharestat.dsl.syntax.source import Text
 from sharestat.engine.base.errors import ShareError, counted
 from sharestat.engine.data.by_value import values_in
 from sharestat.engine.data.dataset import Dataset
 from sharestat.engine.io.files import character, read_data
+from sharestat.engine.syntax.source import Text
 
 Span = tuple[int, int | None]
 

@@ -20,15 +20,15 @@ from sharestat.dsl.declarations.declare import Option, command
 from sharestat.dsl.runtime.session import Session
 from sharestat.dsl.runtime.stored_design import restore_design, with_design
 from sharestat.dsl.syntax.lists import Varlist, numlist
-from sharestat.dsl.syntax.source import Text
 from sharestat.engine.base.errors import ShareError, counted, listing
 from sharestat.engine.base.examples import PREFIX
 from sharestat.engine.data.dataset import HIDDEN, Dataset
 from sharestat.engine.data.stacked import needed_with
 from sharestat.engine.io.files import character, read_data, with_suffix, write_data
 from sharestat.engine.io.options import SHEET as SOURCE_SHEET
-from sharestat.engine.report.text import wrapped
+from sharestat.engine.result.display.text import wrapped
 from sharestat.engine.surveys.examples import synthetic, synthetic_names
+from sharestat.engine.syntax.source import Text
 
 _SOURCE = HIDDEN + "file"
 """The characteristic that names the data's file. It follows them through `preserve`, and is never saved."""

@@ -12,17 +12,18 @@ from sharestat.dsl.declarations.argument_kinds import EXPRESSION, INTEGER, NAME,
 from sharestat.dsl.declarations.command import Command
 from sharestat.dsl.declarations.command_parser import parse_options
 from sharestat.dsl.declarations.declare import Option
-from sharestat.dsl.expressions.evaluate import Scope
-from sharestat.dsl.expressions.tree import Expression, parse_expression
 from sharestat.dsl.runtime.session import Session
 from sharestat.dsl.syntax.lists import variable_name
-from sharestat.dsl.syntax.source import Text
 from sharestat.engine.base.arrays import Array
 from sharestat.engine.data.dataset import Dataset
 from sharestat.engine.design.design import Design
 from sharestat.engine.design.plan import Plan
+from sharestat.engine.expressions.evaluate import Scope
+from sharestat.engine.expressions.parser import parse_expression
+from sharestat.engine.expressions.tree import Expression
 from sharestat.engine.impute.visits import PARTNER
-from sharestat.engine.report.text import render
+from sharestat.engine.result.display.text import render
+from sharestat.engine.syntax.source import Text
 from sharestat.engine.terms.grammar import parse_terms
 
 if TYPE_CHECKING:

@@ -32,10 +32,10 @@ from sharestat.dsl.declarations.declare import Option, command
 from sharestat.dsl.runtime.session import Session
 from sharestat.dsl.runtime.stored_imputations import on_imputations
 from sharestat.dsl.syntax.lists import Varlist, valid_name
-from sharestat.dsl.syntax.source import Text
 from sharestat.engine.base.errors import ShareError
 from sharestat.engine.impute import chained_equations, hot_deck
 from sharestat.engine.impute.model import Model
+from sharestat.engine.syntax.source import Text
 
 _METHOD = choice(
     "REGress", "linear", "pmm", "LOGIt", "logistic", "PROBit", "OLOGit", "ordered", "MLOGit", "multinomial",

@@ -39,7 +39,7 @@ from sharestat.engine.impute.convergence import Traces, gelman_rubin, trace_tabl
 from sharestat.engine.impute.declaration import declare_imputations, require_calibrated_apart
 from sharestat.engine.impute.layouts import share_layout
 from sharestat.engine.io.files import with_suffix, write_data
-from sharestat.engine.report.text import wrapped
+from sharestat.engine.result.display.text import wrapped
 from sharestat.engine.result.pooling import pool_results
 from sharestat.engine.result.result import Result
 

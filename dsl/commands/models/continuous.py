@@ -11,9 +11,9 @@ from sharestat.dsl.declarations.command import Command
 from sharestat.dsl.declarations.declare import Option, command
 from sharestat.dsl.runtime.session import Session
 from sharestat.dsl.syntax.lists import Varlist, variable_name
-from sharestat.dsl.syntax.source import Text
 from sharestat.engine.models import censored, instrumental, quantile_regression
 from sharestat.engine.result.result import Result
+from sharestat.engine.syntax.source import Text
 
 
 def _limit(text: Text) -> Any:

@@ -8,9 +8,9 @@ from sharestat.dsl.commands.models.postestimation import LOGIT, TOPIC
 from sharestat.dsl.declarations.argument_kinds import INTEGER, NUMBER, VARLIST, optional
 from sharestat.dsl.declarations.command import Command
 from sharestat.dsl.declarations.declare import Option, command
-from sharestat.dsl.expressions.matrices import Matrix
 from sharestat.dsl.runtime.session import Session
 from sharestat.engine.base.errors import ShareError
+from sharestat.engine.expressions.matrices import Matrix
 from sharestat.engine.postestimation import diagnostics, effects, nested, specification_tests
 from sharestat.engine.postestimation.names import joint_of
 from sharestat.engine.result.result import Result

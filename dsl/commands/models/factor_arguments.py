@@ -3,8 +3,8 @@
 from sharestat.dsl.declarations.argument_kinds import Kind
 from sharestat.dsl.runtime.session import Session
 from sharestat.dsl.syntax.lists import variable_name
-from sharestat.dsl.syntax.source import Text
 from sharestat.engine.base.errors import ShareError
+from sharestat.engine.syntax.source import Text
 from sharestat.engine.terms.grammar import Part, Term, parse_terms, terms_of
 from sharestat.engine.terms.time_operators import split
 

@@ -15,15 +15,15 @@ from sharestat.dsl.declarations.argument_kinds import STRING, VARLIST, Kind, cho
 from sharestat.dsl.declarations.command import Command
 from sharestat.dsl.declarations.command_parser import parse_options
 from sharestat.dsl.declarations.declare import Option, command
-from sharestat.dsl.expressions.evaluate import Scope
-from sharestat.dsl.expressions.matrices import Matrix
-from sharestat.dsl.expressions.tree import Expression, parse_expression
 from sharestat.dsl.runtime.session import Session
 from sharestat.dsl.runtime.stored_results import returned_by
 from sharestat.dsl.syntax.lists import numlist
-from sharestat.dsl.syntax.source import Text
 from sharestat.engine.base.errors import ShareError
 from sharestat.engine.data.dataset import HIDDEN
+from sharestat.engine.expressions.evaluate import Scope
+from sharestat.engine.expressions.matrices import Matrix
+from sharestat.engine.expressions.parser import parse_expression
+from sharestat.engine.expressions.tree import Expression
 from sharestat.engine.postestimation import contrasts, predictions
 from sharestat.engine.postestimation import margins as averages
 from sharestat.engine.postestimation.inference import design_of
@@ -32,6 +32,7 @@ from sharestat.engine.postestimation.pairs import pwcompare
 from sharestat.engine.postestimation.scenarios import SUMMARIES, Generated, scenarios_of
 from sharestat.engine.postestimation.transforms import constants_of
 from sharestat.engine.result.result import Result
+from sharestat.engine.syntax.source import Text
 from sharestat.engine.terms.time_operators import split
 
 _BRACKETS = r"\((?:[^()]|\((?:[^()]|\([^()]*\))*\))*\)"

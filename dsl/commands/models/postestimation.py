@@ -10,17 +10,17 @@ from sharestat.dsl.commands.estimates.estimation import LEVEL
 from sharestat.dsl.declarations.argument_kinds import STRING, Kind, optional
 from sharestat.dsl.declarations.command import Command
 from sharestat.dsl.declarations.declare import Option, command
-from sharestat.dsl.expressions.matrices import Matrix
 from sharestat.dsl.runtime.session import Session
 from sharestat.dsl.runtime.stored_results import returned_by
-from sharestat.dsl.syntax.source import Text
 from sharestat.engine.base.arrays import divide
 from sharestat.engine.base.errors import ShareError
+from sharestat.engine.expressions.matrices import Matrix
 from sharestat.engine.postestimation import combinations, contrasts, effects, hypotheses
 from sharestat.engine.postestimation.names import joint_of
 from sharestat.engine.postestimation.of_estimates import parse_sides
-from sharestat.engine.report.text import render
+from sharestat.engine.result.display.text import render
 from sharestat.engine.result.result import Layout, Result
+from sharestat.engine.syntax.source import Text
 
 TOPIC = "Models"
 LOGIT = "logit poorhealth i.sex##c.age\n"

@@ -14,13 +14,13 @@ from sharestat.dsl.declarations.command import Command
 from sharestat.dsl.declarations.declare import Option, command
 from sharestat.dsl.runtime.session import Session
 from sharestat.dsl.syntax.lists import valid_name
-from sharestat.dsl.syntax.source import Text
 from sharestat.engine.base.errors import ShareError, counted, unknown
 from sharestat.engine.data.column import Meta, level_text
 from sharestat.engine.models.multilevel.fit import MultilevelFit
 from sharestat.engine.postestimation import predictions
 from sharestat.engine.postestimation.names import fit_of
 from sharestat.engine.result.result import Result
+from sharestat.engine.syntax.source import Text
 
 _IN_WORDS = {"stdp": "standard error of the prediction", "residuals": "residuals", "xb": "linear prediction"}
 

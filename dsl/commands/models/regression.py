@@ -21,9 +21,9 @@ from sharestat.dsl.declarations.command import Command
 from sharestat.dsl.declarations.declare import Option, command
 from sharestat.dsl.runtime.session import Session
 from sharestat.dsl.syntax.lists import variable_name
-from sharestat.dsl.syntax.source import Text
 from sharestat.engine.models import regression as estimators
 from sharestat.engine.result.result import Result
+from sharestat.engine.syntax.source import Text
 
 _FAMILY = choice("GAUssian", "Normal", "Binomial", "Bernoulli", "Poisson", "NBinomial", "GAMma", "IGaussian")
 _LINK = choice("Identity", "log", "Logit", "Probit", "Cloglog", "LOGLog", "cauchit", "POWer", "reciprocal")

@@ -25,10 +25,10 @@ from sharestat.dsl.declarations.command import Command, Weight
 from sharestat.dsl.declarations.declare import Option, command
 from sharestat.dsl.runtime.designs import design_for, uses_survey_design
 from sharestat.dsl.runtime.session import Session
-from sharestat.dsl.syntax.source import Text
 from sharestat.engine.base.errors import ShareError, counted
 from sharestat.engine.models.survival import cox, curves, parametric, spells
 from sharestat.engine.result.result import Result
+from sharestat.engine.syntax.source import Text
 
 _KIND, _WEIGHT = "_dta[st_wt]", "_dta[st_wv]"
 _EXAMPLE = """generate id = _n

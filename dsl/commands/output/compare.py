@@ -14,12 +14,12 @@ from sharestat.dsl.declarations.declare import Option, command
 from sharestat.dsl.runtime.interpreter import results_of
 from sharestat.dsl.runtime.session import Session
 from sharestat.dsl.syntax.lists import Varlist
-from sharestat.dsl.syntax.source import Text
 from sharestat.engine.base.errors import ShareError
 from sharestat.engine.design.design import Design
 from sharestat.engine.estimate.differences import ADJUSTMENTS
 from sharestat.engine.postestimation import comparison
 from sharestat.engine.result.result import Result
+from sharestat.engine.syntax.source import Text
 
 _BUILT_IN = choice(*comparison.BUILT_IN)
 

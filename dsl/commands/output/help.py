@@ -7,7 +7,7 @@ from sharestat.dsl.declarations.help_pages import overview, pages_on, subjects
 from sharestat.dsl.declarations.help_search import matching_pages
 from sharestat.dsl.runtime.session import Session
 from sharestat.engine.base.errors import nearest
-from sharestat.engine.report.text import wrapped
+from sharestat.engine.result.display.text import wrapped
 
 _MOST_SHOWN, _NAME_WIDTH = 20, 20
 

@@ -15,7 +15,7 @@ from sharestat.engine.data.values import storage_type
 from sharestat.engine.expressions.formats import is_format
 from sharestat.engine.expressions.strings import real
 from sharestat.engine.io.decoding import existing
-from sharestat.engine.report.text import wrapped
+from sharestat.engine.result.display.text import wrapped
 from sharestat.engine.syntax.source import Text
 
 _KINDS = ("Variable", "File", "Number", "NAMEs", "Existence", "FOrmat", "MATrix", "SCAlar")

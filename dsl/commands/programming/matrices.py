@@ -32,8 +32,8 @@ from sharestat.engine.expressions.formats import format_value
 from sharestat.engine.expressions.matrices import Matrix, position
 from sharestat.engine.expressions.parser import parse_expression
 from sharestat.engine.expressions.tree import Expression
-from sharestat.engine.report.grid import Grid
-from sharestat.engine.report.text import table
+from sharestat.engine.result.display.grid import Grid
+from sharestat.engine.result.display.text import table
 from sharestat.engine.syntax.source import Text
 
 _EXAMPLE = "matrix A = (1, 2 \\ 3, 4)\n"

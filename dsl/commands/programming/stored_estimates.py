@@ -23,9 +23,9 @@ from sharestat.engine.base.errors import ShareError, unknown
 from sharestat.engine.data.groups import Groups
 from sharestat.engine.expressions.evaluate import scalar
 from sharestat.engine.expressions.parser import parse_expression
-from sharestat.engine.report.grid import Grid
-from sharestat.engine.report.numbers import number
-from sharestat.engine.report.text import render, table
+from sharestat.engine.result.display.grid import Grid
+from sharestat.engine.result.display.numbers import number
+from sharestat.engine.result.display.text import render, table
 from sharestat.engine.result.result import Result
 from sharestat.engine.syntax.source import Text
 

@@ -8,10 +8,10 @@ from sharestat.dsl.declarations.argument_kinds import VARIABLE, VARLIST, Kind, c
 from sharestat.dsl.declarations.command import Command
 from sharestat.dsl.declarations.declare import Option
 from sharestat.dsl.runtime.session import Session
-from sharestat.dsl.syntax.source import Text
 from sharestat.engine.base.arrays import Bools
 from sharestat.engine.base.errors import ShareError
 from sharestat.engine.result.result import Result
+from sharestat.engine.syntax.source import Text
 
 TOPIC = "Sampling"
 _RULE = choice("PROPortional", "EQual", "NEYman", "OPTimal", "cost")

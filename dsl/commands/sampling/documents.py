@@ -24,8 +24,8 @@ from sharestat.dsl.declarations.declare import Option, command
 from sharestat.dsl.runtime.session import Session
 from sharestat.engine.base.errors import ShareError, counted
 from sharestat.engine.io.files import read_data, write_data
-from sharestat.engine.report.grid import Grid
-from sharestat.engine.report.text import table
+from sharestat.engine.result.display.grid import Grid
+from sharestat.engine.result.display.text import table
 from sharestat.engine.result.result import Result
 from sharestat.engine.sampling import outcomes as rates
 from sharestat.engine.sampling.sddf import LAYOUTS

@@ -27,13 +27,13 @@ from sharestat.dsl.declarations.argument_kinds import (
 from sharestat.dsl.declarations.command import Command
 from sharestat.dsl.declarations.declare import Option, command
 from sharestat.dsl.runtime.session import Declared, Session
-from sharestat.dsl.syntax.source import Text
 from sharestat.engine.base.errors import counted
 from sharestat.engine.result.result import Result
 from sharestat.engine.sampling import batches, inclusion, stages
 from sharestat.engine.sampling.design import drawn_design
 from sharestat.engine.sampling.draw import draw as draw_stage
 from sharestat.engine.sampling.methods import METHODS
+from sharestat.engine.syntax.source import Text
 
 _SYNONYMS = {
     "simple": "srs", "srswor": "srs", "sys": "systematic", "tillé": "tille", "maxent": "maxentropy",

@@ -10,8 +10,8 @@ from sharestat.dsl.declarations.declare import Option, command
 from sharestat.dsl.runtime.session import Session
 from sharestat.engine.base.errors import ShareError, counted, listing
 from sharestat.engine.base.examples import PREFIX
-from sharestat.engine.report.grid import Grid
-from sharestat.engine.report.text import table, wrapped
+from sharestat.engine.result.display.grid import Grid
+from sharestat.engine.result.display.text import table, wrapped
 from sharestat.engine.surveys.share.missing_codes import decode_missing
 from sharestat.engine.surveys.share.release import share_use
 

@@ -22,8 +22,8 @@ from sharestat.engine.base.examples import PREFIX
 from sharestat.engine.data.column import Column, Meta
 from sharestat.engine.data.dataset import Dataset
 from sharestat.engine.io.files import read_data, write_data
-from sharestat.engine.report.grid import Grid
-from sharestat.engine.report.text import table
+from sharestat.engine.result.display.grid import Grid
+from sharestat.engine.result.display.text import table
 from sharestat.engine.surveys.silc.design import silc_design
 from sharestat.engine.surveys.silc.files import silc_use
 from sharestat.engine.surveys.silc.rules import silc_rules

@@ -18,12 +18,12 @@ from sharestat.dsl.declarations.declare import Option, command
 from sharestat.dsl.runtime.session import Session
 from sharestat.dsl.runtime.stored_imputations import warn_if_stacked
 from sharestat.dsl.syntax.lists import Varlist, numlist
-from sharestat.dsl.syntax.source import Text
 from sharestat.engine.base.errors import ShareError
 from sharestat.engine.design.design import Design
 from sharestat.engine.design.plan import Plan
-from sharestat.engine.report.text import wrapped
+from sharestat.engine.result.display.text import wrapped
 from sharestat.engine.result.result import Result
+from sharestat.engine.syntax.source import Text
 from sharestat.engine.weights.calibration import calibrate as engine
 from sharestat.engine.weights.calibration.declared import declare_calibration
 from sharestat.engine.weights.calibration.terms import CONSTANT, words_of

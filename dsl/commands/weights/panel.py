@@ -23,11 +23,11 @@ from sharestat.dsl.declarations.command import Command
 from sharestat.dsl.declarations.declare import Option, command
 from sharestat.dsl.runtime.session import Session
 from sharestat.dsl.syntax.lists import valid_name
-from sharestat.dsl.syntax.source import Text
 from sharestat.engine.base.errors import ShareError
 from sharestat.engine.data.column import Column, Level, Meta
 from sharestat.engine.io.files import with_suffix, write_data
 from sharestat.engine.result.result import Result
+from sharestat.engine.syntax.source import Text
 from sharestat.engine.weights import balance as balancing
 from sharestat.engine.weights.margins.levels import number_in
 from sharestat.engine.weights.margins.population import population_margins

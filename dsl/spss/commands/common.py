@@ -10,7 +10,7 @@ from sharestat.dsl.spss.calls import Clause
 from sharestat.dsl.spss.clauses import sort_keys, written_keys
 from sharestat.dsl.spss.names import Names, existing
 from sharestat.dsl.spss.words import Words, spelled
-from sharestat.dsl.syntax.source import Text
+from sharestat.engine.syntax.source import Text
 
 
 def read_by(

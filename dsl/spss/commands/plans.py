@@ -21,7 +21,6 @@ from sharestat.dsl.spss.calls import Call, staged
 from sharestat.dsl.spss.commands.common import LIST, TOPIC, read_by
 from sharestat.dsl.spss.names import Names, existing
 from sharestat.dsl.spss.words import Quoted, Words
-from sharestat.dsl.syntax.source import Text
 from sharestat.engine.base.arrays import Floats
 from sharestat.engine.base.errors import ShareError
 from sharestat.engine.base.whole_files import write_text
@@ -29,7 +28,8 @@ from sharestat.engine.data.dataset import Dataset
 from sharestat.engine.design.plan import Plan, Stage
 from sharestat.engine.io.decoding import read_text
 from sharestat.engine.plans.csaplan import parse_csaplan, write_csaplan
-from sharestat.engine.report.text import wrapped
+from sharestat.engine.result.display.text import wrapped
+from sharestat.engine.syntax.source import Text
 
 _HEADING = "sharestat plan, format 1. SPSS cannot read this file.\n"
 _AMOUNT = read_by("# | varname | varlist; values #; ...", amount_in)

@@ -11,7 +11,6 @@ import numpy as np
 from sharestat.dsl.declarations.argument_kinds import FILE, NUMBER, optional
 from sharestat.dsl.declarations.command import Command, Weight
 from sharestat.dsl.declarations.declare import Option, command
-from sharestat.dsl.expressions.tree import parse_expression
 from sharestat.dsl.runtime.designs import Subpopulation
 from sharestat.dsl.runtime.interpreter import parsed, results_of
 from sharestat.dsl.runtime.session import Declared, Session, located
@@ -29,6 +28,7 @@ from sharestat.engine.base.errors import ShareError, counted
 from sharestat.engine.data.column import Column, Level, Meta
 from sharestat.engine.data.dataset import HIDDEN, Dataset
 from sharestat.engine.design.conventions import SPSS, for_spss_tables
+from sharestat.engine.expressions.parser import parse_expression
 from sharestat.engine.postestimation.model_figures import TESTS
 from sharestat.engine.postestimation.names import fit_of
 from sharestat.engine.result.result import Result

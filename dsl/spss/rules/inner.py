@@ -12,9 +12,9 @@ from sharestat.dsl.spss.calls import place_of
 from sharestat.dsl.spss.names import Names, existing
 from sharestat.dsl.spss.words import Words, tree
 from sharestat.dsl.syntax.blocks import Statement
-from sharestat.dsl.syntax.parsing import span
-from sharestat.dsl.syntax.source import Text
 from sharestat.engine.base.errors import ShareError
+from sharestat.engine.syntax.parsing import span
+from sharestat.engine.syntax.source import Text
 
 _KEYWORDS = ("if", "in", "aweight", "_cons")
 _FORMULAS = ("compute", "select")

@@ -12,11 +12,11 @@ import pytest
 from sharestat.dsl.runtime.interpreter import run_source
 from sharestat.dsl.runtime.session import Session
 from sharestat.dsl.spss import check_syntax, translate_syntax
-from sharestat.dsl.syntax.source import Source
 from sharestat.dsl.tools.json_results import json_results
 from sharestat.engine.data.dataset import Dataset
 from sharestat.engine.data.user_missing import undeclare_missing
 from sharestat.engine.io.files import read_data, write_data
+from sharestat.engine.syntax.source import Source
 
 
 def _assert_same_data(ours, theirs, context=""):

@@ -11,8 +11,8 @@ import pytest
 from sharestat.dsl.runtime.interpreter import run_file, run_source
 from sharestat.dsl.runtime.session import Session
 from sharestat.dsl.spss import check_syntax, translate_syntax
-from sharestat.dsl.syntax.source import Source
 from sharestat.engine.base.errors import ShareError
+from sharestat.engine.syntax.source import Source
 
 DATA = "DATA LIST LIST /a b (F4) s (A4).\nBEGIN DATA\n1 2 x\n3 . y\n3 5 y\nEND DATA.\n"
 

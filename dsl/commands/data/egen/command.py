@@ -25,13 +25,14 @@ from sharestat.dsl.declarations.argument_kinds import (
 from sharestat.dsl.declarations.command import Command
 from sharestat.dsl.declarations.declare import Option, command
 from sharestat.dsl.runtime.session import Session
-from sharestat.dsl.syntax.parsing import parse, span
-from sharestat.dsl.syntax.source import Text
+from sharestat.dsl.syntax.parsing import parse
 from sharestat.engine.base.errors import ShareError, unknown
 from sharestat.engine.data.column import Column, Meta
 from sharestat.engine.data.labels import define_labels, free_label_name, label_sets
 from sharestat.engine.data.storage import smallest_type
 from sharestat.engine.data.values import blank
+from sharestat.engine.syntax.parsing import span
+from sharestat.engine.syntax.source import Text
 
 FUNCTIONS = down.FUNCTIONS | across.FUNCTIONS
 _OLD_NAMES = {

@@ -7,7 +7,6 @@ import numpy as np
 from sharestat.dsl.commands.data.common import evaluated, grouped
 from sharestat.dsl.commands.data.egen.job import Function, Job, Names, at_most_one, checked_percent
 from sharestat.dsl.declarations.argument_kinds import EXPRESSION, NUMLIST, VARIABLE, VARLIST
-from sharestat.dsl.expressions.tree import Expression
 from sharestat.engine.base.arrays import Array, Bools, Floats, divide
 from sharestat.engine.base.errors import ShareError, counted
 from sharestat.engine.data.column import Column
@@ -15,6 +14,7 @@ from sharestat.engine.data.groups import Groups
 from sharestat.engine.data.missing import plain, ranked, unranked
 from sharestat.engine.describe.statistics import Statistics
 from sharestat.engine.describe.weighting import Weights
+from sharestat.engine.expressions.tree import Expression
 from sharestat.engine.transform import derived
 from sharestat.engine.transform.ranking import Ties, ranks
 

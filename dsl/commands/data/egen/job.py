@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 
 from sharestat.dsl.commands.data.common import numbers
 from sharestat.dsl.declarations.argument_kinds import Kind
-from sharestat.dsl.expressions.tree import Expression
 from sharestat.dsl.runtime.session import Session
 from sharestat.engine.base.arrays import Array, Bools, Floats
 from sharestat.engine.base.errors import ShareError
 from sharestat.engine.data.column import Level
 from sharestat.engine.data.groups import Groups
 from sharestat.engine.describe.statistics import Statistics
+from sharestat.engine.expressions.tree import Expression
 
 Names = Sequence[str]
 

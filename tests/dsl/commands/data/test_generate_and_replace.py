@@ -8,8 +8,8 @@ from numpy.testing import assert_array_equal as same
 from sharestat.dsl.commands.data import sequential
 from sharestat.dsl.runtime.interpreter import run_source
 from sharestat.dsl.runtime.session import Session
-from sharestat.dsl.syntax.source import Source
 from sharestat.engine.data.dataset import Dataset
+from sharestat.engine.syntax.source import Source
 
 
 def test_storage_types(run):

@@ -1,1 +1,0 @@
-"""Stata expressions: the tree, its evaluation and the functions."""

@@ -1,3 +1,0 @@
-"""An earlier place of these names."""
-
-from sharestat.engine.expressions.algebra import named_matrix as named_matrix

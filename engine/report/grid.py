@@ -1,3 +1,0 @@
-from sharestat.engine.result.display.grid import Grid
-
-__all__ = ["Grid"]
