@@ -11,14 +11,20 @@ import numpy as np
 from sharestat.dsl.runtime.session import Session
 from sharestat.engine.base.errors import ShareError, listing
 from sharestat.engine.data.dataset import Dataset
-from sharestat.engine.data.stacked import STATA, imputations_in, mark_of, marked, marked_for_export
+from sharestat.engine.data.stacked import (
+    NUMBER_NAMES,
+    STATA,
+    imputations_in,
+    mark_of,
+    marked,
+    marked_for_export,
+)
 
 P = ParamSpec("P")
 T = TypeVar("T")
 STYLE, IMPUTED = "_dta[_mi_style]", "_dta[_mi_ivars]"
 PASSIVE, REGULAR = "_dta[_mi_pvars]", "_dta[_mi_rvars]"
 _COUNT = "_dta[_mi_M]"
-_NUMBERS = ("implicat", "_mi_m", "_mj", "Imputation_")
 """The usual names of the imputation's number: SHARE's, Stata's, ice's and SPSS's."""
 
 
@@ -60,7 +66,7 @@ def declared(session: Session, data: Dataset) -> Dataset:
     SHARE's own files are recognised too, but not for a do-file or SPSS syntax, which work on plain rows.
     """
     if not (
-        any(name in data for name in (*_NUMBERS, "IMPLICAT"))
+        any(name in data for name in (*NUMBER_NAMES, "IMPLICAT"))
         or _COUNT in data.characteristics
         or mark_of(data)
     ):
@@ -109,7 +115,7 @@ def note_coded(session: Session) -> None:
 def warn_if_stacked(session: Session, rows: np.ndarray | None = None) -> None:
     """A note where imputations that are not pooled, among ``rows``, would pass for a larger sample."""
     data = session.data
-    for name in (name for name in _NUMBERS if name in data and session.imputations is None):
+    for name in (name for name in NUMBER_NAMES if name in data and session.imputations is None):
         codes = data[name].factor[0]
         if not len(chosen := codes if rows is None else codes[rows]) or chosen.min() == chosen.max():
             continue

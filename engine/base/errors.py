@@ -31,6 +31,18 @@ class ShareError(ValueError):
         return f"{self.cause}\n{self.remedy}".strip()
 
 
+class NoDesignError(ShareError, TypeError):
+    """A frame, or anything else, where a Design belongs."""
+
+    def __init__(self, cause: str, *_: object) -> None:
+        super().__init__(cause, "Declare one, such as Design(frame) or Design(frame, weight='w').")
+
+
+def require_design(design: object, taker: str) -> None:
+    if not hasattr(design, "plan"):
+        raise NoDesignError(f"{taker} takes a Design first")
+
+
 def nearest(name: str, candidates: Iterable[str]) -> str | None:
     """The candidate that ``name`` most likely misspells, ignoring letter case."""
     from difflib import get_close_matches

@@ -25,7 +25,11 @@ Designs keep the inputs of a calibration in such columns, safe from later change
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Dataset:
-    """Named columns of one length. It is immutable, so a changed copy shares the untouched columns."""
+    """Named columns of one length. It is immutable, so a changed copy shares the untouched columns.
+
+    Make one with `of`. It has ``columns``, a number of ``rows``, the file's ``label``, Stata's ``label_sets``
+    and ``characteristics``, the names that it is ``sorted_by``, and its frame's ``index`` and ``dtypes``.
+    """
 
     columns: Mapping[str, Column] = field(default_factory=dict)
     rows: int = 0

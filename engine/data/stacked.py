@@ -20,6 +20,8 @@ _ROWS = "_dta[sharestat_imputation_rows]"
 MOST_IMPUTATIONS = 1_000
 NUMBER_LABEL = "Number of the imputation"
 ROW_IDS = ("mergeid", "mi_id")
+NUMBER_NAMES = ("implicat", "_mi_m", "_mj", "Imputation_")
+"""What SHARE, Stata, ice and SPSS call the number of an imputation."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -80,6 +82,18 @@ def imputations_in(data: Dataset, *, share: bool = True) -> Imputations | None:
         cause = f"the data are stacked imputations, but {listing(gone)}, which matches their rows, is gone"
         raise ShareError(cause, f"Keep {listing([stacked.variable, *stacked.ids])}.", gone[0])
     return stacked
+
+
+def warn_if_undeclared(data: Dataset) -> None:
+    """For data that are not known as imputations, but have a variable that is named like their number."""
+    for name in NUMBER_NAMES:
+        if name in data and len(data[name].factor[1]) > 1:
+            warnings.warn(
+                f"{name} suggests stacked imputations, which count as one larger sample unless you "
+                "pass the design to declare_imputations.",
+                stacklevel=3,
+            )
+            return
 
 
 def needed_with(data: Dataset, names: Sequence[str]) -> list[str]:

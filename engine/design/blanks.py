@@ -17,10 +17,18 @@ from sharestat.engine.design.plan import Plan
 BLANK = "(blank)"
 
 
+def blank_ids(column: Column) -> Bools:
+    """Where an id is missing, or only spaces, as files of fixed width leave it."""
+    if not column.is_string:
+        return column.missing
+    codes, levels = column.factor
+    return column.missing | np.array([not text.strip() for text in levels], dtype=bool)[codes]
+
+
 def own_ids(data: Dataset, name: str, instead: Sequence[str] = ()) -> Column:
     """An id with a new value in each blank row. Blank rows that agree in ``instead`` share theirs."""
     column = data[name]
-    if not (blank := column.missing).any():
+    if not (blank := blank_ids(column)).any():
         return column
     number = np.arange(len(data))
     if instead:
@@ -51,13 +59,13 @@ def filled(data: Dataset, plan: Plan) -> dict[str, Column]:
     weights = [plan.adjustments[0].start] if plan.adjustments else [plan.weight] if plan.weight else plan.prob
     weightless = ~data.complete(weights)
     for name, column in columns.items():
-        if (outside := weightless & data[name].missing).any():
+        if (outside := weightless & blank_ids(data[name])).any():
             columns[name] = column.take_or_missing(np.where(outside, -1, np.arange(len(data))))
     return columns
 
 
 def _one_more(column: Column) -> Column:
-    if not (blank := column.missing).any():
+    if not (blank := blank_ids(column)).any():
         return column
     values = column.values.copy()
     values[blank] = level = BLANK if column.is_string else 2 * np.abs(values[~blank]).max(initial=0) + 1

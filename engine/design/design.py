@@ -14,7 +14,7 @@ from sharestat.engine.base.errors import ShareError
 from sharestat.engine.data.arguments import as_variable, row_mask
 from sharestat.engine.data.column import Column
 from sharestat.engine.data.dataset import HIDDEN, Dataset, names_of
-from sharestat.engine.data.stacked import imputations_in, marked_for_export
+from sharestat.engine.data.stacked import imputations_in, marked_for_export, warn_if_undeclared
 from sharestat.engine.design.blanks import filled
 from sharestat.engine.design.conventions import NATIVE, Conventions
 from sharestat.engine.design.declared_weights import inverse_probabilities, inverse_rates, refuse_rows
@@ -95,6 +95,8 @@ class Design:
             df=df,
             imputations=imputations_in(table),
         )
+        if plan.imputations is None:
+            warn_if_undeclared(table)
         self.__dict__.update(vars(Design.of(table, plan)))
         self.check()
 

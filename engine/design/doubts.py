@@ -7,7 +7,7 @@ import re
 import numpy as np
 
 from sharestat.engine.base.arrays import Bools
-from sharestat.engine.base.errors import counted, listing
+from sharestat.engine.base.errors import counted, listing, require_design
 from sharestat.engine.base.notes import Note
 from sharestat.engine.data.codes import first_rows
 from sharestat.engine.data.column import level_text
@@ -28,6 +28,7 @@ def design_notes(design: Design) -> list[str]:
 
     ``design`` is the design to look at; of stacked imputations, the last stands for all.
     """
+    require_design(design, "design_notes")
     if stacked := design.plan.imputations:
         numbers = design.data.numeric(stacked.variable)
         design = design.take(numbers == numbers.max()).with_plan(imputations=None)

@@ -8,7 +8,7 @@ from functools import wraps
 
 import numpy as np
 
-from sharestat.engine.base.errors import ShareError
+from sharestat.engine.base.errors import ShareError, require_design
 from sharestat.engine.base.threads import one_thread
 from sharestat.engine.data.categories import position_notes
 from sharestat.engine.data.column import level_text
@@ -68,8 +68,7 @@ def estimator(function: Callable[P, Result]) -> Callable[P, Result]:
     def estimating(*args: P.args, **kwargs: P.kwargs) -> Result:
         call = call_of(estimating, *args, **kwargs)
         design = call.arguments["design"]
-        if not hasattr(design, "plan"):
-            raise TypeError(f"{call.name} takes a Design first, such as Design(frame, weight='w')")
+        require_design(design, call.name)
         if design.plan.imputations is None:
             with one_thread():
                 result = function(*args, **kwargs)

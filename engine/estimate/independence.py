@@ -9,6 +9,7 @@ import numpy as np
 from sharestat.engine.base.arrays import Floats, divide
 from sharestat.engine.base.errors import unknown
 from sharestat.engine.base.intervals import f_probability
+from sharestat.engine.base.notes import Note
 from sharestat.engine.design.variance.scores import Statistic
 from sharestat.engine.design.variance.variance import Variance
 from sharestat.engine.estimate.reporting import one_psu_notes, why_fixed
@@ -38,13 +39,17 @@ def with_tests(table: Result, whole: Table, tests: Sequence[str]) -> Result:
         if name not in TESTS:
             raise unknown("test", name, TESTS)
     if whole.counts[0].size > MOST_CELLS:
-        return table.noting(f"No test of independence: the table has more than {MOST_CELLS:,} cells.")
+        return table.noting(
+            Note(f"No test of independence: the table has more than {MOST_CELLS:,} cells.", "no test")
+        )
     groups, found = whole.sample.groups, list[_Test]()
     for group, df in enumerate(whole.sample.group_df(groups)):
         found += _tests(whole, group, df, tests)
     for reason in dict.fromkeys(test.reason for test in found if test.reason):
         words = reason.format(fixed=why_fixed(whole.sample))
-        table = table.noting(f"{'A test is missing where' if found[1:] else 'No test, as'} {words}.")
+        table = table.noting(
+            Note(f"{'A test is missing where' if found[1:] else 'No test, as'} {words}.", "no test")
+        )
     for factor in whole.factors:
         table = table.noting(*one_psu_notes(whole.sample, factor, "the test"))
     if not groups.names:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sharestat.engine.base.arrays import Floats
+from sharestat.engine.base.errors import require_design
 from sharestat.engine.data.column import Level
 from sharestat.engine.data.dataset import Dataset, names_of
 from sharestat.engine.data.groups import Groups
@@ -33,6 +34,7 @@ def poverty_status(
     ``by``, ``percent``, ``line``, ``rule``, ``reference``, ``anchor`` and ``prices`` set the threshold as in
     `poverty`. Each imputation has its own.
     """
+    require_design(design, "poverty_status")
     if stacked := design.plan.imputations:
         design, by = design.with_plan(imputations=None, replicates=None), (stacked.variable, *names_of(by))
     incomes = Incomes.of(design, income, by, (), line, rule, reference, anchor, prices)

@@ -34,7 +34,8 @@ def quantile(
     Where the share equals p, the rule ``average`` (Eurostat's) takes the mean of that value and the next;
     the others are ``lower``, ``upper`` and ``interpolate``. Woodruff's interval carries the t interval of
     the share at or below the estimate back through the distribution, and the standard error is its width
-    over 2t, as in R's ``svyquantile``. The design effect is that share's.
+    over 2t, as in R's ``svyquantile``. ``level`` is its confidence level, and ``deff``
+    adds the design effect of that share.
     """
     names, shares, rule = required(variables), probabilities(p), rule_named(rule)
     sample = select(design, names, names_of(over))

@@ -38,7 +38,8 @@ def risks(
     """The first row of a 2×2 table against the second, as SPSS's CSTABULATE compares them.
 
     The relative risk and the risk difference are given for each column. Ratios are tested, and get their
-    intervals, on the log scale.
+    intervals at ``level``, on the log scale. ``measures`` chooses among ``oddsratio``, ``relrisk`` and
+    ``riskdiff``, and ``over`` forms groups.
     """
     wanted, by = names_of(measures), names_of(over)
     for measure in wanted or ("",):

@@ -39,7 +39,8 @@ def standardised(
 
     The variable ``weight`` holds each stratum's size in that population. With ``denominators`` R is a ratio,
     and with ``proportions`` the share of each level. A group that lacks some strata has π rescaled to sum
-    to 1 over the others, unless ``rescale`` is false.
+    to 1 over the others, unless ``rescale`` is false. ``percent`` gives shares as percentages, and ``names``
+    names the rows. ``over`` forms groups, and ``level`` is the confidence level.
     """
     tops, bottoms, by = required(variables), names_of(denominators), names_of(over)
     terms = names_of(names) or tops

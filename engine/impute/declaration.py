@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from sharestat.engine.base.arrays import Ints
-from sharestat.engine.base.errors import ShareError
+from sharestat.engine.base.errors import ShareError, require_design
 from sharestat.engine.data.dataset import names_of
 from sharestat.engine.data.stacked import marked
 from sharestat.engine.design.design import Design
@@ -19,6 +19,7 @@ def declare_imputations(design: Design, *, imputation: str, id: str | Sequence[s
     ``imputation`` numbers them, and ``id`` identifies a row within each. Rows numbered 0 are the original
     data, which are never pooled. Every imputation must have the same ids, strata and clusters.
     """
+    require_design(design, "declare_imputations")
     stacked = Imputations(variable=imputation, ids=names_of(id))
     rows = matched_rows(design.data, stacked)
     require_one_design(design.data, design.plan, rows)

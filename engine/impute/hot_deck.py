@@ -32,14 +32,16 @@ Names = str | Sequence[str]
 
 @dataclass(frozen=True, eq=False)
 class Deck:
-    """Variables that take their values from one donor."""
+    """Variables that take their values from one donor.
+
+    - ``eligible``: the rows to which the questions apply. A function sees the values imputed so far.
+    - ``classes``: classes besides the common ones; they are the first to be collapsed.
+    """
 
     variables: Names
     _: KW_ONLY
     eligible: Rule = None
-    """The rows to which the questions apply. A function sees the values imputed so far."""
     classes: Names = ()
-    """Classes besides the common ones; they are the first to be collapsed."""
 
 
 def hotdeck(

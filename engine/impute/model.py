@@ -40,51 +40,53 @@ class Model:
     ``method`` is ``regress``, ``pmm``, ``logit``, ``probit``, ``ologit``, ``mlogit``, ``poisson``,
     ``hotdeck``, ``twopart`` (a probit for ownership, then the amount) or ``aggregate``. In a variable's
     name, ``@`` stands for the variable being imputed.
+
+    - ``scale``: ``log`` or ``ihs``: the scale on which the variable is modelled, and predicts others.
+    - ``trim``: the percentage of observed values to impute as outliers, half in each tail.
+    - ``lower``: a lower bound for each row; a missing one is none.
+    - ``upper``: an upper bound, likewise.
+    - ``brackets``: the result of unfolding brackets and then their thresholds; True for ``@ub @v1 @v2 @v3``.
+    - ``owner``: the ownership question, with 1 for yes. Without it, an amount of zero means no.
+    - ``eligible``: the rows to which the question applies.
+    - ``otherwise``: what replaces a missing value in the other rows.
+    - ``shared``: whether a household has one value for all its members; or the id of those who share one.
+    - ``include``: further predictors.
+    - ``omit``: predictors to leave out.
+    - ``imputed``: whether the other imputed variables are predictors.
+    - ``predicts``: whether this variable is a predictor of the others, without their ``include``.
+    - ``continuous``: whether a categorical variable predicts others by its value, not by indicators.
+    - ``classes``: for a hot deck, the variables that a donor must match; the predictors by default.
+    - ``joint``: for a hot deck, whether all the variables come from one donor.
+    - ``knn``: the number of nearest donors to draw from; 5 by default.
+    - ``weight``: the donors' weights in the fit, which are scaled to a mean of 1. By default it is
+      unweighted.
+    - ``of``: what an aggregate is.
+    - ``flag``: the flag of imputed values, in place of the usual ones.
     """
 
     method: str
     variables: str | Sequence[str]
     _: KW_ONLY
     scale: str = "linear"
-    """``log`` or ``ihs``: the scale on which the variable is modelled, and predicts others."""
     trim: float = 0
-    """The percentage of observed values to impute as outliers, half in each tail."""
     lower: Rule = None
-    """A lower bound for each row; a missing one is none."""
     upper: Rule = None
-    """An upper bound, likewise."""
     brackets: bool | Sequence[str] = False
-    """The result of unfolding brackets and then their thresholds; True for ``@ub @v1 @v2 @v3``."""
     owner: str | None = None
-    """The ownership question, with 1 for yes. Without it, an amount of zero means no."""
     eligible: Rule = None
-    """The rows to which the question applies."""
     otherwise: float | None = None
-    """What replaces a missing value in the other rows."""
     shared: bool | str = False
-    """Whether a household has one value for all its members; or the id of those who share one."""
     include: str | Sequence[str] = ()
-    """Further predictors."""
     omit: str | Sequence[str] = ()
-    """Predictors to leave out."""
     imputed: bool = True
-    """Whether the other imputed variables are predictors."""
     predicts: bool = True
-    """Whether this variable is a predictor of the others, without their ``include``."""
     continuous: bool = False
-    """Whether a categorical variable predicts others by its value, not by indicators."""
     classes: str | Sequence[str] = ()
-    """For a hot deck, the variables that a donor must match; the predictors by default."""
     joint: bool = False
-    """For a hot deck, whether all the variables come from one donor."""
     knn: int | None = None
-    """The number of nearest donors to draw from; 5 by default."""
     weight: Rule = None
-    """The donors' weights in the fit, which are scaled to a mean of 1. By default it is unweighted."""
     of: Rule = None
-    """What an aggregate is."""
     flag: int | None = None
-    """The flag of imputed values, in place of the usual ones."""
 
     def __post_init__(self) -> None:
         if self.method not in OPTIONS:

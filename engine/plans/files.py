@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from sharestat.engine.base.errors import ShareError, nearest
+from sharestat.engine.base.errors import ShareError, nearest, require_design
 from sharestat.engine.base.whole_files import write_text
 from sharestat.engine.data.dataset import HIDDEN, Dataset
 from sharestat.engine.design.design import Design
@@ -94,6 +94,7 @@ def save_design(design: Design, path: str | Path, *, replace: bool = False) -> N
 
     ``path`` names the file, which is overwritten only with ``replace``.
     """
+    require_design(design, "save_design")
     write_plan(design.plan, path, replace=replace)
 
 

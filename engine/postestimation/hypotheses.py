@@ -57,7 +57,11 @@ def wald_test(
 def testparm(
     result: Result, terms: str, *, equal: bool = False, equation: str | None = None, adjust: bool = True
 ) -> Result:
-    """The Wald test that all coefficients of some terms, such as ``"i.educ"``, are zero, or ``equal``."""
+    """The Wald test that all coefficients of some terms, such as ``"i.educ"``, are zero, or ``equal``.
+
+    ``equation`` confines it to one equation. ``adjust`` corrects the F test for the design's degrees of
+    freedom, as in `wald_test`.
+    """
     return _tested(result, term_constraints(result, terms, equal, equation), adjust)
 
 

@@ -55,7 +55,7 @@ class Layout:
     terms_last: bool = False
     """Whether the terms come after the levels."""
     least_widths: tuple[int, int] = (0, 0)
-    """The least width in text of a column that names rows, and of one that holds values."""
+    """The minimum width in text of a column that names rows, and of one that holds values."""
     gap: int = 2
     key: bool = True
     stacked: bool = False

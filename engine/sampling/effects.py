@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from sharestat.engine.base.arrays import Bools, Floats, divide
-from sharestat.engine.base.errors import ShareError, listing
+from sharestat.engine.base.errors import ShareError, listing, require_design
 from sharestat.engine.data.dataset import names_of
 from sharestat.engine.data.groups import first_rows, nest
 from sharestat.engine.design.conventions import NATIVE
@@ -36,6 +36,7 @@ def deff(design: Design, variables: Names, *, by: Names = ()) -> Result:
 
     It is estimated for each of ``variables``, in each group of ``by``.
     """
+    require_design(design, "deff")
     if design.plan.imputations:
         remedy = "Estimate it before imputing, or use `mean, deff`, which pools."
         raise ShareError("the model-based design effect is not defined for stacked imputations", remedy)

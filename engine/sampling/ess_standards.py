@@ -43,5 +43,5 @@ OUTCOME_CODES: dict[int, tuple[str, str]] = {
 
 
 def required_effective_size(population: float) -> int:
-    """The least effective sample size for a country with so many people aged 15 and over."""
+    """The minimum effective sample size for a country with so many people aged 15 and over."""
     return SMALL_COUNTRY_EFFECTIVE_SIZE if population < SMALL_COUNTRY_POPULATION else MINIMUM_EFFECTIVE_SIZE

@@ -12,7 +12,7 @@ from sharestat.engine.base.errors import ShareError
 from sharestat.engine.data.column import Column
 from sharestat.engine.data.dataset import HIDDEN, Dataset
 from sharestat.engine.data.groups import Groups
-from sharestat.engine.design.blanks import own_ids, singles_note
+from sharestat.engine.design.blanks import blank_ids, own_ids, singles_note
 from sharestat.engine.sampling import stages
 from sharestat.engine.sampling.allocation import bounds, exact_sizes, table_of
 from sharestat.engine.sampling.inputs import Strata, require_complete, stable_order, within
@@ -64,7 +64,7 @@ class Frame:
         require_complete(data, [*request.strata, *request.cluster[:-1], *request.balance], rows)
         notes = []
         for name in request.cluster[-1:]:
-            if (blank := data[name].missing & rows).any():
+            if (blank := blank_ids(data[name]) & rows).any():
                 inherited[name] = own_ids(data, name)
                 notes.append(singles_note(name, blank))
         needed = Dataset({name: data[name] for name in (*request.variables, *parents)}, len(data)).assign(

@@ -10,7 +10,7 @@ from sharestat.engine.base.errors import ShareError, counted, listing
 from sharestat.engine.data.column import Column, Meta
 from sharestat.engine.data.dataset import Dataset, names_of
 from sharestat.engine.data.groups import Groups
-from sharestat.engine.design.blanks import own_ids, singles_note
+from sharestat.engine.design.blanks import blank_ids, own_ids, singles_note
 from sharestat.engine.result.recording import recorded
 from sharestat.engine.result.result import Layout, Result, labels_of
 from sharestat.engine.sampling import partners, stages
@@ -196,7 +196,7 @@ def probability_table(data: Dataset, formula: Formula, rows: Bools) -> Result:
     ]
     if formula.drawn and (count := int(np.count_nonzero((prob > 0) & data["strat1"].missing))):
         notes.append(f"{counted(count, 'partner')} outside every draw had no chance of their own.")
-    notes += [singles_note(n, blank) for n in formula.household if (blank := data[n].missing & rows).any()]
+    notes += [singles_note(n, blank) for n in formula.household if (blank := blank_ids(data[n]) & rows).any()]
     return Result(
         "Inclusion probabilities",
         ["population"] * groups.size,

@@ -13,7 +13,7 @@ from sharestat.engine.base.errors import ShareError, counted, listing
 from sharestat.engine.data.column import level_text
 from sharestat.engine.data.dataset import Dataset, names_of
 from sharestat.engine.data.groups import Groups
-from sharestat.engine.design.blanks import singles_note
+from sharestat.engine.design.blanks import blank_ids, singles_note
 from sharestat.engine.result.recording import recorded
 from sharestat.engine.result.result import Layout, Result, labels_of
 from sharestat.engine.weights.margins.levels import LevelMatcher, number_in
@@ -161,7 +161,7 @@ def _households(
         raise ShareError("the household ids mix numbers and text", "Convert some with `tostring`.", names[0])
     ids = pd.Series(None, index=range(len(data)), dtype=object)
     for name in reversed(names):
-        ids = ids.where(data[name].missing, data[name].values)
+        ids = ids.where(blank_ids(data[name]), data[name].values)
     home = pd.factorize(ids)[0]
     rows = np.flatnonzero(home >= 0)
     rows = rows[np.argsort(order[rows], kind="stable")]

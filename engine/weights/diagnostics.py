@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from sharestat.engine.base.arrays import Bools, Floats, divide
-from sharestat.engine.base.errors import ShareError, counted
+from sharestat.engine.base.errors import ShareError, counted, require_design
 from sharestat.engine.data.dataset import Dataset, names_of
 from sharestat.engine.data.groups import Groups
 from sharestat.engine.describe.statistics import quantiles
@@ -39,6 +39,7 @@ def weight_summary(design: Design, *, by: Names = (), before: str | None = None)
     ``n_eff`` is n over that. Ratios are to the weight ``before``, by default the one that the design's
     adjustments started from; their quantiles are unweighted. Rows with no weight, or zero, do not count.
     """
+    require_design(design, "weight_summary")
     rows, within = _rows(design), groups_in(design, names_of(by))
     groups, weights = Groups.of(design.data, within, rows & design.data.complete(within)), design.weights
     spread = Spread(groups, weights)
@@ -97,6 +98,7 @@ def margin_check(
 
     Otherwise ``margins``, ``by`` and ``reading`` are as in `calibrate`.
     """
+    require_design(design, "margin_check")
     rows, notes = _rows(design), list[str]()
     if parsed := terms_of(terms, design.data):
         totals = None

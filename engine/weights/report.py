@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from sharestat.engine.base.arrays import Floats, divide
-from sharestat.engine.base.errors import ShareError, counted
+from sharestat.engine.base.errors import ShareError, counted, require_design
 from sharestat.engine.data.dataset import HIDDEN
 from sharestat.engine.data.groups import Groups
 from sharestat.engine.design.design import Design
@@ -81,6 +81,7 @@ def weighting_report(design: Design) -> Result:
     ``estimate`` is the standard deviation of the new weights. Ratios are of the new to the starting weight,
     after any scaling. After a calibration of households, each household counts once.
     """
+    require_design(design, "weighting_report")
     steps = [step for step in steps_of(design.plan) if not isinstance(step, SecondPhase)]
     if not steps or (isinstance(steps[-1], Calibration) and steps[-1].settings.kind == "declared"):
         raise ShareError(
@@ -102,6 +103,7 @@ def weighting_report(design: Design) -> Result:
 def grid_outcomes(design: Design) -> pd.DataFrame:
     """Every pair of bounds that the last calibration tried in each group: ``lower``, ``upper``, ``feasible``,
     ``sd`` (of the weights) and ``chosen``."""
+    require_design(design, "grid_outcomes")
     step = last_calibration(design, "Use calibrate first.", solved=True)
     count, levels = len(step.settings.pairs), step.grouping.levels
     sds = np.concatenate([fit.sds for fit in step.fits if fit.sds is not None])

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from sharestat.engine.base.arrays import Array, Bools, Floats, Ints
-from sharestat.engine.base.errors import ShareError
+from sharestat.engine.base.errors import ShareError, require_design
 from sharestat.engine.data.column import Column, Meta, read_only
 from sharestat.engine.data.dataset import HIDDEN, Dataset
 from sharestat.engine.design.design import Design
@@ -123,8 +123,7 @@ def steps_of(plan: Plan) -> Sequence[WeightingStep]:
 
 def starting_weights(design: Design) -> Column:
     """The design's weights, missing where it has none."""
-    if not isinstance(design, Design):
-        raise TypeError("weighting takes a Design first, such as Design(frame, weight='w')")
+    require_design(design, "weighting")
     if design.plan.adjustments and (design.weights < 0).any():
         remedy = "Give the earlier calibration bounds, so that its weights stay positive."
         raise ShareError(f"the starting weight {design.plan.weight} has negative values", remedy)

@@ -45,8 +45,8 @@ SURVEY_OPTIONS = [
     Option("FORmat", "A display format such as %9.2f, which sets the decimals.", DECIMALS),
     Option("NOMARGinals", "Leave out the totals."),
     Option("VERTical", "Stack the ends of an interval."),
-    Option("STUBWidth", "The least width of the row labels.", INTEGER),
-    Option("CELLWidth", "The least width of a cell.", INTEGER),
+    Option("STUBWidth", "The minimum width of the row labels.", INTEGER),
+    Option("CELLWidth", "The minimum width of a cell.", INTEGER),
     Option("CSEPWidth", "The space between columns.", INTEGER),
 ]
 FREQUENCY_OPTIONS = [

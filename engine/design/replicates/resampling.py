@@ -9,7 +9,7 @@ from typing import Literal, TypeAlias, get_args
 import numpy as np
 
 from sharestat.engine.base.arrays import Bools, Floats, Ints
-from sharestat.engine.base.errors import ShareError, counted, unknown
+from sharestat.engine.base.errors import ShareError, counted, require_design, unknown
 from sharestat.engine.data.column import Column, Meta
 from sharestat.engine.data.dataset import HIDDEN
 from sharestat.engine.data.groups import Groups
@@ -173,6 +173,7 @@ def replicate(
     ``method`` chooses among them, ``fay`` is Fay's factor for BRR, and ``seed`` fixes the random draws. With
     ``mse``, replicates are centred on the full sample's estimate, and not on their mean.
     """
+    require_design(design, "replicate")
     return with_recipe(design, Resampling(method, reps=reps, fay=fay, seed=seed, mse=mse))
 
 
@@ -197,6 +198,7 @@ def write_replicates(design: Design, prefix: str = "rep") -> Design:
     They are the final weights, after every adjustment, so the design needs no strata, PSUs or margins.
     ``prefix`` starts their names.
     """
+    require_design(design, "write_replicates")
     plan = design.plan
     if plan.imputations or not isinstance(plan.replicates, Resampling) or design.replicates is None:
         remedy = "Build them with `replicate`, before imputing."

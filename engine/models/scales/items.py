@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from sharestat.engine.base.arrays import Bools, Floats, divide
-from sharestat.engine.base.errors import ShareError, counted
+from sharestat.engine.base.errors import ShareError, counted, require_design
 from sharestat.engine.data.dataset import Dataset, names_of
 from sharestat.engine.data.groups import Groups
 from sharestat.engine.describe.classical import pair_moments
@@ -29,8 +29,7 @@ class Items:
 
     @classmethod
     def of(cls, design: Design, variables: Names, *, pairwise: bool = False) -> Items:
-        if not isinstance(design, Design):
-            raise TypeError("this takes a Design first, such as Design(frame) or Design(frame, weight='w')")
+        require_design(design, "a scale")
         if len(names := tuple(dict.fromkeys(names_of(variables)))) < 2:
             raise ShareError("at least two variables are needed", "Name the items of the scale.")
         return cls(design, names, pairwise)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from sharestat.engine.base.arrays import Bools, divide
-from sharestat.engine.base.errors import unknown
+from sharestat.engine.base.errors import require_design, unknown
 from sharestat.engine.data.column import Column, level_text
 from sharestat.engine.data.dataset import Dataset, names_of
 from sharestat.engine.data.groups import Groups
@@ -100,6 +100,7 @@ def plot_bounds(design: Design, *, ax: Axes | None = None) -> Figure:
 
     ``ax`` is a matplotlib axes to draw a single panel into.
     """
+    require_design(design, "plot_bounds")
     outcomes = grid_outcomes(design)
     names = outcomes.iloc[:, :-5]
     outcomes = outcomes.iloc[:, -5:].assign(group=names.agg(", ".join, axis=1) if names.shape[1] else "")

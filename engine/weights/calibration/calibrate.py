@@ -15,7 +15,7 @@ from sharestat.engine.base.threads import one_thread
 from sharestat.engine.data.column import Column, Meta
 from sharestat.engine.data.dataset import Dataset, names_of
 from sharestat.engine.describe.statistics import quantiles
-from sharestat.engine.design.blanks import own_ids, singles_note
+from sharestat.engine.design.blanks import blank_ids, own_ids, singles_note
 from sharestat.engine.design.design import Design
 from sharestat.engine.weights.calibration.cells import Cells, cells_of
 from sharestat.engine.weights.calibration.eligibility import Eligible, eligible_rows, with_households
@@ -133,7 +133,7 @@ def calibrated(
     inputs = inputs_of(design, data, [*within, settings.household, *variables_of(settings.terms)])
     if (
         settings.household
-        and (blank := inputs[settings.household].missing & asked & (start.values > 0)).any()
+        and (blank := blank_ids(inputs[settings.household]) & asked & (start.values > 0)).any()
     ):
         person = design.plan.imputations.ids if design.plan.imputations else ()
         inputs = inputs.assign({settings.household: own_ids(data, settings.household, person)})
@@ -192,7 +192,7 @@ def _weights(
 
 
 def weight_limits(settings: Settings, moments: Moments) -> Floats | None:
-    """A group's least and greatest weight. Percentiles are unweighted, and interpolate as R's do."""
+    """A group's minimum and maximum weight. Percentiles are unweighted, and interpolate as R's do."""
     if settings.limits is None:
         return None
     ends = np.array(settings.limits, dtype=float)

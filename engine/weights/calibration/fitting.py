@@ -56,7 +56,7 @@ class Fit:
     kept: Ints | None = None
     multipliers: Floats | None = None
     limits: Floats | None = None
-    """Each cell's least and greatest ratio."""
+    """Each cell's minimum and maximum ratio."""
     absorbed: bool = False
     """Whether a redundant margin is off by rounding."""
 

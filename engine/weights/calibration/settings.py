@@ -120,7 +120,7 @@ def bound_pairs(
 
 
 def checked_limits(limits: Any, unit: str) -> tuple[float | None, float | None] | None:
-    """The least and greatest weight; None for no limit."""
+    """The minimum and maximum weight; None for no limit."""
     if unit not in LIMIT_UNITS:
         raise unknown("unit of the limits", str(unit), LIMIT_UNITS)
     if limits is None:

@@ -75,7 +75,7 @@ class _State:
 class Solver:
     """Solves for the ratio of new to starting weight in each cell. The columns of ``x`` are independent.
 
-    ``limits`` are each cell's own least and greatest ratio, at which F is cut off.
+    ``limits`` are each cell's own minimum and maximum ratio, at which F is cut off.
     """
 
     def __init__(
