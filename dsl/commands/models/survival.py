@@ -27,11 +27,12 @@ from sharestat.dsl.runtime.designs import design_for, uses_survey_design
 from sharestat.dsl.runtime.session import Session
 from sharestat.engine.base.errors import ShareError, counted
 from sharestat.engine.models.survival import cox, curves, parametric, spells
+from sharestat.engine.postestimation.proportional_hazards import phtest
 from sharestat.engine.result.result import Result
 from sharestat.engine.syntax.source import Text
 
 _KIND, _WEIGHT = "_dta[st_wt]", "_dta[st_wv]"
-_EXAMPLE = """generate id = _n
+EXAMPLE = """generate id = _n
 generate years = ceil(-10*ln(runiform()))
 generate died = runiform() < 0.7
 stset years, failure(died) id(id)
@@ -66,7 +67,7 @@ _EVENT = Kind("varname[==numlist]", _event, lambda own, session: (VARIABLE.resol
     "stset|mi stset",
     "Models",
     "Declare the time to an event.",
-    _EXAMPLE,
+    EXAMPLE,
     arguments=VARIABLE,
     clauses="if weight",
     options=[
@@ -115,7 +116,7 @@ def stset(session: Session, cmd: Command, **options: Any) -> None:
     "stsplit",
     "Models",
     "Split survival rows at some analysis times.",
-    _EXAMPLE + "stsplit period, at(5 10)",
+    EXAMPLE + "stsplit period, at(5 10)",
     arguments=NEW_VARIABLE,
     options=[
         Option("at", "The analysis times.", NUMLIST),
@@ -135,7 +136,7 @@ def stsplit(session: Session, cmd: Command, *, at: Any = None, every: float | No
     session.say(f"({counted(len(longer) - len(data), 'observation')} created)")
 
 
-def _weighted(session: Session, cmd: Command) -> Command:
+def with_declared_weight(session: Session, cmd: Command) -> Command:
     """The command with the weight of stset."""
     marks = session.data.characteristics
     spells.spells_of(session.data)
@@ -153,7 +154,7 @@ def _weighted(session: Session, cmd: Command) -> Command:
 def _fit(session: Session, cmd: Command, model: Callable[..., Result], options: dict[str, Any]) -> Result:
     options.pop("noshow", None)
     if cmd.arguments is not None or "distribution" in options:
-        cmd = replace(_weighted(session, cmd), arguments=(cmd.arguments or (),))
+        cmd = replace(with_declared_weight(session, cmd), arguments=(cmd.arguments or (),))
     return fit_model(session, cmd, model, options)
 
 
@@ -165,7 +166,7 @@ def _shape(*options: Option) -> dict[str, Any]:
     "stcox",
     "Models",
     "Cox proportional hazards regression.",
-    _EXAMPLE + "stcox i.sex age",
+    EXAMPLE + "stcox i.sex age",
     **_shape(
         Option("BREslow", "Breslow's method for ties, the default."),
         Option("EFRon", "Efron's method for ties."),
@@ -186,7 +187,7 @@ def stcox(
     "streg",
     "Models",
     "Exponential, Weibull or Gompertz survival regression.",
-    _EXAMPLE + "streg i.sex age, distribution(weibull)",
+    EXAMPLE + "streg i.sex age, distribution(weibull)",
     **_shape(
         Option("Distribution", "That of the time to failure.", choice("Exponential", "Weibull", "GOMpertz")),
         Option("time", "Report effects on log time, and not on the hazard."),
@@ -197,33 +198,57 @@ def streg(session: Session, cmd: Command, *, tratio: bool = False, **options: An
     """predict gives the median time."""
     if cmd.arguments is not None and "distribution" not in options:
         raise ShareError("streg needs a distribution", "Add distribution(weibull), for example.")
-    return _fit(session, cmd, parametric.streg, options | ({"time": True, "eform": True} if tratio else {}))
+    if tratio or "time" in options:
+        options |= {"time": True, "eform": tratio}
+    return _fit(session, cmd, parametric.streg, options)
 
 
 @command(
     "sts list",
     "Models",
     "List the Kaplan-Meier survivor function.",
-    _EXAMPLE + "sts list, by(sex) at(5 10)",
+    EXAMPLE + "sts list, by(sex) at(5 10)",
     clauses="if in",
     options=[_BY, Option("at", "Only at these analysis times.", NUMLIST), LEVEL, _NOSHOW],
 )
 def sts_list(session: Session, cmd: Command, **options: Any) -> Result:
     """Errors are Greenwood's. With sampling weights or a survey design there are none."""
     options.pop("noshow", None)
-    return curves.kaplan_meier(design_for(session, _weighted(session, cmd)), **options)
+    return curves.kaplan_meier(design_for(session, with_declared_weight(session, cmd)), **options)
 
 
 @command(
     "sts test",
     "Models",
     "The log-rank test of equal survivor functions.",
-    _EXAMPLE + "unweighted: sts test sex",
+    EXAMPLE + "unweighted: sts test sex",
     arguments=VARLIST,
     clauses="if in",
     options=[_STRATA, Option("Logrank", "The log-rank test, the default."), _NOSHOW],
 )
 def sts_test(session: Session, cmd: Command, **options: Any) -> Result:
     """With sampling weights or a survey design, use stcox with the groups as a factor."""
-    design = design_for(session, _weighted(session, cmd))
-    return curves.logrank(design, cmd.arguments, strata=options.get("strata", ()))
+    design = design_for(session, with_declared_weight(session, cmd))
+    result = curves.logrank(design, cmd.arguments, strata=options.get("strata", ()))
+    session.returned = {"chi2": result.stats["chi2"], "df": result.stats["df1"]}
+    return result
+
+
+@command(
+    "estat phtest",
+    "Models",
+    "Test proportional hazards, after stcox.",
+    EXAMPLE + "unweighted: stcox i.sex age\nestat phtest",
+    options=[
+        Option("log", "Use the logarithm of time."),
+        Option("rank", "Use the rank of time."),
+        Option("Detail", "Accepted from Stata scripts; each term is always shown."),
+    ],
+)
+def estat_phtest(session: Session, _cmd: Command, **options: bool) -> Result:
+    if "log" in options and "rank" in options:
+        raise ShareError("two functions of time are given", "Give log or rank.", "rank")
+    time: Any = "log" if "log" in options else "rank" if "rank" in options else "identity"
+    result = phtest(session.last_estimates(), time=time)
+    session.returned = {"chi2": result.stats["chi2"], "df": result.stats["df1"], "p": result.stats["p"]}
+    return result

@@ -20,7 +20,7 @@ from sharestat.engine.result.result import Layout, Result, labels_of
 from sharestat.engine.result.wald import wald
 
 
-def _sampled(design: Design) -> bool:
+def is_sampled(design: Design) -> bool:
     """Whether the rows are anything but independent cases of equal weight, or counts of them."""
     rules = design.conventions
     return rules.survey or rules.variance == "design" or bool(design.plan.weight and not rules.frequencies)
@@ -49,7 +49,7 @@ def kaplan_meier(
     times, at_risk, failures, survivor, greenwood = np.hstack(parts)
     values = {"at_risk": at_risk, "failures": failures, "estimate": survivor}
     notes = ["Greenwood's errors do not hold for a weighted or clustered sample, so none are given."]
-    if not _sampled(design):
+    if not is_sampled(design):
         with np.errstate(all="ignore"):
             spread = np.where((survivor > 0) & (survivor < 1), np.sqrt(greenwood), np.nan)
             power = np.exp(-ndtri(0.5 + level / 200) * spread / np.log(survivor))
@@ -98,7 +98,7 @@ def logrank(design: Design, by: str | Sequence[str], *, strata: str | Sequence[s
     """
     data, names = design.data, list(names_of(by))
     spells_of(data)
-    if _sampled(design):
+    if is_sampled(design):
         remedy = "Fit `stcox` with the groups as a factor, and read the model's Wald test."
         raise ShareError("the log-rank test does not hold for a weighted or clustered sample", remedy)
     sample = select(design, [*SPELL, *names, *names_of(strata)])

@@ -35,7 +35,7 @@ def streg(
     *,
     distribution: Literal["exponential", "weibull", "gompertz"] = "weibull",
     time: bool = False,
-    eform: bool | None = None,
+    eform: bool = True,
     level: float = 95,
     deff: bool = False,
     iterations: int = ITERATIONS,
@@ -43,7 +43,7 @@ def streg(
     """Parametric regression on the spells of `stset`.
 
     The hazard is ``exp(x'β)`` times 1, ``p·t^(p − 1)`` or ``exp(γ·t)``, by the ``distribution``. With
-    ``time``, the coefficients are effects on log time, ``−β/p``, and by default are not exponentiated.
+    ``time``, the coefficients are effects on log time, ``−β/p``, and ``eform`` gives time ratios.
     """
     design = spells.by_subject(design)
     asked = parametric_model(design.data, predictors, distribution, time)
@@ -56,7 +56,7 @@ def streg(
         ancillary=tuple(map(Coefficient, SHAPES[distribution])),
     )
     fit = DurationFit.of(problem, iterations)
-    return summary(fit, level, not time if eform is None else eform, deff, spells.HEADINGS)
+    return summary(fit, level, eform, deff, spells.HEADINGS)
 
 
 def parametric_model(data: Dataset, predictors: Predictors, distribution: str, time: bool) -> Specification:
