@@ -40,7 +40,9 @@ def streg(r: RScript, design: Design, predictors: Any, distribution: str, time: 
 @translates(phtest, tolerance=ITERATIVE)
 def proportional_hazards(r: RScript, result: Result, time: str) -> Code:
     assert result.call is not None
-    given = {name: result.call.arguments[name] for name in ("design", "ties", "strata", "predictors", "offset")}
+    given = {
+        name: result.call.arguments[name] for name in ("design", "ties", "strata", "predictors", "offset")
+    }
     return call("check_phtest", stcox(r, **given), time, list(result.terms))
 
 
@@ -57,7 +59,9 @@ def _spells(r: RScript, design: Design, *others: str) -> Code:
 def kaplan_meier(r: RScript, design: Design, by: Any, at: Any, level: float) -> Code:
     names = names_of(by)
     rows, times = _spells(r, design, *names), None if at is None else list(at)
-    return call("check_curves", rows, r.names(names), r.name("_t"), times, level, not curves.is_sampled(design))
+    return call(
+        "check_curves", rows, r.names(names), r.name("_t"), times, level, not curves.is_sampled(design)
+    )
 
 
 @translates(curves.logrank, tolerance=ITERATIVE)

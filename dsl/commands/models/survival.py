@@ -209,6 +209,7 @@ def streg(session: Session, cmd: Command, *, tratio: bool = False, **options: An
     "List the Kaplan-Meier survivor function.",
     EXAMPLE + "sts list, by(sex) at(5 10)",
     clauses="if in",
+    estimation=True,
     options=[_BY, Option("at", "Only at these analysis times.", NUMLIST), LEVEL, _NOSHOW],
 )
 def sts_list(session: Session, cmd: Command, **options: Any) -> Result:
@@ -224,6 +225,7 @@ def sts_list(session: Session, cmd: Command, **options: Any) -> Result:
     EXAMPLE + "unweighted: sts test sex",
     arguments=VARLIST,
     clauses="if in",
+    estimation=True,
     options=[_STRATA, Option("Logrank", "The log-rank test, the default."), _NOSHOW],
 )
 def sts_test(session: Session, cmd: Command, **options: Any) -> Result:

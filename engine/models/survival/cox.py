@@ -106,7 +106,7 @@ class Hazards:
         count = sets.failing(present * 1.0)
         self.tied = np.maximum(count, 1)
         rank = np.cumsum(present) - 1 - (np.cumsum(count) - count)[own]
-        self.gone = rank / self.tied[own] * (partial.ties == "efron")
+        self.efron, self.gone = partial.ties == "efron", rank / self.tied[own]
         self.mass = (sets.failing(weights[failures]) / self.tied)[own] * present
         weighted = weights * self.risk
         self.total = np.where(present, self._in_set(weighted), 1.0)
@@ -116,13 +116,15 @@ class Hazards:
 
     def _in_set(self, values: Floats) -> Floats:
         sets = self.sets
-        return sets.at_risk(values)[sets.own] - self.gone * sets.failing(values[sets.failures])[sets.own]
+        sums = sets.at_risk(values)[sets.own]
+        return sums - self.gone * sets.failing(values[sets.failures])[sets.own] if self.efron else sums
 
     def _exposed(self, terms: Floats) -> Floats:
         """For each row, its relative hazard times the sum of the terms for which it is at risk."""
         sets = self.sets
         sums = sets.accumulated(sets.failing(terms))
-        sums[sets.failures] -= sets.failing(terms * self.gone)[sets.own]
+        if self.efron:
+            sums[sets.failures] -= sets.failing(terms * self.gone)[sets.own]
         return self.risk * sums
 
     def sums(self) -> Sums:

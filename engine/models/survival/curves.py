@@ -39,13 +39,13 @@ def kaplan_meier(
     from scipy.special import ndtri
 
     data, names = design.data, list(names_of(by))
-    spell = spells_of(data)
+    start, end, failed = spells_of(data)
     if not 0 < level < 100:
         raise ShareError(f"the level cannot be {level:g}", "Give a percentage, such as 95.", "level")
     sample = select(design, [*SPELL, *names])
     weights = sample.design.weights
     groups = Groups.of(data, names, sample.rows & (weights != 0))
-    parts = [_curve(*(own[rows] for own in (*spell, weights)), at) for rows in groups.members]
+    parts = [_curve(start[rows], end[rows], failed[rows], weights[rows], at) for rows in groups.members]
     times, at_risk, failures, survivor, greenwood = np.hstack(parts)
     values = {"at_risk": at_risk, "failures": failures, "estimate": survivor}
     notes = ["Greenwood's errors do not hold for a weighted or clustered sample, so none are given."]
@@ -64,7 +64,6 @@ def kaplan_meier(
         values,
         levels={name: [groups.levels[name][g] for g in group] for name in names} | {"_t": times.tolist()},
         labels=labels_of(data, names),
-        stats={"n": sample.stats["n"]},
         notes=(*sample.notes, *notes),
         layout=Layout(headers=headers, terms=False),
     )
@@ -121,7 +120,7 @@ def logrank(design: Design, by: str | Sequence[str], *, strata: str | Sequence[s
         {"observed": observed, "expected": expected},
         levels=groups.levels,
         labels=labels_of(data, names),
-        stats={"n": sample.stats["n"], **test},
+        stats=test,
         notes=tuple(sample.notes),
         layout=Layout(headers={"observed": "Observed", "expected": "Expected"}, terms=False),
     )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -30,15 +31,22 @@ class RiskSets:
         failures = failures[np.argsort(beyond[failures], kind="stable")]
         return cls(times[keys % (len(times) + 1) - 1], first, beyond, failures)
 
-    @property
+    @cached_property
     def own(self) -> Ints:
         """The set of each failure."""
         return self.beyond[self.failures] - 1
 
+    @cached_property
+    def staggered(self) -> bool:
+        """Whether some rows join after the first set."""
+        return bool(self.first.any())
+
     def at_risk(self, values: Floats) -> Floats:
         """For each set, the sum over its rows. It runs back from the last, where the sets are smallest."""
         size = len(self.times) + 1
-        steps = np.bincount(self.beyond, values, size) - np.bincount(self.first, values, size)
+        steps = np.bincount(self.beyond, values, size)
+        if self.staggered:
+            steps -= np.bincount(self.first, values, size)
         return np.cumsum(steps[:0:-1])[::-1]
 
     def failing(self, of_failures: Floats) -> Floats:
@@ -48,4 +56,4 @@ class RiskSets:
     def accumulated(self, of_sets: Floats) -> Floats:
         """For each row, the sum over the sets that it is in."""
         running = np.append(0.0, np.cumsum(of_sets))
-        return running[self.beyond] - running[self.first]
+        return running[self.beyond] - running[self.first] if self.staggered else running[self.beyond]

@@ -41,13 +41,15 @@ def stset(
     its first failure; ``math.inf`` keeps repeated failures. Analysis time is ``(time − origin)/scale``.
     """
     data, stacked = design.data, design.plan.imputations
-    start, stop, zero = (data.numeric(v) if isinstance(v, str) else v for v in (enter, exit, origin))
+    start, stop = (data.numeric(own) if isinstance(own, str) else own for own in (enter, exit))
+    zero = data.numeric(origin) if isinstance(origin, str) else origin
     failed = np.nan_to_num(data.numeric(failure)) != 0 if failure else np.ones(len(data), dtype=bool)
     within = [stacked.variable] if stacked else []
     declared, _ = declare_spells(
         data, time, failed, id=id, enter=start, exit=stop, origin=zero, scale=scale, within=within
     )
-    return design.with_data(declared)
+    marks = {**declared.characteristics, **({FAILURE: failure} if failure else {})}
+    return design.with_data(replace(declared, characteristics=marks))
 
 
 def declare_spells(

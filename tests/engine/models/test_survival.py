@@ -20,7 +20,9 @@ def lives(n=240):
     t = np.ceil(9 * rng.weibull(1.5, n) * np.exp(-0.3 * x))
     x[:5] = np.nan
     columns = {"id": np.arange(n), "x": x, "g": g, "entry": entry, "t": t, "died": rng.random(n) < 0.7}
-    return pd.DataFrame(columns | {"w": rng.uniform(1, 5, n), "psu": np.arange(n) // 8, "h": np.arange(n) // 80})
+    return pd.DataFrame(
+        columns | {"w": rng.uniform(1, 5, n), "psu": np.arange(n) // 8, "h": np.arange(n) // 80}
+    )
 
 
 def plain(**options):
@@ -39,7 +41,8 @@ def test_cox_agrees_with_r(agrees, ties):
 
 
 @pytest.mark.parametrize(
-    ("distribution", "time"), [("exponential", True), ("weibull", False), ("weibull", True), ("gompertz", False)]
+    ("distribution", "time"),
+    [("exponential", True), ("weibull", False), ("weibull", True), ("gompertz", False)],
 )
 def test_parametric_models_agree_with_r(agrees, distribution, time):
     agrees(*(streg(own, "x i.g", distribution=distribution, time=time) for own in (plain(), surveyed())))
