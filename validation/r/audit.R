@@ -55,7 +55,7 @@ surveyed <- function(rows, domain, design, df, rules, subpopulation, percent = F
   counts <- sample_counts(domain, design, df, rules, subpopulation)
   if (has_doubtful_psu(design)) without <- c("se", "ci_low", "ci_high", "deff", "cv", "t", "z", "p", "F", "df1", "df2", "chi2")
   kept <- function(values) values[setdiff(names(values), without)]
-  if (!inherits(design, "svyrep.design") && is.finite(df) && (theirs <- degf(domain)) != df) {
+  if (inherits(design, "survey.design2") && is.finite(df) && (theirs <- degf(domain)) != df) {
     notes <- c(notes, sprintf(paste("survey's degf() is %d for this domain, as it counts only the PSUs that have members.",
                                     "All PSUs of the strata count here, which gives %g."), theirs, df))
   }

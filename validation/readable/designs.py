@@ -45,6 +45,12 @@ class Declaration:
     """With replicates, code for their degrees of freedom."""
     make: Callable[[Writer, Declaration, str], str] | None = None
     """For a design that ``svydesign`` does not make: its code, from that of its data."""
+    masked: bool = False
+    """Whether survey forms its domains by weights of zero even without a calibration."""
+    df_helper: str = "df_of"
+    """The R function that gives a domain's degrees of freedom."""
+    serves: frozenset[str] | None = None
+    """The commands for which survey takes this design, if not all."""
     calibration: str = ""
     """Code that makes the calibrated design from ``design``."""
     calibrated_on: frozenset[str] = frozenset()
@@ -59,6 +65,11 @@ class Declaration:
     def variables(self) -> list[str]:
         others = [self.weight, *(self.blank or ()), *self.prob, *(stage.fpc for stage in self.stages)]
         return [*self.ids, *filter(None, others)]
+
+    @property
+    def keeps_rows(self) -> bool:
+        """Whether a domain keeps the rows outside it, with their missing values."""
+        return self.masked or bool(self.calibration)
 
     @property
     def weighted_by(self) -> set[str]:
@@ -97,7 +108,7 @@ class Sample:
         if self.declared.replicate_df:
             return self.declared.replicate_df
         if self.rules == "sharestat":
-            return called("df_of", "domain", formula(by) if by else None)
+            return called(self.declared.df_helper, "domain", formula(by) if by else None)
         return "df_of(domain)" if self.rules == "stata" and self.subpopulation else "df_of(design)"
 
     def checked(self, rows: str = "rows", **more: str | None) -> str:
@@ -146,7 +157,7 @@ def weights_of(r: Writer, declared: Declaration) -> str | None:
     return f"~ifelse(is.na({code}), 0, {code})"
 
 
-def svydesign(r: Writer, declared: Declaration, data: str) -> str:
+def svydesign(r: Writer, declared: Declaration, data: str, **more: str) -> str:
     """Stages below one that has no fpc add no variance, and are left out."""
     count = next((i + 1 for i, stage in enumerate(declared.stages) if not stage.fpc), len(declared.stages))
     stages, first = declared.stages[:count], declared.stages[0].fpc
@@ -180,6 +191,7 @@ def svydesign(r: Writer, declared: Declaration, data: str) -> str:
         fpc="~" + " + ".join(sizes) if first else None,
         data=data,
         nest="TRUE" if stratified and units != ["1"] else None,
+        **more,
     )
 
 
@@ -193,6 +205,8 @@ def sample_of(r: Writer, cmd: Command, variables: Sequence[str]) -> Sample:
         declared, classical = _ordinary(r, cmd)
     if declared is None or declared.lost:
         raise NotInRError(declared.lost if declared else "a design that came with the data")
+    if declared.serves is not None and cmd.declaration.name not in declared.serves:
+        raise NotInRError("this command under this kind of design")
     if r.state.imputation:
         r.step.each_imputation = len(r.step.lines)
         r.change(built="")

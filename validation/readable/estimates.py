@@ -76,7 +76,7 @@ def rows_of(terms: Sequence[str], levels: Mapping[str, str] | None = None) -> st
 
 def na_rm(sample: Sample) -> str | None:
     """A calibrated design keeps the rows outside a domain, with their missing values."""
-    return "TRUE" if sample.declared.calibration else None
+    return "TRUE" if sample.declared.keeps_rows else None
 
 
 def deff_of(sample: Sample, asked: bool) -> str | None:

@@ -40,18 +40,27 @@ class Translation:
         return given
 
 
+Condition = Callable[[Any, Command], bool]
+"""Of the `Writer` and a command."""
 _translations: dict[str, Translation] = {}
+_special: dict[str, list[tuple[Condition, Translation]]] = {}
 
 
-def in_r(*names: str, ignores: str = "") -> Callable[[F], F]:
+def in_r(*names: str, ignores: str = "", when: Condition | None = None) -> Callable[[F], F]:
     """Register how to write the commands of these full names in R.
 
     The function takes the `Writer`, the command, and as keywords the options that it can translate.
-    ``ignores`` lists those that change neither a number nor a variable.
+    ``ignores`` lists those that change neither a number nor a variable. With ``when`` it takes the place
+    of the command's usual translation wherever that condition holds.
     """
 
     def register(write: F) -> F:
-        _translations.update(dict.fromkeys(names, Translation(write, _DISPLAY | set(ignores.split()))))
+        translation = Translation(write, _DISPLAY | set(ignores.split()))
+        for name in names:
+            if when:
+                _special.setdefault(name, []).append((when, translation))
+            else:
+                _translations[name] = translation
         return write
 
     return register
@@ -66,6 +75,11 @@ def refuse(options: Mapping[str, Any]) -> None:
 def translation_of(name: str) -> Translation | None:
     _import_all()
     return _translations.get(name)
+
+
+def special_translation(r: Any, cmd: Command) -> Translation | None:
+    """The one whose ``when`` holds for a writer and a command, if any."""
+    return next((own for when, own in _special.get(cmd.declaration.name, ()) if when(r, cmd)), None)
 
 
 @cache

@@ -20,7 +20,7 @@ from sharestat.engine.data.column import Column
 from sharestat.engine.data.dataset import Dataset
 from sharestat.engine.data.missing import tags
 from sharestat.validation.readable.code import called, column, is_constant, key, name
-from sharestat.validation.readable.registry import NotInRError, translation_of
+from sharestat.validation.readable.registry import NotInRError, special_translation, translation_of
 from sharestat.validation.registry import CLOSED_FORM
 from sharestat.validation.rscript import comment
 
@@ -141,6 +141,7 @@ class Writer:
             raise NotInRError("this command")
         self.names.data = self.data
         cmd = cmd.resolved(self.names)
+        translation = special_translation(self, cmd) or translation
         translation.write(self, cmd, **translation.options(cmd))
 
     # Code

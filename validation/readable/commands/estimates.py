@@ -84,7 +84,7 @@ def mean(
 
 
 def _standardise(r: Writer, sample: Sample, strata: str, weight: str, by: Sequence[str]) -> None:
-    if sample.rules == "ordinary" or sample.declared.calibration or sample.declared.replicate_df:
+    if sample.rules == "ordinary" or sample.declared.keeps_rows or sample.declared.replicate_df:
         raise NotInRError("stdize() with this design")
     crossed = f"table(domain$variables[{vector([strata, *by])}])"
     r.hidden(f'if (any({crossed} == 0)) stop("a group lacks a standard stratum")')
@@ -126,7 +126,7 @@ def ratio(r: Writer, cmd: Command, *, over: Sequence[str] = (), level: float | N
 def _factors(r: Writer, sample: Sample, variables: Sequence[str], bases: Sequence[str] = ()) -> None:
     """The levels are those of the whole domain, whichever group is estimated. ``bases`` only form groups."""
     domain = r.step.lines.pop().removeprefix("domain <- ")
-    if sample.declared.calibration and not sample.whole:  # which keeps the rows outside the domain
+    if sample.declared.keeps_rows and not sample.whole:  # which keeps the rows outside the domain
         r.line(f"domain <- {domain}")
         domain, made = (
             "domain",

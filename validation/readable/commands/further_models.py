@@ -15,7 +15,7 @@ from sharestat.validation.rscript import literal
 _IGNORED = f"{VARIANCE_OPTIONS} level deff iterate tolerance difficult"
 
 
-def _right_side(r: Writer, cmd: Command, *others: str) -> tuple[Sample, str, list[str]]:
+def right_side(r: Writer, cmd: Command, *others: str) -> tuple[Sample, str, list[str]]:
     """Make ``used``, the rows of the estimate with their weights ``.w``. Gives the outcome and the terms."""
     if r.state.imputation:
         raise NotInRError("this model on imputations")
@@ -26,7 +26,7 @@ def _right_side(r: Writer, cmd: Command, *others: str) -> tuple[Sample, str, lis
     return sample, name(outcome), written
 
 
-def _fitted(r: Writer, sample: Sample, function: str, fit: str, coefficients: str = "coef(fit)") -> None:
+def report_fit(r: Writer, sample: Sample, function: str, fit: str, coefficients: str = "coef(fit)") -> None:
     if not sample.classical:
         r.note(f"{function} knows the weights and not the design, so R gives no standard errors.")
     r.line(f"fit <- {fit}")
@@ -47,7 +47,7 @@ def multilevel(r: Writer, cmd: Command, *, reml: bool = False) -> None:
     groups = [level.group for level, _ in levels]
     if not all(isinstance(own, str) and own in r.data for own in groups):
         raise NotInRError("these groups")
-    sample, outcome, terms = _right_side(r, cmd, *groups, *(own for each in slopes for own in each))
+    sample, outcome, terms = right_side(r, cmd, *groups, *(own for each in slopes for own in each))
     if not sample.classical:
         raise NotInRError("weights or a design, which lme4 does not take")
     for depth, ((_, options), own) in enumerate(zip(levels, slopes, strict=True), 1):
@@ -67,7 +67,7 @@ def multilevel(r: Writer, cmd: Command, *, reml: bool = False) -> None:
         )
     else:
         raise NotInRError("quadrature beyond one random intercept, which lme4 lacks")
-    _fitted(r, sample, function, fit, "lme4::fixef(fit)")
+    report_fit(r, sample, function, fit, "lme4::fixef(fit)")
     r.hidden('if (length(fit@optinfo$conv$lme4$messages)) stop("lme4 doubts its fit")')
 
 
@@ -84,38 +84,38 @@ def _slopes(r: Writer, slopes: Any) -> list[str]:
 
 @in_r("nbreg", ignores=_IGNORED)
 def negative_binomial(r: Writer, cmd: Command) -> None:
-    sample, outcome, terms = _right_side(r, cmd)
+    sample, outcome, terms = right_side(r, cmd)
     fit = called("MASS::glm.nb", f"{outcome} ~ {' + '.join(terms)}", "used", ".w / mean(.w)", maxit="200")
-    _fitted(r, sample, "MASS::glm.nb", fit)
+    report_fit(r, sample, "MASS::glm.nb", fit)
 
 
 @in_r("tobit", ignores=_IGNORED)
 def tobit(r: Writer, cmd: Command, *, ll: Any = float("-inf"), ul: Any = float("inf")) -> None:
     if not isinstance(ll, float) or not isinstance(ul, float):
         raise NotInRError("limits that are not numbers")
-    sample, outcome, terms = _right_side(r, cmd)
+    sample, outcome, terms = right_side(r, cmd)
     model = f"{outcome} ~ {' + '.join(terms)}"
     fit = called("AER::tobit", model, literal(ll), literal(ul), data="used", weights=".w / mean(.w)")
-    _fitted(r, sample, "AER::tobit", fit)
+    report_fit(r, sample, "AER::tobit", fit)
 
 
 @in_r("qreg", ignores=_IGNORED)
 def quantile_regression(r: Writer, cmd: Command, *, quantile: float = 0.5) -> None:
-    sample, outcome, terms = _right_side(r, cmd)
+    sample, outcome, terms = right_side(r, cmd)
     share = literal(quantile / 100 if quantile > 1 else quantile)
     fit = called("quantreg::rq", f"{outcome} ~ {' + '.join(terms)}", share, "used", weights=".w")
     r.hidden(f'tryCatch({fit}, warning = function(w) stop("this fit may be one of several"))')
-    _fitted(r, sample, "quantreg::rq", fit)
+    report_fit(r, sample, "quantreg::rq", fit)
 
 
 @in_r("clogit", ignores=_IGNORED)
 def conditional_logit(r: Writer, cmd: Command, *, group: str | Sequence[str]) -> None:
     groups = [group] if isinstance(group, str) else list(group)
-    sample, outcome, terms = _right_side(r, cmd, *groups)
+    sample, outcome, terms = right_side(r, cmd, *groups)
     if not sample.classical:
         raise NotInRError("weights, which the exact likelihood of survival does not take")
     model = f"{outcome} != 0 ~ {' + '.join(terms)} + strata({', '.join(map(name, groups))})"
-    _fitted(r, sample, "survival::clogit", called("survival::clogit", model, "used"))
+    report_fit(r, sample, "survival::clogit", called("survival::clogit", model, "used"))
 
 
 @in_r("ivregress", ignores=f"{_IGNORED} small")
@@ -124,7 +124,7 @@ def instrumented(r: Writer, cmd: Command) -> None:
     endogenous, instruments = (parts[role].split() for role in ("endogenous", "instruments"))
     if not all(own in r.data for own in [*endogenous, *instruments]):
         raise NotInRError("these endogenous variables or instruments")
-    sample, outcome, terms = _right_side(r, replace(cmd, arguments=model), *endogenous, *instruments)
+    sample, outcome, terms = right_side(r, replace(cmd, arguments=model), *endogenous, *instruments)
     sides = (" + ".join([*map(name, own), *terms]) for own in (endogenous, instruments))
     fit = called("AER::ivreg", f"{outcome} ~ {' | '.join(sides)}", data="used", weights=".w")
-    _fitted(r, sample, "AER::ivreg", fit)
+    report_fit(r, sample, "AER::ivreg", fit)

@@ -56,7 +56,7 @@ def _term(variables: Sequence[str]) -> str:
 
 def _factor(r: Writer, part: Part) -> str:
     own, rule = name(part.variable), part.base.rule if part.base else "first"
-    calibrated = r.state.declared and r.state.declared.calibration
+    calibrated = r.state.declared and r.state.declared.keeps_rows
     values = f"{own}[weights(domain) != 0]" if calibrated else own
     if rule == "level" and part.base:
         base = part.base.value

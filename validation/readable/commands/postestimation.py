@@ -20,7 +20,7 @@ _TOKEN = re.compile(
 )
 
 
-def _last(r: Writer) -> Fitted:
+def last_estimates(r: Writer) -> Fitted:
     if (fitted := r.state.fitted) is None:
         raise NotInRError("estimates that R does not have with their covariance")
     r.hidden('if (has_doubtful_psu(design)) stop("a stratum has one PSU")')
@@ -48,7 +48,7 @@ def _contrasts(fitted: Fitted, expressions: Sequence[str]) -> str:
     return called("svycontrast", fitted.with_covariance, f"list({quoted})")
 
 
-def _written(cmd: Command) -> str:
+def argument_of(cmd: Command) -> str:
     """The command's argument, as the script has it."""
     return re.sub(r"^\s*\w+\s*", "", cmd.text.split(",")[0].value)
 
@@ -64,9 +64,9 @@ def _bracketed(text: str) -> list[str]:
 
 @in_r("lincom", "nlcom")
 def combination(r: Writer, cmd: Command, *, eform: bool = False, level: float | None = None) -> None:
-    fitted, linear = _last(r), cmd.declaration.name == "lincom"
+    fitted, linear = last_estimates(r), cmd.declaration.name == "lincom"
     terms, expressions = [], []
-    for number, part in enumerate([_written(cmd)] if linear else _bracketed(_written(cmd)), 1):
+    for number, part in enumerate([argument_of(cmd)] if linear else _bracketed(argument_of(cmd)), 1):
         title, text = named.groups() if (named := re.fullmatch(r"\s*(\w+)\s*:(.*)", part)) else (None, part)
         terms.append("(1)" if linear else title or f"_nl_{number}")
         expressions.append(_expression(fitted, text))
@@ -92,8 +92,8 @@ def _test(r: Writer, fitted: Fitted, chi2: str, count: str, by: str, adjust: boo
 
 @in_r("test")
 def test(r: Writer, cmd: Command, *, nosvyadjust: bool = False) -> None:
-    fitted, expressions = _last(r), []
-    for part in _bracketed(_written(cmd)):
+    fitted, expressions = last_estimates(r), []
+    for part in _bracketed(argument_of(cmd)):
         if "=" not in part and not re.search(r"[-+*/]", part):
             expressions += [_expression(fitted, word) for word in part.split()]
             continue
@@ -109,8 +109,8 @@ def test(r: Writer, cmd: Command, *, nosvyadjust: bool = False) -> None:
 
 @in_r("testparm")
 def testparm(r: Writer, cmd: Command, *, nosvyadjust: bool = False) -> None:
-    fitted, terms = _last(r), []
-    for word in _written(cmd).split():
+    fitted, terms = last_estimates(r), []
+    for word in argument_of(cmd).split():
         parts = {re.sub(r"^[ic]\.", "", part) for part in word.split("#")}
         found = [term for term in fitted.terms if set(term.split(":")) == parts]
         if len(found) != 1 or len(parts) != len(word.split("#")):
@@ -130,8 +130,8 @@ def margins(
     at: Sequence[Mapping[str, Any]] = (),
 ) -> None:
     """The margins of one factor or at the values of one variable, and the average slope in one variable."""
-    fitted = _last(r)
-    words = [word.removeprefix("i.") for word in _written(cmd).split()]
+    fitted = last_estimates(r)
+    words = [word.removeprefix("i.") for word in argument_of(cmd).split()]
     asked = [*words, *dydx.split(), *(variable for own in at for variable in own)]
     predictors = {word for term in fitted.terms for word in re.findall(r"\w+", term)}
     if cmd.condition or cmd.range or not fitted.terms or len(asked) > 1 or not set(asked) <= predictors:

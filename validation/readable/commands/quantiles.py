@@ -15,7 +15,7 @@ _AT_TIE = {"average": None, "lower": "min", "upper": "max"}
 _INDICATORS = ("threshold", "rate", "gap", "s80s20", "gini")
 
 
-def _in_groups(code: str, by: Sequence[str]) -> str:
+def in_groups(code: str, by: Sequence[str]) -> str:
     return called("each_group", "domain", formula(by), f"function(domain) {code}") if by else code
 
 
@@ -54,16 +54,16 @@ def quantile(
         "data.frame", f"term = {terms}", values, df=sample.df() if own_df else "df", row_names="NULL"
     )
     r.table(
-        _in_groups(rows, by),
+        in_groups(rows, by),
         by={"survey::svyquantile": ("estimate", "se", "ci_low", "ci_high")},
         checked=sample.checked(),
         tolerance=ITERATIVE,
     )
 
 
-def _values_and_weights(sample: Sample, variable: str) -> tuple[str, str]:
+def values_and_weights(sample: Sample, variable: str) -> tuple[str, str]:
     values = f"domain$variables${name(variable)}"
-    if sample.declared.calibration:
+    if sample.declared.keeps_rows:
         return f"{values}[weights(domain) != 0]", "weights(domain)[weights(domain) != 0]"
     return (
         values,
@@ -76,11 +76,9 @@ def inequality(r: Writer, cmd: Command, *, gini: bool = False, over: Sequence[st
     if not gini or r.state.imputation:
         raise NotInRError("other indices than the Gini")
     sample = sample_of(r, cmd, [cmd.arguments, *cmd.by, *over])
-    index = called("laeken::gini", *_values_and_weights(sample, cmd.arguments))
+    index = called("laeken::gini", *values_and_weights(sample, cmd.arguments))
     r.table(
-        _in_groups(
-            f'data.frame(term = "gini", estimate = {index}$value / 100)', groups_of(cmd, over, sample)
-        ),
+        in_groups(f'data.frame(term = "gini", estimate = {index}$value / 100)', groups_of(cmd, over, sample)),
         by={"laeken::gini": ("estimate",)},
         checked="result(unfactored(rows))",
         tolerance=ITERATIVE,
@@ -99,11 +97,11 @@ def poverty(
     if not set(indicators) <= set(_INDICATORS) or len(percent) > 1 or r.state.imputation:
         raise NotInRError("these indicators")
     sample = sample_of(r, cmd, [cmd.arguments, *cmd.by, *by])
-    values, used = _values_and_weights(sample, cmd.arguments)
+    values, used = values_and_weights(sample, cmd.arguments)
     groups = groups_of(cmd, by, sample)
-    r.hidden(_in_groups(f"{{ require_no_tie({values}, {used}, {vector(percent)}); 1 }}", groups))
+    r.hidden(in_groups(f"{{ require_no_tie({values}, {used}, {vector(percent)}); 1 }}", groups))
     r.note("Neither laeken nor survey linearises these indicators, so R gives no standard errors.")
-    rows = _in_groups(
+    rows = in_groups(
         called("poverty_of", values, used, None if percent[0] == 60 else vector(percent)), groups
     )
     r.table(
