@@ -5,9 +5,10 @@ from pathlib import Path
 
 import pytest
 
-from sharestat import engine
 from sharestat.dsl.declarations.declare import declarations
 from sharestat.dsl.declarations.help_pages import help_text
+from sharestat.dsl.tools.api_reference import api_page, parameters_of, public
+from sharestat.dsl.tools.page_output import shows_output, with_output
 from sharestat.dsl.tools.reference import reference_page
 from sharestat.scripts.cli import EXAMPLES
 
@@ -35,7 +36,7 @@ def test_a_pages_scripts_run_in_order(run, page):
 @pytest.mark.parametrize("page", ["README.md", "python.md"])
 def test_the_python_examples_give_the_scripts_weights(run, page):
     names = {}
-    exec(blocks(page, "python")[0], names)
+    exec("\n".join(blocks(page, "python")), names)
     run(blocks("README.md", "stata")[0])
     assert names["design"].weights == pytest.approx(run.frame.cciw.fillna(0).to_numpy())
 
@@ -66,8 +67,23 @@ def test_links_lead_somewhere():
     assert [(path.name, link) for path, link in links if not (path.parent / link).exists()] == []
 
 
-def test_every_public_name_exists_and_is_documented():
-    page = PAGES["python.md"].read_text()
-    assert [
-        name for name in engine.__all__ if not getattr(engine, name).__doc__ or f"`{name}`" not in page
-    ] == []
+def test_the_python_reference_is_current():
+    remedy = "Run: python -m sharestat.dsl.tools.api_reference > docs/api.md"
+    assert PAGES["api.md"].read_text() == api_page(), remedy
+
+
+def test_every_option_of_the_python_api_is_in_its_docstring():
+    lacking = [
+        (name, parameter.name)
+        for _, name, thing in public()
+        if name != "Result"  # users read its fields, and never pass them
+        for parameter in parameters_of(thing)
+        if parameter.default is not parameter.empty and not re.search(rf"\b{parameter.name}\b", thing.__doc__)
+    ]
+    assert lacking == []
+
+
+@pytest.mark.parametrize("page", [page for page, path in PAGES.items() if shows_output(path.read_text())])
+def test_the_output_on_a_page_is_current(page):
+    remedy = "Run: python -m sharestat.dsl.tools.page_output README.md docs/*.md"
+    assert PAGES[page].read_text() == with_output(PAGES[page].read_text()), remedy
