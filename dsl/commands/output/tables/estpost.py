@@ -18,7 +18,7 @@ from sharestat.dsl.runtime.posted_estimates import Posted
 from sharestat.dsl.runtime.posted_tables import is_table, posted_table
 from sharestat.dsl.runtime.session import Session
 from sharestat.engine.base.intervals import t_probability
-from sharestat.engine.data.column import Level
+from sharestat.engine.data.column import Level, level_text
 from sharestat.engine.expressions.matrices import Matrix
 from sharestat.engine.report.columns import Row
 from sharestat.engine.result.result import Result
@@ -138,8 +138,13 @@ def _vectors(names: Sequence[str], columns: Mapping[str, Any]) -> dict[str, Any]
 
 
 def _level(result: Result, variable: str, level: Level | None) -> str:
-    """A label that can be part of a name."""
-    return "Total" if level is None else result.level_label(variable, level).replace(":", " ")
+    """A label that can be part of a name, with its code if the total or another level has the same."""
+    labels = {
+        key: "Total" if key is None else result.level_label(variable, key).replace(":", " ")
+        for key in {*result.levels[variable], level, None}
+    }
+    label = labels.pop(level)
+    return f"{label} ({level_text(level)})" if level is not None and label in labels.values() else label
 
 
 def _statistics(result: Result, inner: Command, totals: bool) -> dict[str, Any]:

@@ -110,6 +110,15 @@ def test_estpost_gives_esttab_descriptive_tables(run, survey):
     ] in rows_of("f.csv")
 
 
+def test_estpost_keeps_levels_apart_that_share_a_label(run, survey):
+    script = 'label define e 1 "Other" 2 "Other" 3 "Total"\nlabel values educ e\n'
+    run(script + "estpost tabulate educ\nesttab using f.csv, plain cells(b)", survey, "do")
+    run('estpost tabstat age x, by(educ)\nesttab using m.csv, plain cells("age(fmt(3))")')
+    for code, name in enumerate(["Other (1)", "Other (2)", "Total (3)"], 1):
+        assert [name, str((survey.educ == code).sum())] in rows_of("f.csv")
+        assert ["mean", f"{survey.age[survey.educ == code].mean():.3f}"] in rows_of("m.csv")
+
+
 def test_eststo_under_by_keeps_each_group(run, survey):
     run("bysort sex: eststo: regress y age\nesttab using t.csv, plain b(5)", survey, "do")
     assert ["age", *(f"{result.coef()['age']:.5f}" for result in run.results)] in rows_of("t.csv")
