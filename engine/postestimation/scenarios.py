@@ -153,7 +153,9 @@ def require_few(count: int) -> None:
 
 
 def _value(fit: Fit, name: str, typed: Any) -> Level:
-    level = level_of(typed, fit.problem.data[name], name)
+    column = fit.problem.data[name]
+    is_label = isinstance(typed, str) and typed in column.meta.value_labels.values()
+    level = level_of(f'"{typed}"' if is_label else typed, column, name)  # text such as "1" is no code
     if name in fit.problem.encoding.levels:
         return required_level(level, name, fit.problem.encoding.levels[name])
     if isinstance(level, str) or not isfinite(level):

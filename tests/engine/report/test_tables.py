@@ -43,6 +43,14 @@ def cells(table):
     return [[str(cell) for cell in row] for row in table.grid.rows]
 
 
+def test_margins_at_a_category_whose_name_is_a_numeral(survey):
+    survey["children"] = pd.Categorical(np.resize(["0", "1", "2+"], len(survey)), ordered=True)
+    model = regress(Design(survey), "y ~ children")
+    for at in ("1", 2):  # by its name, and by its position
+        found = margins(model, at={"children": at}).coef().item()
+        assert found == pytest.approx(survey.y[survey.children == "1"].mean())
+
+
 def test_each_term_has_one_row_and_a_factor_its_reference(design):
     short, long = regress(design, "y", "age"), regress(design, "y", "i.educ age")
     rows = cells(model_table([short, long], uncertainty="none", stars=False, decimals=4))
