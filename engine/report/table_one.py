@@ -77,9 +77,10 @@ def table_one(
     """A Table 1 of ``variables`` under ``design``, with a column for each level of ``by``.
 
     A number gets its weighted mean (SD), and a factor the unweighted n (weighted %) of each level. Factors
-    are the variables that are text, are written ``"i.educ"``, or are in ``categorical``. ``statistics`` maps
-    a variable to others, such as ``["median", "quartiles"]`` or ``["percent", "ci"]``; ``level`` is that of
-    intervals. Each variable is described on the rows that have it, and the others are counted as missing.
+    are the variables that are text or categories of text, are written ``"i.educ"``, or are in
+    ``categorical``. ``statistics`` maps a variable to others, such as ``["median", "quartiles"]`` or
+    ``["percent", "ci"]``; ``level`` is that of intervals. Each variable is described on the rows that have
+    it, and the others are counted as missing.
     ``tests`` adds the p-value of the design's Wald test of equal means, or of Rao and Scott's test.
     ``totals`` keeps the column for all groups together. ``decimals`` fixes their number. ``title`` stands
     above the table, and ``notes`` below, after the design unless ``show_design`` is off.
@@ -90,6 +91,7 @@ def table_one(
     for word in names_of(variables):
         name = word.removeprefix("i.")
         factor = word != name or name in names_of(categorical) or design.data[name].is_string
+        factor |= design.data[name].meta.by_position and set(statistics.get(name, ())) <= set(_OF_FACTORS)
         described.append(Described(name, factor, statistics.get(name, usual_statistics(factor))))
     for name in (*statistics, *names_of(categorical)):
         if name not in (names := [own.name for own in described]):

@@ -39,6 +39,13 @@ def design(survey):
     return Design(data, weight="w", strata="stratum", cluster="psu")
 
 
+def test_a_table_one_counts_the_levels_of_an_ordered_categorical(survey):
+    survey["health"] = pd.Categorical(np.where(survey.poor == 1, "poor", "good"), ordered=True)
+    poor = survey.health == "poor"
+    rows = cells(table_one(Design(survey), "health"))
+    assert ["poor", f"{poor.sum()} ({poor.mean():.1%})"] in rows
+
+
 def cells(table):
     return [[str(cell) for cell in row] for row in table.grid.rows]
 
