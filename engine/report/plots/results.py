@@ -224,9 +224,8 @@ def coefficients_chart(
         marks.append(Mark(recast, at, y, float(ratios), number, column.title, keys, step))
         look = {"color": "#333333"} if recast == "bars" else {}
         marks += [Mark(interval, at, high, low, number, look=look)] if interval else []
-    references = {row for column in columns for row in column.references}
     ticks: dict[float, str | None] = {
-        at: line.words + (" (ref.)" if line.row in references else "")
+        at: line.words + _reference_mark(line.row, among or columns)
         for at, line in zip(places.tolist(), kept, strict=True)
         if line.row
     }
@@ -236,6 +235,14 @@ def coefficients_chart(
     null = [float(ratios)] if ratios or any(column.outcome for column in columns) else []
     terms = Axis(ticks=ticks, categories=True, headings=headings)
     return Chart([Panel(marks)], terms, Axis(what, log=ratios, lines=null)).turned()
+
+
+def _reference_mark(row: Row, columns: Sequence[Column]) -> str:
+    """It names the models whose reference a row is, if another model estimates it."""
+    models = [column.title or f"model {i}" for i, column in enumerate(columns, 1) if row in column.references]
+    if models and any(row in column.rows for column in columns):
+        return f" (ref. in {', '.join(models)})"
+    return " (ref.)" if models else ""
 
 
 def upright(chart: Chart) -> Chart:

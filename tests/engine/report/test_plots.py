@@ -37,6 +37,13 @@ def test_ratios_are_on_a_log_axis_beside_their_own_names(design):
         plots.plot_coefficients([model, logit(design, "poor", "age")])
 
 
+def test_a_level_is_a_reference_only_in_the_models_that_omit_it(design):
+    models = {"a": logit(design, "poor", "i.educ"), "b": logit(design, "poor", "ib2.educ")}
+    ax = plots.plot_coefficients(models, labels=False).axes[0]
+    names = [label.get_text() for label in ax.get_yticklabels()]
+    assert names == ["1.educ (ref. in a)", "2.educ (ref. in b)", "3.educ"]
+
+
 def test_a_step_curve_starts_where_it_is_told():
     values = {"time": np.array([3.0, 1, 2]), "estimate": np.array([0.2, 0.8, 0.5])}
     result = Result("Survival", ["S"] * 3, values, {"arm": ["a", "a", "b"]})
