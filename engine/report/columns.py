@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
 from functools import cached_property
@@ -214,6 +214,18 @@ def wording_of(result: Result) -> Wording:
     """The labels of the variables behind a result."""
     own = {name: Meta(value_labels=labels) for name, labels in result.labels.items()}
     return Wording(own) | Wording(result.variables)
+
+
+def levels_in_words(columns: Sequence[Column]) -> str:
+    """The confidence level of the columns; if they differ, each level with the places of its models."""
+    places: dict[float, list[str]] = {}
+    for number, column in enumerate(columns, 1):
+        places.setdefault(column.level, []).append(str(number))
+    if len(places) == 1:
+        return f"{columns[0].level:g}%"
+    return " and ".join(
+        f"{level:g}% (model{'s' * (len(own) > 1)} {', '.join(own)})" for level, own in places.items()
+    )
 
 
 def row_words(result: Result) -> list[str]:

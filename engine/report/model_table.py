@@ -11,7 +11,7 @@ from sharestat.engine.data.column import Level
 from sharestat.engine.data.dataset import names_of
 from sharestat.engine.report import builder
 from sharestat.engine.report.builder import Cell, Style, Summary
-from sharestat.engine.report.columns import Column
+from sharestat.engine.report.columns import Column, levels_in_words
 from sharestat.engine.report.row_order import Selection, all_rows, shared_wording, unmatched
 from sharestat.engine.result.display.table import Table
 from sharestat.engine.result.result import Layout, Result
@@ -164,8 +164,7 @@ def explanation(columns: Sequence[Column], uncertainty: str, brackets: str = "")
     """The sentences that say what stands in brackets, and what was not exponentiated."""
     sentences = []
     if uncertainty == "ci":
-        levels = " or ".join(dict.fromkeys(f"{column.level:g}%" for column in columns))
-        sentences.append(f"{levels} confidence intervals in {brackets or 'brackets'}.")
+        sentences.append(f"{levels_in_words(columns)} confidence intervals in {brackets or 'brackets'}.")
     elif uncertainty in _IN_BRACKETS:
         sentences.append(f"{_IN_BRACKETS[uncertainty]} in {brackets or 'parentheses'}.")
     if any(column.exponentiated and row.ancillary for column in columns for row in column.rows):

@@ -11,7 +11,7 @@ import numpy as np
 from sharestat.engine.base.errors import ShareError, unknown
 from sharestat.engine.data.column import Level
 from sharestat.engine.data.dataset import names_of
-from sharestat.engine.report.columns import Column, Row, Wording, wording_of
+from sharestat.engine.report.columns import Column, Row, Wording, levels_in_words, wording_of
 from sharestat.engine.report.model_table import Names, Results, results_by_name, selection_of
 from sharestat.engine.report.plots.charts import Axis, Chart, Legend, Mark, MarkKind, Panel
 from sharestat.engine.report.plots.drawing import draw
@@ -231,7 +231,7 @@ def coefficients_chart(
     }
     headings = {at: line.words for at, line in zip(places.tolist(), kept, strict=True) if not line.row}
     what = " or ".join(dict.fromkeys(column.measure for column in columns))
-    what += f" ({columns[0].level:g}% confidence interval)" if interval else ""
+    what += f" ({levels_in_words(columns)} confidence interval)" if interval else ""
     null = [float(ratios)] if ratios or any(column.outcome for column in columns) else []
     terms = Axis(ticks=ticks, categories=True, headings=headings)
     return Chart([Panel(marks)], terms, Axis(what, log=ratios, lines=null)).turned()

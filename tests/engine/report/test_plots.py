@@ -52,6 +52,12 @@ def test_a_step_curve_starts_where_it_is_told():
     assert second.get_drawstyle() == "steps-post"
 
 
+def test_models_with_different_confidence_levels_each_have_theirs_named(design):
+    models = [logit(design, "poor", "age", level=level) for level in (90, 95, 95)]
+    label = " ".join(plots.plot_coefficients(models).axes[0].get_xlabel().split())
+    assert "90% (model 1) and 95% (models 2, 3)" in label
+
+
 def test_a_histogram_has_the_weights_and_the_domain(design, survey):
     bars = plots.plot_distribution(design.where(survey.sex == 1), "age", bins=7).axes[0].patches
     own = survey[survey.sex == 1]
