@@ -74,7 +74,10 @@ class Model:
             column = Column.of(result, self.name, eform=eform, level=level, tested=True)
             column = _in_units(column, Posted(result).unit)
         rows = {row: dict(cells) for row, cells in column.rows.items()}
-        for name in vectors:
+        if not result.joint and {"lb", "ub"} <= stored.keys() and level in (None, result.layout.level):
+            stored = {"ci_l": stored["lb"], "ci_u": stored["ub"]} | stored  # of an estimated table
+            column = replace(column, level=result.layout.level)
+        for name in (*vectors, *("ci_l", "ci_u") * ("ci" in vectors)):
             own = STATISTICS.get(name, name)
             computed = result.joint and own in ("estimate", "se", "t", "p", "ci_low", "ci_high")
             found = None if computed else stored.get(name)

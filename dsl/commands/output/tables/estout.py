@@ -172,9 +172,8 @@ def _grid(session: Session, request: Request, bare: bool) -> Grid:
     models = common.models_named(session, names)
     columns = [_column(session, model, number, flat, options) for number, model in enumerate(models)]
     for one in flat:
-        if one.name not in (".", "ci") and not any(
-            one.cell.statistic in v for c in columns for v in c.rows.values()
-        ):
+        needed = "ci_low" if one.name == "ci" else one.cell.statistic
+        if one.name != "." and not any(needed in v for c in columns for v in c.rows.values()):
             session.note(f"No model has the statistic {one.name}, so its cells are empty.")
     titles = _model_titles(models, columns, options, bare)
     numbered = "numbers" in options or not (terse or "nonumbers" in options)

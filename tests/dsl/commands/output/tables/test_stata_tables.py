@@ -124,6 +124,15 @@ def test_eststo_under_by_keeps_each_group(run, survey):
     assert ["age", *(f"{result.coef()['age']:.5f}" for result in run.results)] in rows_of("t.csv")
 
 
+def test_esttab_has_the_intervals_of_a_posted_table(run, survey):
+    run(SVY + "estpost svy: tabulate educ, percent ci level(90)\nesttab using t.txt, ci(4)", survey, "do")
+    first, text = run.last.table.iloc[0], Path("t.txt").read_text()
+    assert f"[{first.ci_low:.4f}, {first.ci_high:.4f}]" in text
+    assert "90% confidence intervals" in text
+    run("esttab, ci level(99)")
+    assert "No model has the statistic ci" in run.output
+
+
 def test_outreg2_grows_and_never_overwrites_an_earlier_run(run, survey):
     Path("old.txt").write_text("earlier columns")
     script = "regress y age\noutreg2 using o, replace dec(3) noaster\nregress y x age\n"
