@@ -44,7 +44,7 @@ def delimited(grid: Grid, delimiter: str = ",", *, protected: bool = False) -> s
 
     def cell(text: str) -> str:
         if not isinstance(text, Figure):
-            return str(_inert(text))
+            return f'="{text}"' if protected and _is_misread(text) else str(_inert(text))
         return f'="{text}"' if protected and not _is_bare(text) else str(text)
 
     headings = [
@@ -171,6 +171,11 @@ def put_figure(sheet: Any, row: int, column: int, text: str) -> Any:
     cell = put(sheet, row, column, text.value)
     cell.number_format = f'"{before}"{digits}"{after}";"{before}-"{digits}"{after}"'.replace('""', "")
     return cell
+
+
+def _is_misread(label: str) -> bool:
+    """Whether Excel would change it: 1-2 into a date, 007 into 7, or (1) into -1."""
+    return bool(re.fullmatch(r"0\d+|\(\d+\)|\d+(?: ?[-/:] ?\d+)+", label))
 
 
 def _is_bare(text: str) -> bool:

@@ -58,6 +58,13 @@ def test_esttab_shows_coefficients_unless_told_as_stata_does(run, survey):
     assert ["", "Odds ratio"] in rows_of("e.csv")
 
 
+def test_a_csv_for_excel_keeps_labels_that_look_like_dates_or_numbers(run, survey):
+    script = 'label define e 1 "007" 2 "1-2" 3 "3+"\nlabel values educ e\nregress y i.educ\n'
+    run(script + "esttab using t.csv, label\nesttab using p.csv, label plain", survey, "do")
+    assert {'="(1)"', '="007"', '="1-2"', "3+"} <= {cell for row in rows_of("t.csv") for cell in row}
+    assert "1-2" in [row[0] for row in rows_of("p.csv")]
+
+
 def test_stars_follow_the_levels(run, survey):
     run("regress y age x", survey, "do")
     p = run.last.pvalue()["age"]
