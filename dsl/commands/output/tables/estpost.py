@@ -87,6 +87,8 @@ def estpost(session: Session, cmd: Command) -> list[Result]:
     elif result and posting.kind in ("summarize", "tabstat"):
         posted = _statistics(result, inner, "nototal" not in posting.own)
         used = session.rows(inner) & ~np.all([session.data[name].missing for name in _plain(result)], axis=0)
+        if result.levels and not inner.keywords.get("missing"):
+            used &= session.data.complete(list(result.levels))
         posted |= {"N": _observations(session, inner, used)}
     elif result and posting.kind == "tabulate" and {"percent", "cell"} & result.values.keys():
         posted = _frequencies(result, "nototal" not in posting.own)
@@ -94,6 +96,11 @@ def estpost(session: Session, cmd: Command) -> list[Result]:
         results, posted = _tests(session, posting, inner, names)
     elif posting.kind == "correlate" and len(names) > 1:
         posted = _correlations(session, posting, inner, names)
+        if result and posted["N"] > result.stats["n"]:
+            session.note(
+                "`estpost` keeps each correlation on the rows that have its pair, so `esttab` will differ "
+                "from `correlate`. The option listwise uses complete rows for both."
+            )
     else:
         session.note("`estpost` copies nothing to e() here. `export results` writes tables of results.")
     session.estimates = replace(results[0], joint=None) if results else None

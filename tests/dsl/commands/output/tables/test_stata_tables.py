@@ -88,6 +88,16 @@ def test_latex_keeps_the_scripts_own_commands_and_escapes_labels(run, survey):
     assert own.count("{") == own.count("}")
 
 
+def test_estpost_counts_the_rows_behind_its_numbers(run, survey):
+    survey.loc[:49, "educ"] = np.nan
+    run("estpost tabstat age, by(educ)\nesttab using t.csv, plain cells(mean)", survey, "do")
+    assert ["N", str(survey[["age", "educ"]].dropna().shape[0])] in rows_of("t.csv")
+    run("estpost tabstat age, by(educ) missing\nesttab using m.csv, plain cells(mean)")
+    assert ["N", str(survey.age.count())] in rows_of("m.csv")
+    run("estpost correlate age y educ")
+    assert "listwise" in run.output
+
+
 def test_standardised_coefficients(run, survey):
     run("regress y age x\nesttab using t.csv, plain beta(6) not", survey, "do")
     used = survey[["y", "age", "x"]].dropna()
