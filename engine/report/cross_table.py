@@ -37,6 +37,15 @@ class Panels:
                 }  # 100% has no error
                 own |= {name: float(part.values[c][i]) for name, c in shown.items() if c in part.values}
 
+    def accumulate(self, down: str, statistic: str) -> None:
+        """Turn a statistic into its running sum down each column; the total has none."""
+        for rows in self.cells.values():
+            rows.get(Row(((down, TOTAL),)), {}).pop(statistic, None)
+            running = 0.0
+            for row, cells in rows.items():
+                if row.parts[0][0] == down and statistic in cells:
+                    cells[statistic] = running = running + float(cells[statistic])
+
     def columns(self, wording: Wording) -> Sequence[Column]:
         keys = sorted(self.cells, key=lambda key: (key == TOTAL, isinstance(key, str), key))
         titles = [wording.level(self.across, key) if self.across else "" for key in keys]

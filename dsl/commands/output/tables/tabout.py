@@ -168,7 +168,7 @@ class _Maker:
             raise ShareError("Pearson's test does not hold with these weights", "Use the option svy.")
         analytic = weights is not None and weights.kind == "aweight"
         result = self._frequencies(name, weights.values if weights else None, analytic=analytic, tests=tests)
-        columns = {"freq": "estimate", "cell": "cell", "row": "row", "col": "column"}
+        columns = {"freq": "estimate", "cell": "cell", "row": "row", "col": "column", "cum": "column"}
         columns = (
             columns
             if self.across
@@ -177,6 +177,8 @@ class _Maker:
         if lacking := [word for word in self.words if word not in columns]:
             raise unknown("kind of cell", lacking[0], columns)
         self._add(result, name, {word: columns[word] for word in self.words}, total)
+        if self.across and "cum" in self.words:
+            self.panels.accumulate(name, "cum")
         return {
             word: _HEADINGS[word] if self.across or word in ("freq", "cum") else "%" for word in self.words
         }

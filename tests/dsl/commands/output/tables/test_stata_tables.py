@@ -172,6 +172,13 @@ def test_etable_shows_a_model_as_it_was_printed(run, survey):
     )
 
 
+def test_tabout_cumulates_down_each_column(run, survey):
+    run("tabout poor educ sex using t.txt, cells(cum) format(2)", survey, "do")
+    known = survey.dropna(subset="educ")
+    shares = [100 * (own.educ <= 2).mean() for own in (*(g for _, g in known.groupby("sex")), known)]
+    assert ["2", *(f"{share:.2f}" for share in shares)] in rows_of("t.txt", "\t")
+
+
 def test_tabout_by_hand(run, survey):
     survey = survey.dropna(subset="educ").reset_index(drop=True)
     run("tabout educ poor sex using t.txt [iw=w], c(col) f(3) npos(col)", survey, "do")
