@@ -14,7 +14,14 @@ P = ParamSpec("P")
 
 def call_of(function: Callable[..., Any], *args: Any, **kwargs: Any) -> Call:
     """A call with every argument named and the defaults filled in."""
-    bound = inspect.signature(function).bind(*args, **kwargs)
+    signature = inspect.signature(function)
+    try:
+        bound = signature.bind(*args, **kwargs)
+    except TypeError as error:
+        remedy = f"Its arguments are {', '.join(signature.parameters)}."
+        if (kwargs.keys() & {"where", "subpop", "subset", "domain"}) - signature.parameters.keys():
+            remedy += " For a subpopulation, pass design.where(mask)."
+        raise TypeError(f"{function.__name__}(): {error}. {remedy}") from None
     bound.apply_defaults()
     return Call(function, dict(bound.arguments))
 

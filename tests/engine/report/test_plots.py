@@ -15,6 +15,11 @@ def design(survey):
     return Design(survey, weight="w", strata="stratum", cluster="psu")
 
 
+def test_a_wrong_argument_is_answered_with_the_right_ones(design):
+    with pytest.raises(TypeError, match=r"mean\(\).*'subpop'.* over.*design\.where"):
+        mean(design, "age", subpop=None)
+
+
 def test_margins_run_along_at_with_a_line_for_each_level(design):
     result = margins(logit(design, "poor", "i.sex##c.age"), "sex", at={"age": [50, 60, 80]})
     ax = Figure().subplots()
