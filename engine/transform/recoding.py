@@ -9,6 +9,7 @@ import numpy as np
 from sharestat.engine.base.arrays import Bools, Floats
 from sharestat.engine.data.column import Column
 from sharestat.engine.data.missing import LARGEST, ranked, tag_name, tags
+from sharestat.engine.data.storage import holds, stored_as
 from sharestat.engine.data.values import Tally
 
 Value: TypeAlias = float | Literal["min", "max"]
@@ -52,6 +53,25 @@ def recode(values: Floats, rules: Sequence[Rule], rows: Bools) -> tuple[Floats, 
     return result, taken
 
 
+def as_held(column: Column, numbers: Sequence[float]) -> list[float]:
+    """Typed numbers as a ``float`` variable holds them, so that 99.9 finds its 99.9; else as they are."""
+    typed = np.array(numbers, dtype=np.float64)
+    rounded = stored_as(typed, column.meta.storage) if column.meta.storage == "float" else typed
+    held = np.where(np.isnan(rounded), typed, rounded)
+    if np.array_equal(held, typed, equal_nan=True) or not holds("float", column.values[~column.missing]):
+        return list(numbers)
+    return list(held.tolist())
+
+
+def rules_for(column: Column, rules: Sequence[Rule]) -> list[Rule]:
+    """The rules with the ends of their ranges `as_held` by a variable."""
+
+    def held(end: Value) -> Value:
+        return end if isinstance(end, str) else as_held(column, [end])[0]
+
+    return [replace(rule, ranges=tuple((held(a), held(b)) for a, b in rule.ranges)) for rule in rules]
+
+
 def names_code(rules: Sequence[Rule], code: float) -> bool:
     """Whether a rule names a number, alone or in a range with two numbers as its ends."""
     ranges = (ends for rule in rules for ends in rule.ranges)
@@ -67,7 +87,7 @@ def decode_missing(
     tally, former = Tally.of(column, rows), dict(column.meta.former_codes)
     values = tally.values.copy()
     for codes, missing in reversed(rules):
-        fits = tally.chosen & np.isin(tally.values, codes)
+        fits = tally.chosen & np.isin(tally.values, as_held(column, codes))
         values[fits] = missing
         former |= dict.fromkeys(np.unique(tally.values[fits]).tolist(), tag_name(int(tags(missing))))
     changed = tally.count(np.isnan(values) & ~np.isnan(tally.values))

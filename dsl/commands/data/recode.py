@@ -100,7 +100,7 @@ def recode(
     """A rule is (3 = 1), (2 . = 9), (1/5 = 4), (min/0 = 0), (missing = 9), (nonmissing = 8) or (else = .),
     with a label after the new value if you wish. The first rule that fits wins, and values that none fits
     stay as they are. min and max never take in missing values; else does."""
-    names, rules = cmd.arguments
+    names, typed = cmd.arguments
     if generate and prefix:
         raise ShareError("generate() and prefix() both name the new variables", "Give one.", "prefix")
     targets = list(generate) or [prefix + name for name in names]
@@ -109,7 +109,7 @@ def recode(
         raise ShareError(cause, "Give one new name for each.", "generate")
     if new := bool(generate or prefix):
         require_new(session.data, targets)
-    rows, labels = chosen(session, cmd), _labels(rules)
+    rows, labels = chosen(session, cmd), _labels(typed)
     if labels and not label:
         label = free_label_name(label_sets(session.data), targets[0])
     if labels:
@@ -119,6 +119,7 @@ def recode(
     marks = {"label_name": label, "value_labels": label_sets(session.data).get(label, {})} if label else {}
     for name, target in zip(names, targets, strict=True):
         source = session.data.numeric_column(name)
+        rules = recoding.rules_for(source, typed)
         for note in gone_code_notes(name, source, partial(recoding.names_code, rules)):
             session.note(note)
         tally = Tally.of(source, rows)
@@ -226,7 +227,8 @@ def mvencode(session: Session, cmd: Command, *, mv: list[Rule], override: bool =
         if not (changed := sum(int(took.sum()) for took in taken)):
             continue
         for rule in () if override else mv:
-            if used := int((column.values[rows] == rule.target).sum()):
+            codes = [] if isinstance(rule.target, str) else recoding.as_held(column, [rule.target])
+            if used := int(np.isin(column.values[rows], codes).sum()):
                 cause = f"{name} is already {level_text(rule.target)} in {counted(used, 'observation')}"
                 raise ShareError(cause, "Choose an unused code, or add the option override.", name)
         values[column.missing], storage = replacing(session, column, values[column.missing])

@@ -112,3 +112,15 @@ def test_recoding_a_code_that_became_missing_gets_a_note(run):
     assert "is now" not in run.output
     run("recode x (-1 = 0)")
     assert "-1 is now .a" in run.output
+
+
+@pytest.mark.parametrize("suffix", ["do", "share"])
+def test_codes_and_ranges_meet_a_float_at_its_own_precision(run, suffix):
+    run("generate b = x\nsave floats", {"x": [18.4, 30.3, 34.9, 99.9]}, "do")
+    script = """use floats
+    mvdecode b x, mv(99.9 = .a)
+    recode b (18.4 = 1) (30.3/34.9 = 2) (35/1e300 = 3) (.a = 9), generate(c)
+    recode x (18.4 = 1) (30.3/34.9 = 2) (35/1e300 = 3) (.a = 9), generate(d)"""
+    run(script, suffix=suffix)
+    assert run.frame.c.tolist() == run.frame.d.tolist() == [1, 2, 2, 9]
+    assert "already 34.9" in run.refusal("mvencode b, mv(34.9)", suffix=suffix)
