@@ -68,6 +68,14 @@ def with_sheets(path: Path, book: bytes, *, overwrite: bool) -> bytes:
     return buffer.getvalue()
 
 
+def sheet_names(path: Path) -> list[str]:
+    """The sheets of the workbook at ``path``; none if there is no such workbook."""
+    try:
+        return list(_Workbook(path.read_bytes()).sheets)
+    except (OSError, zipfile.BadZipFile, ParseError, KeyError, UnicodeError):
+        return []
+
+
 def _restyled(sheet: bytes, first: int) -> bytes:
     pattern = rb'(<(?:c|row) [^>]*?\bs="|<col [^>]*?\bstyle=")(\d+)'
     sheet = re.sub(pattern, lambda found: b"%s%d" % (found[1], int(found[2]) + first), sheet)

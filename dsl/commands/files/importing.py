@@ -218,6 +218,7 @@ def import_excel(
         **options,
     )
     files.load(session, cmd, _renamed(data, names), notes)
+    files.remember_sheet(session, session.reading(path), data)
 
 
 def _import(session: Session, cmd: Command, suffix: str, kind: str, options: dict[str, Any]) -> None:

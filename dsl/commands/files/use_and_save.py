@@ -77,6 +77,16 @@ def file_and_list(session: Session, cmd: Command, suffix: str) -> tuple[Path, Te
     return with_suffix(session.path(FILE.parse(cmd.arguments)), suffix), None
 
 
+class _SheetsUsed(dict[Path, str]):
+    """The sheet of each workbook that was last read or saved. The data forget theirs in a `collapse`."""
+
+
+def remember_sheet(session: Session, path: Path, data: Dataset) -> None:
+    """Note the sheet that ``data`` came from or went to, so that `save` replaces no other."""
+    if sheet := data.characteristics.get(SOURCE_SHEET):
+        session.state(_SheetsUsed)[path.resolve()] = sheet
+
+
 def load(
     session: Session, cmd: Command, data: Dataset, notes: list[str], variables: Text | None = None
 ) -> None:
@@ -122,6 +132,7 @@ def _size(data: Dataset) -> str:
 def _remember(session: Session, path: Path, sheet: str | None = None) -> None:
     source = {_SOURCE: str(path.absolute()), **({SOURCE_SHEET: sheet} if sheet else {})}
     session.data = changed(session.data, characteristics={**session.data.characteristics, **source})
+    remember_sheet(session, path, session.data)
 
 
 @command(
@@ -285,18 +296,32 @@ def _target(session: Session, cmd: Command) -> Path:
     return Path(session.data.characteristics[_SOURCE])
 
 
+def _own_sheet(session: Session, path: Path) -> str | None:
+    source, sheet = (session.data.characteristics.get(key) for key in (_SOURCE, SOURCE_SHEET))
+    if source and sheet and path.resolve() == Path(source).resolve():
+        return sheet
+    return session.state(_SheetsUsed).get(path.resolve())
+
+
+def _sheets(path: Path) -> list[str]:
+    if path.suffix.lower() not in (".xlsx", ".xlsm"):
+        return []
+    from sharestat.engine.io.workbooks import sheet_names
+
+    return sheet_names(path)
+
+
 def _save(session: Session, cmd: Command, nolabel: bool, **options: Any) -> None:
     path, data = _target(session, cmd), with_design(session)
-    source, sheet = (session.data.characteristics.get(key) for key in (_SOURCE, SOURCE_SHEET))
-    if (
-        source
-        and sheet
-        and path.suffix.lower() in (".xlsx", ".xlsm")
-        and path.is_file()
-        and path.resolve() == Path(source).resolve()
-    ):
+    sheet, sheets = _own_sheet(session, path), _sheets(path)
+    if sheet in sheets:
         options |= {"sheet": sheet, "into": path, "overwrite": True}
     store(session, without_value_labels(data) if nolabel else data, path, **options)
+    if sheet not in sheets and len(sheets) > 1:
+        session.note(
+            f"The whole workbook was replaced, with its sheets {listing(sheets)}. `export excel, sheet()` "
+            "writes one sheet and keeps the others."
+        )
     is_temporary = path.parent.parent == Path(gettempdir()) and path.parent.name.startswith("sharestat-")
     if session.declared and not session.declared.needs_prefix and not is_temporary:
         calibrated = (

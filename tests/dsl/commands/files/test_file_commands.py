@@ -92,3 +92,22 @@ def test_webuse_reads_a_local_copy_and_never_downloads(run, survey):
     run("save manual\nclear\nwebuse manual")
     assert run.session.data.names == list(survey)
     assert "manual.dta, a local copy" in run.session.out.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("script", "sheets"),
+    [
+        ("use a.xlsx, sheet(Two)\ncollapse sex", ["One", "Two"]),
+        ("use a.xlsx, sheet(Two)\nsave copy.dta", ["One", "Two"]),
+        ("import excel a.xlsx, sheet(Two) firstrow", ["One", "Two"]),
+        ("", ["Sheet1"]),
+    ],
+)
+def test_save_replaces_only_the_sheet_that_was_read(run, script, sheets):
+    for sheet in ("One", "Two"):
+        run(f"export excel a, sheet({sheet}) firstrow(variables) nolabel", PEOPLE)
+    run(f"{script}\ngenerate new = 1\nsave a.xlsx, replace")
+    book = openpyxl.load_workbook("a.xlsx")
+    assert book.sheetnames == sheets
+    assert ["new" in next(page.values) for page in book] == [name != "One" for name in sheets]
+    assert ("whole workbook" in run.output) == (not script)
