@@ -41,7 +41,8 @@ def require_groups(groups: Groups, *, two: bool = False) -> None:
     count, by = int((groups.counts > 0).sum()), groups.names[0]
     cause = f"{by} has {counted(count, 'group')} here"
     if count < 2:
-        raise ShareError(f"{cause}, and 2 are needed", "Check the condition, and the missing values.", by)
+        remedy = "Check the condition, and the missing values."
+        raise ShareError(f"{cause}, and 2 are needed", remedy, by, kind="invalid" if count else "no rows")
     if two and count > 2:
         raise ShareError(f"{cause}, and 2 are needed", "Choose two with a condition.", by)
     if count > MOST_GROUPS:

@@ -275,8 +275,11 @@ class Design:
         if self.conventions.zero_weights == "leave":
             inside = inside & (weights > 0)
         weighted = weighted & inside
+        if self.kept is not None and not self.kept.any():
+            raise ShareError("no observations are left", "Check the condition.", kind="no rows")
         if not (weighted & (weights != 0)).any():
-            raise ShareError("no row has a positive weight", "Check the weight variable and any condition.")
+            remedy = "Check the weight variable and any condition."
+            raise ShareError("no row has a positive weight", remedy, kind="no rows")
         return weights, inside, weighted
 
     def _declared_weights(self, inside: Bools) -> Floats:

@@ -218,7 +218,7 @@ def _outcome(
         y = y / trials
         if not y.any() or (y == 1).all():
             remedy = "Code it 0 for no and 1 for yes: every value but 0 counts as yes."
-            raise EmptySampleError(f"the outcome {name} does not vary", remedy, name)
+            raise EmptySampleError(f"the outcome {name} does not vary", remedy, name, kind="no rows")
     elif family != "gaussian":
         counts = family in ("poisson", "nbinomial")
         if y.min() < 0 or not (y.any() if counts else y.all()):
@@ -236,7 +236,8 @@ def _categories(
         data.numeric(name)  # text has no order
     outcomes = levels_in(data, name, rows)[0]
     if len(outcomes) < 2:
-        raise EmptySampleError(f"the outcome {name} does not vary", "It needs two levels or more.", name)
+        remedy = "It needs two levels or more."
+        raise EmptySampleError(f"the outcome {name} does not vary", remedy, name, kind="no rows")
     if len(outcomes) > MOST_OUTCOMES:
         cause = f"{name} has {len(outcomes):,} values; the limit is {MOST_OUTCOMES}"
         raise ShareError(cause, "Group them with `recode`, or use `regress`.", name)

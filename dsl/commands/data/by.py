@@ -83,7 +83,9 @@ def _each_group(session: Session, inner: Command, groups: Groups) -> list[Result
         within = {name: levels[group] for name, levels in groups.levels.items()}
         try:
             results = results_of(session, replace(inner, only=np.equal(groups.codes, group)))
-        except EmptySampleError as error:
+        except ShareError as error:
+            if not isinstance(error, EmptySampleError) and error.kind != "no rows":
+                raise
             session.note(f"No estimate for {groups.describe(group)}: {error.cause}.")
             continue
         for result in results:

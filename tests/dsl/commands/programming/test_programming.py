@@ -195,3 +195,22 @@ def test_skipped_commands_say_so(run, survey):
     assert run.output.count("is skipped") == 3
     assert "no file was written" in run.output
     assert "cannot generate" in run.refusal("lowess age x, generate(a)")
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "regress y x if age < 0", "mean y if age < 0", "svy: mean y if age < 0", "logit poor x if poor",
+        "ologit educ x if educ == 1", "ttest y if age < 0, by(sex)",
+    ],
+)  # fmt: skip
+def test_an_empty_sample_has_statas_return_code(run, survey, command):
+    run(f"quietly svyset psu [pw=w]\ncapture {command}\ndisplay _rc", survey, "do")
+    assert run.output.split()[-1] == "2000"
+
+
+@pytest.mark.parametrize("command", ["regress y x", "mean y"])
+def test_by_goes_on_after_a_group_that_the_condition_empties(run, survey, command):
+    run(f"bysort stratum: {command} if stratum != 2", survey, "do")
+    assert [result.within["stratum"] for result in run.results] == [1, 3, 4, 5, 6]
+    assert "No estimate for" in run.output
