@@ -12,8 +12,16 @@ import numpy as np
 
 from sharestat.engine.base.arrays import Floats
 from sharestat.engine.base.errors import unknown
-from sharestat.engine.data.calendar import date_kind, day_of_month, from_seconds, month_of_day, to_seconds
+from sharestat.engine.data.calendar import (
+    TIME,
+    date_kind,
+    day_of_month,
+    from_seconds,
+    month_of_day,
+    to_seconds,
+)
 from sharestat.engine.data.column import Column
+from sharestat.engine.data.user_missing import undeclare_missing
 
 DAY = 86_400.0
 EPOCH = 11_903_760_000
@@ -32,6 +40,31 @@ def as_dates(column: Column, display_format: str) -> Column:
     """The inverse of `in_seconds`, for a column that had this ``display_format``."""
     kind = None if column.is_string else date_kind(display_format)
     return from_seconds(column, kind, EPOCH).with_meta(format=display_format) if kind else column
+
+
+def with_codes_as_values(column: Column) -> Column:
+    """`undeclare_missing` for any column: the user-missing codes of a date are in seconds."""
+    if not column.meta.missing_codes:
+        return undeclare_missing(column)
+    return as_dates(undeclare_missing(in_seconds(column)), column.meta.format)
+
+
+def durations_as_text(column: Column) -> Column:
+    """Times as text such as 30:15:00, if some are no times of day; any other column as it is."""
+    if column.is_string or date_kind(column.meta.format) != TIME:
+        return column
+    seconds = in_seconds(column).values
+    if not ((seconds < 0) | (seconds >= DAY)).any():
+        return column
+    return Column(np.array([_duration(value) for value in seconds.tolist()], dtype=object))
+
+
+def _duration(seconds: float) -> str:
+    if seconds != seconds:
+        return ""
+    minutes, thousandths = divmod(round(abs(seconds) * 1000), 60_000)
+    text = f"{minutes // 60:02}:{minutes % 60:02}:{thousandths / 1000:06.3f}".removesuffix(".000")
+    return "-" + text if seconds < 0 else text
 
 
 def full_year(year: Any) -> Any:

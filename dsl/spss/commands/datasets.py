@@ -23,6 +23,7 @@ from sharestat.dsl.spss.rules.fields import Arrangement, Field, cases_of, read_f
 from sharestat.engine.base.errors import ShareError, counted, unknown
 from sharestat.engine.data.column import Column
 from sharestat.engine.data.dataset import Dataset
+from sharestat.engine.data.spss_dates import durations_as_text
 from sharestat.engine.io.decoding import read_text
 from sharestat.engine.io.files import read_data, with_suffix
 from sharestat.engine.transform.stacks import carry_imputations
@@ -271,7 +272,8 @@ def _as_cells(column: Column, labels: bool) -> Column:
         texts = np.array([column.describe(key) for key in column.keys(levels)], dtype=object)
         return Column(np.where(column.missing, "", texts[codes]))
     values = column.values if column.is_string else np.where(column.missing, np.nan, column.values)
-    return Column(values, changed(column.meta, value_labels={}, missing_codes={}, missing_ranges=()))
+    meta = changed(column.meta, value_labels={}, missing_codes={}, missing_ranges=())
+    return durations_as_text(Column(values, meta))
 
 
 @command(

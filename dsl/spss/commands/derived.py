@@ -22,7 +22,8 @@ from sharestat.engine.base.errors import ShareError, counted
 from sharestat.engine.data.column import Column, Level, Meta
 from sharestat.engine.data.dataset import Dataset
 from sharestat.engine.data.groups import Groups
-from sharestat.engine.data.user_missing import declare_missing, missing_in_spss, undeclare_missing
+from sharestat.engine.data.spss_dates import with_codes_as_values
+from sharestat.engine.data.user_missing import declare_missing, missing_in_spss
 from sharestat.engine.transform.break_groups import STATISTICS, runs_of, summarised
 from sharestat.engine.transform.ranking import Ties, ranks, scaled_ranks
 
@@ -133,7 +134,7 @@ def autorecode(
     for source, target in zip(cmd.arguments, _new_names(session, cmd.arguments, into), strict=True):
         seen: dict[Level, bool] = {}
         for column in (data[name] for name in (cmd.arguments if group else [source])):
-            plain, absent = undeclare_missing(column), missing_in_spss(column)
+            plain, absent = with_codes_as_values(column), missing_in_spss(column)
             found = np.flatnonzero(rows)[np.unique(plain.factor[0][rows], return_index=True)[1]]
             for value, missing in zip(plain.values[found].tolist(), absent[found].tolist(), strict=True):
                 if value == value:
@@ -145,7 +146,7 @@ def autorecode(
 
 
 def _numbered(column: Column, order: list[Level], missing: dict[Level, bool]) -> Column:
-    plain, number = undeclare_missing(column), dict(zip(order, count(1.0)))
+    plain, number = with_codes_as_values(column), dict(zip(order, count(1.0)))
     codes, levels = plain.factor
     values = np.array([number.get(level, np.nan) for level in levels.tolist()])[codes]
     labels: dict[Level, str] = {code: plain.describe(level) for level, code in number.items() if level != ""}

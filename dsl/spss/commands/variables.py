@@ -21,7 +21,7 @@ from sharestat.dsl.spss.words import Words, written_renames
 from sharestat.engine.base.errors import ShareError, counted
 from sharestat.engine.data.column import Column
 from sharestat.engine.data.dataset import Dataset
-from sharestat.engine.data.spss_dates import as_dates, in_seconds
+from sharestat.engine.data.spss_dates import as_dates, durations_as_text, in_seconds
 from sharestat.engine.data.user_missing import declare_missing, undeclare_missing
 from sharestat.engine.io.spss.layout import WEIGHT, spss_format, with_format
 
@@ -237,7 +237,8 @@ def sort(session: Session, cmd: Command) -> None:
 )
 def list_(session: Session, cmd: Command, *, first: int = 1, last: int | None = None) -> None:
     data, rows = session.data, np.flatnonzero(cases.unfiltered(session.data))[max(first, 1) - 1 : last]
-    session.data = cases.with_codes(data.select(cmd.arguments), cmd.arguments).take(rows)
+    shown = cases.with_codes(data.select(cmd.arguments), cmd.arguments).take(rows)
+    session.data = shown.assign({name: durations_as_text(shown[name]) for name in shown.names})
     results_of(session, parse_command(cmd.text.standing_for("list, noobs")))
     session.data = data
 

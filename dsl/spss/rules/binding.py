@@ -29,7 +29,7 @@ from sharestat.dsl.spss.rules.steps import Term, Variable
 from sharestat.engine.base.errors import ShareError, nearest
 from sharestat.engine.data.column import Column, Meta
 from sharestat.engine.data.dataset import Dataset
-from sharestat.engine.data.spss_dates import EPOCH
+from sharestat.engine.data.spss_dates import EPOCH, in_seconds
 from sharestat.engine.data.user_missing import undeclare_missing
 from sharestat.engine.io.spss.layout import with_format
 
@@ -192,7 +192,7 @@ def _special(formula: Formula, name: str, operands: list[Term]) -> Term:
     if first.form != "read" and (name, first.form) != ("value", "element"):
         raise formula.text.error(f"{name.upper()} takes a variable, not an expression", "COMPUTE one first.")
     if name == "valuelabel":
-        labels = undeclare_missing(first.variables[0].column).meta.value_labels
+        labels = undeclare_missing(in_seconds(first.variables[0].column)).meta.value_labels
         return Term.apply(each("n|s", "s", lambda value: labels.get(value, "")), replace(first, coded=True))
     if name == "value":
         return replace(first, coded=True)

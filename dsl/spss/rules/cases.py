@@ -16,8 +16,8 @@ from sharestat.engine.base.errors import ShareError, counted
 from sharestat.engine.data.column import Column, Level
 from sharestat.engine.data.dataset import HIDDEN, Dataset
 from sharestat.engine.data.groups import Groups
-from sharestat.engine.data.spss_dates import in_seconds
-from sharestat.engine.data.user_missing import coded_values, undeclare_missing
+from sharestat.engine.data.spss_dates import in_seconds, with_codes_as_values
+from sharestat.engine.data.user_missing import coded_values
 from sharestat.engine.design.sample import EmptySampleError
 from sharestat.engine.io.spss.layout import WEIGHT
 from sharestat.engine.result.result import Result
@@ -70,7 +70,7 @@ def chosen(session: Session, *, weighted: bool = True) -> tuple[Bools, str | Non
 
 def with_codes(data: Dataset, names: Iterable[str]) -> Dataset:
     """The data with some variables' user-missing values as ordinary ones."""
-    return data.assign({name: undeclare_missing(data[name]) for name in names})
+    return data.assign({name: with_codes_as_values(data[name]) for name in names})
 
 
 def with_seconds(data: Dataset, names: Iterable[str]) -> Dataset:
@@ -82,7 +82,7 @@ def sort_keys(columns: Iterable[Column], descending: Iterable[bool] = ()) -> Dat
     """Columns that sort as SPSS sorts these: system-missing first, and user-missing codes by value."""
     keys, signs = {}, iter(descending)
     for number, column in enumerate(columns):
-        values = coded_values(column)
+        values = coded_values(in_seconds(column))
         plain = (
             column if column.is_string else Column(np.where(np.isnan(values), -np.finfo(float).max, values))
         )
@@ -153,7 +153,7 @@ def add_variables(session: Session, columns: Mapping[str, Column]) -> None:
 
 def as_categories(data: Dataset, names: Iterable[str], *, include: bool = False) -> Dataset:
     """The data with empty text as a category, as in SPSS; with ``include``, user-missing values too."""
-    columns = {name: undeclare_missing(data[name]) if include else data[name] for name in names}
+    columns = {name: with_codes_as_values(data[name]) if include else data[name] for name in names}
     for name, column in columns.items():
         if column.is_string and ("", "") not in column.meta.missing_ranges and "" in column.factor[1][:1]:
             columns[name] = column.with_values(np.where(column.values == "", " ", column.values))

@@ -1,5 +1,7 @@
 """Dates, formats, the dictionary and restructuring."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -12,6 +14,36 @@ BEGIN DATA
 2 01.03.2012 2012
 END DATA.
 """
+
+
+def test_a_user_missing_date_is_still_a_date(syntax):
+    run = syntax(
+        DATES
+        + """MISSING VALUES d (13484361600).
+VALUE LABELS d 13481683200 'first'.
+STRING l (A5).
+COMPUTE l = VALUELABEL(d).
+AUTORECODE d /INTO n.
+SORT CASES BY d (D).
+SAVE TRANSLATE OUTFILE='d.csv' /TYPE=CSV /KEEP=d /REPLACE."""
+    )
+    assert run.frame.y.tolist() == [2012, 95, 2010]
+    assert run.frame.l.tolist() == ["", "", "first"]
+    assert Path("d.csv").read_text().split() == ["2012-03-01", "2010-02-01", "2010-01-01"]
+
+
+def test_a_time_can_be_negative_or_longer_than_a_day(syntax):
+    run = syntax(
+        DATES
+        + """RECODE y (2010 = 108900) (95 = -90) (2012 = 1.5) INTO t.
+FORMATS t (TIME8).
+LIST t.
+SAVE TRANSLATE OUTFILE='t.csv' /TYPE=CSV /KEEP=t /REPLACE."""
+    )
+    assert Path("t.csv").read_text().split() == ["30:15:00", "-00:01:30", "00:00:01.500"]
+    assert "30:15:00" in run.output
+
+
 WIDE = """DATA LIST LIST /id a1 a2 (F2) s1 s2 (A3).
 BEGIN DATA
 1 2 9 x y
