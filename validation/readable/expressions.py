@@ -83,11 +83,26 @@ class Scope:
 
     def rows(self, cmd: Command) -> str | None:
         """The condition that a command's ``if`` and ``in`` set, fit to be joined by &."""
-        parts = [self.value(cmd.condition).truth.within(AND)] if cmd.condition else []
+        parts = []
+        if cmd.condition:
+            value = self.in_each_row if self.by_row else self.value
+            parts.append(value(cmd.condition).truth.within(AND))
         if cmd.range:
             first, last = (f"{end}" if end > 0 else f"({self.count('_N')} - {-1 - end})" for end in cmd.range)
             parts.append(f"{self.count('_n')} %in% {first}:{last}")
         return all_of(parts)
+
+    def in_each_row(self, node: Expression) -> Value:
+        """A value as long as the data, even if it names no variable: ifelse() is as long as its condition."""
+        value = self.value(node)
+        if any(
+            own.form in ("name", "subscript") and (own.value == "_n" or own.value in self.r.data)
+            for own in node.walk()
+        ):
+            return value
+        return replace(
+            value, code=f"rep_len({value.code}, length({self.count('_n')}))", binds=ATOM, constant=False
+        )
 
     def value(self, node: Expression) -> Value:
         from sharestat.validation.readable import functions  # noqa: F401
@@ -107,6 +122,9 @@ class Scope:
         if node.form == "call":
             if node.value not in FUNCTIONS:
                 raise NotInRError(f"the function {node.value}()")
+            if node.value == "cond":
+                test, *outcomes = node.operands
+                return FUNCTIONS["cond"](self, self.in_each_row(test), *map(self.value, outcomes))
             return FUNCTIONS[node.value](self, *map(self.value, node.operands))
         if node.form == "subscript" and len(node.operands) == 1 and node.value in self.r.data:
             return self._element(self.variable(node.value), node)

@@ -24,6 +24,25 @@ def people(survey):
     return survey.head(80).assign(id=np.arange(80.0))
 
 
+def test_a_condition_without_a_variable_holds_for_every_row(agrees_from_files, people):
+    script = """use data
+    local wave 1
+    generate a = x if `wave' == 1
+    generate b = cond(`wave' == 1, x, y)
+    count
+    generate c = x if r(N) > 0
+    egen e = mean(x) if _N > 10
+    recode educ (1 = 2) if `wave', generate(f)
+    replace a = y if `wave' == 1
+    keep if `wave' == 1
+    """
+    agrees_from_files(script, people)
+
+
+def test_a_condition_without_a_variable_in_spss(agrees_from_files, people):
+    agrees_from_files("GET FILE='data.dta'.\nIF (1 = 1) copied = x.\nEXECUTE.", people, "sps")
+
+
 @pytest.mark.parametrize("suffix", ["share", "do"])
 def test_expressions(agrees_from_files, people, suffix):
     lines = [f"generate v{number} = {text}" for number, text in enumerate(EXPRESSIONS)]

@@ -68,7 +68,12 @@ def _set(r: Writer, typed: str, code: str, condition: str | None, *, text: bool)
 
 
 def _holds(r: Writer, condition: Formula) -> str:
-    return f"({formula_in_r(r, condition)}) %in% 1"
+    code = f"({formula_in_r(r, condition)}) %in% 1"
+    return code if _has_variable(condition) else f"rep({code}, nrow(d))"
+
+
+def _has_variable(node: Formula) -> bool:
+    return node.form == "name" or any(map(_has_variable, node.operands))
 
 
 def _with_lags(r: Writer, start: int) -> None:
