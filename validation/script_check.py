@@ -96,7 +96,9 @@ class ScriptCheck(RunFollower):
             self._steps.append(
                 Step(entry, "differs", [f"the option {lost[0]} is in the text, and was not parsed"])
             )
-        changed = changed_variables(before, data)
+        # What R writes is compared even if our run left it as it was, which may be the fault.
+        written = (name for name in step.written if name in data)
+        changed = list(dict.fromkeys([*changed_variables(before, data), *written]))
         if not step.lines:  # labels and the like leave the values as they are
             return
         try:

@@ -102,6 +102,8 @@ class Step:
     """For each result, the R functions that compute its columns, and its tolerance."""
     tolerance: float = 1e-11
     """For the variables that it makes."""
+    written: list[str] = field(default_factory=list)
+    """The variables that its code makes, changes or drops."""
     by: str = "base R"
     """Who computes those."""
     read: Path | None = None
@@ -227,6 +229,7 @@ class Writer:
     def changed(self, variables: Iterable[str], *, text: bool = False, tagged: bool = False) -> None:
         """Record that the code has made or changed some variables."""
         before, names = self.state.variables, list(variables)
+        self.step.written += names
         new = {own: _no_values(text) for own in names if own not in self.data}
         self.describe(
             empty=self.data.assign(new),

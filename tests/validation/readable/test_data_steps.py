@@ -173,6 +173,14 @@ def test_other_files(agrees_from_files, people, suffix):
     agrees_from_files(script, suffix=suffix)
 
 
+def test_a_step_that_changes_nothing_here_is_compared(validated, people, monkeypatch):
+    script = "use data\nreplace x = 0 if age > 50"
+    steps = validated(script + "0", people).steps
+    assert [(step.verdict, step.variables) for step in steps[1:]] == [("agrees", ["x"])]
+    monkeypatch.setattr("sharestat.validation.readable.expressions.Scope.rows", lambda *_: None)
+    assert validated(script.replace("data", "data, clear") + "0").steps[-1].verdict == "differs"
+
+
 def test_arope_from_its_components(agrees_from_files):
     rng = np.random.default_rng(3)
     columns = {name: rng.choice([0, 1, np.nan], 200, p=[0.6, 0.3, 0.1]) for name in ("HX080", "RX060")}
