@@ -113,7 +113,7 @@ def _extreme(function: str) -> Callable[..., Value]:
 def _running_sum(scope: Scope, value: Value) -> Value:
     each = f"ifelse(is.na({value.code}), 0, {value.code})" if value.missing else value.number.code
     groups = f"{scope.r.key(scope.groups)}, " if scope.groups else ""
-    return Value(f"ave({each} + 0 * {scope.count('_n')}, {groups}FUN = cumsum)", missing=False)
+    return Value(f"ave({each} + 0 * {scope.count('_n')}, {groups}FUN = base::cumsum)", missing=False)
 
 
 def _subinstr(_scope: Scope, text: Value, old: Value, new: Value, count: Value) -> Value:

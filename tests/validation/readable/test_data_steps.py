@@ -157,6 +157,22 @@ CSTABULATE /PLAN FILE='p.csaplan' /TABLES VARIABLES=sex BY high /CELLS ROWPCT /S
     agrees_from_files(script, people, "sps")
 
 
+def test_variables_with_the_names_of_r_objects(agrees_from_files, people):
+    script = """use data
+    generate d = x - y
+    egen mean = mean(x), by(sex)
+    egen grand = mean(y)
+    egen max = rowmax(x y)
+    egen top = rowmax(x age)
+    generate cumsum = sum(x)
+    generate running = sum(y)
+    regress y x
+    predict fit
+    predict again, xb
+    """
+    agrees_from_files(script, people)
+
+
 @pytest.mark.parametrize("suffix", ["share", "do"])
 def test_other_files(agrees_from_files, people, suffix):
     people = people.assign(Code=[f"{number:03}" for number in range(80)], day=pd.Timestamp("2020-02-29"))

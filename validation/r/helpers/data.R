@@ -23,10 +23,16 @@ part_of <- function(x, from, n) {
 }
 
 # A statistic of the values that are not missing, in each group.
-group_statistic <- function(x, group, f) ave(rep_len(as.double(x), length(group)), group, FUN = function(v) finite(f(v[!is.na(v)])))
+group_statistic <- function(x, group, f) {
+  f <- match.fun(f)  # a variable may have the function's name
+  ave(rep_len(as.double(x), length(group)), group, FUN = function(v) finite(f(v[!is.na(v)])))
+}
 
 # A statistic of the values that are not missing, in each row.
-row_statistic <- function(x, f) finite(suppressWarnings(apply(x, 1, function(v) f(v[!is.na(v)]))))
+row_statistic <- function(x, f) {
+  f <- match.fun(f)  # a variable may have the function's name
+  finite(suppressWarnings(apply(x, 1, function(v) f(v[!is.na(v)]))))
+}
 
 # Some rows of a data frame; NA gives a row of missing values, which for text is "".
 rows_of <- function(data, i) {

@@ -75,7 +75,8 @@ def _of_groups(
     r: Writer, function: str, values: str, groups: Sequence[str], options: dict[str, Any]
 ) -> Value:
     def statistic(of: str) -> str:
-        return called("group_statistic", values, r.key(groups) if groups else "rep(1, nrow(d))", of)
+        key = r.key(groups) if groups else f"rep(1, {Scope(r).count('_N')})"
+        return called("group_statistic", values, key, of)
 
     if function == "std":
         return Value(f"finite(({values} - {statistic('mean')}) / {statistic('sd')})")

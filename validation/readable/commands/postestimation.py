@@ -170,5 +170,6 @@ def predict(r: Writer, cmd: Command, *, xb: bool = False) -> None:
     )
     data = called("transform", "d", *factors) if fitted.factors else "d"
     code = called("c", called("predict.glm", "fit", data, type=None if xb else '"response"'))
-    make(r, names[0], stored(r, Value(f"unname({code})"), storage), Scope(r).rows(cmd))
+    r.line(f".predicted <- unname({code})")  # not among the variables, where one may be called fit or d
+    make(r, names[0], stored(r, Value(".predicted"), storage), Scope(r).rows(cmd))
     r.step.tolerance, r.step.by = 1e-6, "stats::predict.glm"
