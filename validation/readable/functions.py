@@ -21,9 +21,8 @@ from sharestat.validation.readable.registry import NotInRError
 _NUMBERS = {
     "abs": "abs({0})", "sign": "sign({0})", "floor": "floor({0})", "ceil": "ceiling({0})",
     "int trunc": "trunc({0})", "normal": "pnorm({0})", "invlogit": "plogis({0})", "sin": "sin({0})",
-    "cos": "cos({0})", "asinh": "asinh({0})", "float": "float({0})", "ustrlen": "nchar({0})",
-    "strlen length": 'nchar({0}, "bytes")', "real": "suppressWarnings(as.numeric({0}))",
-    "strpos": "pmax(c(regexpr({1}, {0}, fixed = TRUE, useBytes = TRUE)), 0)",
+    "cos": "cos({0})", "asinh": "asinh({0})", "float": "float({0})", "strlen length ustrlen": "nchar({0})",
+    "real": "suppressWarnings(as.numeric({0}))", "strpos": "position_in({0}, {1})",
     "ttail": "pt({1}, {0}, lower.tail = FALSE)", "chi2tail": "pchisq({1}, {0}, lower.tail = FALSE)",
     "year": 'as.numeric(format(as.Date({0}, "1960-01-01"), "%Y"))',
     "month": 'as.numeric(format(as.Date({0}, "1960-01-01"), "%m"))',
@@ -33,7 +32,7 @@ _NUMBERS = {
 _PARTIAL = {
     "ln log": "log({0})", "log10": "log10({0})", "sqrt": "sqrt({0})", "exp": "exp({0})",
     "logit": "qlogis({0})", "invnormal": "qnorm({0})", "invttail": "qt({1}, {0}, lower.tail = FALSE)",
-    "mod": "({0}) %% ({1})",
+    "mod": "({0}) %% pmax({1}, 0)",
 }  # fmt: skip
 """Functions that can be infinite or undefined."""
 _TEXTS = {

@@ -50,6 +50,22 @@ def test_expressions(agrees_from_files, people, suffix):
     assert len(findings.steps) == len(EXPRESSIONS) + 1
 
 
+def test_texts_of_several_lengths_and_alphabets(agrees_from_files):
+    script = """use data
+    generate size = strlen(place)
+    generate at = strpos(place, "n")
+    generate listed = strpos("Linz Köln", place)
+    generate rest = substr(place, 2, .)
+    generate letter = substr("abc", k, 1)
+    generate start = substr("abc", 1, k)
+    generate str2 short = place
+    egen named = count(place)
+    generate left = mod(7, k - 2)
+    """
+    places = pd.DataFrame({"place": ["A", "Köln", "", "Linz", "Österreich"], "k": [1, 2, 3, np.nan, -1]})
+    agrees_from_files(script, places, "do")
+
+
 @pytest.mark.parametrize("suffix", ["share", "do"])
 def test_changing_variables(agrees_from_files, people, suffix):
     script = """use data

@@ -10,6 +10,12 @@ ranked_by_tag <- function(x) ifelse(is.na(x), 1e300 * (1 + match(haven::na_tag(a
 # Numbers as Stata's type float holds them.
 float <- function(x) ifelse(is.na(x), x, finite(readBin(writeBin(as.double(x), raw(), 4), "double", length(x), 4)))
 
+# The position of a text in another, or 0.
+position_in <- function(x, part) pmax(as.double(mapply(regexpr, part, x, fixed = TRUE)), 0)
+
+# Texts as Stata's type str# holds them: the characters that fit in so many bytes.
+first_bytes <- function(x, n) vapply(strsplit(x, ""), function(s) paste(s[cumsum(nchar(s, "bytes")) <= n], collapse = ""), "")
+
 # x[k] in each group of sorted rows, where a row is number n of N; missing outside the group.
 element <- function(x, k, n, N) {
   inside <- rep_len(!is.na(k) & k >= 1 & k < N + 1, length(x))
@@ -18,8 +24,9 @@ element <- function(x, k, n, N) {
 
 # So many characters from a position, which counts from the end if it is negative.
 part_of <- function(x, from, n) {
-  from <- rep_len(from, length(x)) + (from < 0) * (nchar(x) + 1)
-  ifelse(is.na(from) | from < 1, "", substr(x, from, from - 1 + ifelse(is.na(n), nchar(x), n)))
+  from <- from + (from < 0) * (nchar(x) + 1)
+  last <- from - 1 + pmin(n, nchar(x), na.rm = TRUE)
+  ifelse(is.na(last) | from < 1, "", substring(x, from, last))
 }
 
 # A statistic of the values that are not missing, in each group.

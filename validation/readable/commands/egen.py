@@ -35,7 +35,10 @@ def egen(r: Writer, cmd: Command, *, by: Sequence[str] = (), **options: Any) -> 
     scope = Scope(r, groups)
     rows = scope.rows(cmd)
     if function in _STATISTICS or function == "std":
-        value = _of_groups(r, function, chosen(rows, scope.value(argument).number, "NA"), groups, options)
+        source = scope.value(argument).number
+        if source.kind == "text":  # only count() takes it
+            source = Value(f'ifelse({source.code} == "", NA, 1)')
+        value = _of_groups(r, function, chosen(rows, source, "NA"), groups, options)
     elif function in _ACROSS:
         names = argument.expand(r.data)
         if any(r.is_text(own) for own in names):

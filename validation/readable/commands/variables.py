@@ -24,7 +24,9 @@ def stored(r: Writer, value: Value, storage: str) -> Value:
         return value.number
     if value.kind == "text":
         return (
-            replace(value, code=f"substr({value.code}, 1, {storage[3:]})") if storage[3:].isdigit() else value
+            replace(value, code=f"first_bytes({value.code}, {storage[3:]})")
+            if storage[3:].isdigit()
+            else value
         )
     if storage in _RANGES:
         return replace(value, code=f"whole({value.code}, {', '.join(map(str, _RANGES[storage]))})")
