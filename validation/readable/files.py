@@ -79,7 +79,7 @@ def _reader(path: Path, data: Dataset | None, lower: bool = False) -> str:
         labelled = called(f"haven::{_HAVEN[suffix]}", file, encoding='"latin1"' if old else None)
         return f"as.data.frame(haven::zap_labels({labelled}))"
     if suffix == ".rds":
-        return f"list2DF(lapply(readRDS({file}), function(x) if (is.character(x)) c(x) else as.numeric(x)))"
+        return f"plain_columns(readRDS({file}))"
     if suffix not in _TEXT:
         raise NotInRError(f"a {suffix} file")
     if data is None:

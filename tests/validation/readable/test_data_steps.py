@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from sharestat.engine.io.files import write
+from sharestat.validation.rsession import RSession
 
 pytestmark = pytest.mark.r
 
@@ -220,3 +221,11 @@ def test_arope_from_its_components(agrees_from_files):
     columns |= {"RX050": rng.choice([0, 1, 2, np.nan], 200), "RX020": rng.integers(0, 90, 200), "RB010": 2013}
     script = "use data\narope\narope, items(item*) partial generate(other)"
     agrees_from_files(script, pd.DataFrame(columns))
+
+
+def test_a_file_that_r_wrote(agrees_from_files, tmp_path):
+    RSession().run(f"""frame <- data.frame(s = c("a", NA, ""), x = c(Inf, 1, 2), f = factor(c("b", NA, "a")),
+        t = as.POSIXct(c("2020-01-01 12:00", NA, "2020-07-01 12:00"), tz = "Europe/Berlin"))
+    frame$coded <- haven::labelled_spss(c(1, 9, 2), c(refused = 9), na_values = 9)
+    saveRDS(frame, "{tmp_path}/r.rds"); NULL""")
+    agrees_from_files(f'use "{tmp_path}/r.rds"\ncount if s == ""\nmean coded')

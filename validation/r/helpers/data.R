@@ -69,6 +69,15 @@ numbers <- function(d, except = NULL, lower = FALSE) {
   list2DF(Map(function(x, name) if (name %in% except) ifelse(is.na(x), "", trimws(x)) else suppressWarnings(as.numeric(x)), d, names(d)))
 }
 
+# A data frame as numbers and text. User-missing codes and infinities are NA, and times are read off their zone's clock.
+plain_columns <- function(d) list2DF(lapply(d, function(x) {
+  if (is.character(x)) return(ifelse(is.na(unclass(x)), "", unclass(x)))
+  if (inherits(x, "haven_labelled_spss")) x <- haven::zap_missing(x)
+  if (inherits(x, "POSIXct") && any(nzchar(attr(x, "tzone")))) x <- as.POSIXct(as.POSIXlt(x), tz = "UTC")
+  x <- as.numeric(unclass(x))
+  replace(x, is.infinite(x), NA)
+}))
+
 # A byte or int becomes a float when it gets a fraction.
 promoted <- function(x) if (all(x == trunc(x), na.rm = TRUE)) x else float(x)
 
