@@ -61,6 +61,13 @@ def test_designs_come_from_r(code):
     assert set(mean(design, "api00", over="stype").table.stype) == {"E", "H", "M"}
 
 
+def test_a_factor_whose_na_is_a_level():
+    code = (
+        'update(svydesign(~dnum, weights = ~pw, data = apiclus1), kind = addNA(factor(stype, c("E", "H"))))'
+    )
+    assert from_survey(made_in_r(code)).data["kind"].missing.sum() == 25
+
+
 @pytest.mark.parametrize(
     ("code", "words"),
     [

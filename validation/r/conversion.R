@@ -16,6 +16,7 @@ described <- function(design) {
   if (!replicated && length(design$postStrata)) return(list(refused = "calibrated"))
   if (!replicated && !isFALSE(design$pps)) return(list(refused = "other"))
   variables <- Filter(function(x) is.null(dim(x)) && is.atomic(x), design$variables)
+  variables <- lapply(variables, function(x) if (is.factor(x)) factor(x, levels(x)) else x)  # the level of addNA() is missing
   plain <- function(x) if (is.character(x)) enc2utf8(x) else if (inherits(x, c("Date", "POSIXt"))) format(x) else as.double(unclass(x))
   about <- list(variables = lapply(variables, plain), levels = lapply(Filter(is.factor, variables), levels),
                 weight = c(as.matrix(weights(design, "sampling"))), lonely = getOption("survey.lonely.psu"))
