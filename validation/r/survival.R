@@ -69,12 +69,14 @@ fit_durations <- function(select, model) {
   d <- spell[[3]]
   shaped <- model$distribution != "exponential"
   unit <- if (model$distribution == "gompertz") max(t) else 1
+  # With times far from 1, a Weibull's constant and shape are too collinear to differentiate: measure time in `span`.
+  span <- if (model$distribution == "weibull" && !model$time) mean(t) else 1
   loglik <- function(eta, a) {
     if (model$distribution == "gompertz") {
       gamma <- a / unit
       return(d * (eta + gamma * t + log(t)) - exp(eta) * (expm1(gamma * t) - expm1(gamma * spell[[1]])) / gamma)
     }
-    scale <- exp(if (model$time) eta else -eta / exp(a))
+    scale <- span * exp(if (model$time) eta else -eta / exp(a))
     alive <- function(t) pweibull(t, exp(a), scale, lower.tail = FALSE, log.p = TRUE)
     ifelse(d == 1, dweibull(t, exp(a), scale, log = TRUE) + log(t), alive(t)) - alive(spell[[1]])
   }
@@ -86,7 +88,7 @@ fit_durations <- function(select, model) {
     }
     gradient <- function(theta) colSums(w * scores(theta))
     if (is.null(theta)) {
-      rate <- log(sum(w * d) / sum(w * (t - spell[[1]])))
+      rate <- log(span * sum(w * d) / sum(w * (t - spell[[1]])))
       theta <- c(rep(0, k - 1), if (model$time) -rate else rate, if (shaped) 0.0123)
       theta <- suppressWarnings(optim(theta, function(theta) sum(w * at(theta)), gradient, method = "BFGS",
                                       control = list(fnscale = -sum(w), maxit = 1000, reltol = 1e-12)))$par
@@ -102,7 +104,10 @@ fit_durations <- function(select, model) {
     stop("the model does not converge in R")
   }
   found <- solved(fit$z, fit$w)
-  units <- c(rep(1, ncol(fit$z)), if (shaped) 1 / unit)
+  k <- ncol(fit$z)
+  restored <- function(theta) if (shaped) c(theta[seq_len(k - 1)], theta[k] - exp(theta[k + 1] / unit) * log(span), theta[k + 1] / unit) else theta
+  J <- diag(length(found$theta))
+  if (shaped) J[k + 0:1, k + 1] <- c(-exp(found$theta[k + 1] / unit) * log(span), 1 / unit)
   rules <- fit$sample$plan$rules
   classical <- rules$variance == "model"
   stats <- spell_stats(fit, spell)
@@ -114,9 +119,9 @@ fit_durations <- function(select, model) {
     stats$chi2 <- 2 * (stats$ll - stats$ll_0)
     stats$p <- pchisq(stats$chi2, ncol(fit$z) - 1, lower.tail = FALSE)
   }
-  fit$bread <- found$bread * outer(units, units)
-  finish_model(fit, found$theta * units, if (classical) fit$bread * sum(fit$w) / sum(fit$scaled_w),
-               sweep(found$scores %*% found$bread, 2, units, "*"), function(w) solved(fit$z, w, found$theta)$theta * units,
+  fit$bread <- J %*% found$bread %*% t(J)
+  finish_model(fit, restored(found$theta), if (classical) fit$bread * sum(fit$w) / sum(fit$scaled_w),
+               found$scores %*% found$bread %*% t(J), function(w) restored(solved(fit$z, w, found$theta)$theta),
                ancillary = switch(model$distribution, weibull = "/ln_p", gompertz = "/gamma"), stats = stats)
 }
 
