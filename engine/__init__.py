@@ -68,6 +68,10 @@ if TYPE_CHECKING:
     )
     from sharestat.engine.models.scales.factors import eigenvalues, factor, kmo, pca, rotate
     from sharestat.engine.models.scales.reliability import cronbach, reliability
+    from sharestat.engine.models.survival.cox import stcox
+    from sharestat.engine.models.survival.curves import kaplan_meier, logrank
+    from sharestat.engine.models.survival.parametric import streg
+    from sharestat.engine.models.survival.spells import stset, stsplit
     from sharestat.engine.models.truncated import truncated_counts
     from sharestat.engine.plans.files import load_design, save_design
     from sharestat.engine.postestimation.combinations import lincom, nlcom
@@ -86,6 +90,7 @@ if TYPE_CHECKING:
     from sharestat.engine.postestimation.pairs import pwcompare
     from sharestat.engine.postestimation.predictions import predict
     from sharestat.engine.postestimation.proportion_intervals import proportion_intervals
+    from sharestat.engine.postestimation.proportional_hazards import phtest
     from sharestat.engine.postestimation.stacked import suest
     from sharestat.engine.report.files import export
     from sharestat.engine.report.model_table import model_table, side_by_side
@@ -128,18 +133,19 @@ __all__ = [
     "correlations", "cronbach", "declare_calibration", "deff", "design_effects", "design_notes", "draw",
     "drawn_design", "eigenvalues", "equal_means", "export", "factor", "fit_statistics", "glm",
     "goodness_of_fit", "grid_outcomes", "group_sizes", "hausman", "inclprob", "inequality",
-    "information_criteria", "intraclass_correlations", "intreg", "ivregress", "kmo", "kwallis", "lincom",
-    "load_design", "logistic", "logit", "lrtest", "margin_check", "margins", "mean", "melogit", "mixed",
-    "mlogit", "model_table", "nbreg", "nlcom", "nonresponse", "ologit", "oneway", "oprobit", "outcomes",
-    "pca", "persistent_poverty", "poisson", "population_margins", "poverty", "poverty_status", "predict",
-    "probit", "proportion", "proportion_intervals", "prtest", "pwcompare", "qreg", "quantile", "rank_test",
-    "ranksum", "ratio", "read", "reghdfe", "regress", "release", "reliability", "reliability_flags",
-    "replicate", "risks", "rotate", "sampsize", "save_design", "sddf", "second_phase", "set_labels",
-    "share_missing", "share_use", "side_by_side", "signoff", "signrank", "silc_derive", "silc_design",
-    "silc_rules", "silc_use", "small_area", "spearman", "standardised", "suest", "summarize", "table_one",
-    "tabstat", "tabulate", "testparm", "tobit", "total", "trim", "truncated_counts", "ttest",
-    "variance_inflation", "wald_test", "weight_summary", "weighting_report", "with_replicates", "write",
-    "write_replicates", "xtdescribe", "xtlogit_re", "xtreg", "xtset", "xtsum", "xttab", "xttrans",
+    "information_criteria", "intraclass_correlations", "intreg", "ivregress", "kaplan_meier", "kmo",
+    "kwallis", "lincom", "load_design", "logistic", "logit", "logrank", "lrtest", "margin_check", "margins",
+    "mean", "melogit", "mixed", "mlogit", "model_table", "nbreg", "nlcom", "nonresponse", "ologit",
+    "oneway", "oprobit", "outcomes", "pca", "persistent_poverty", "phtest", "poisson", "population_margins",
+    "poverty", "poverty_status", "predict", "probit", "proportion", "proportion_intervals", "prtest",
+    "pwcompare", "qreg", "quantile", "rank_test", "ranksum", "ratio", "read", "reghdfe", "regress",
+    "release", "reliability", "reliability_flags", "replicate", "risks", "rotate", "sampsize",
+    "save_design", "sddf", "second_phase", "set_labels", "share_missing", "share_use", "side_by_side",
+    "signoff", "signrank", "silc_derive", "silc_design", "silc_rules", "silc_use", "small_area", "spearman",
+    "standardised", "stcox", "streg", "stset", "stsplit", "suest", "summarize", "table_one", "tabstat",
+    "tabulate", "testparm", "tobit", "total", "trim", "truncated_counts", "ttest", "variance_inflation",
+    "wald_test", "weight_summary", "weighting_report", "with_replicates", "write", "write_replicates",
+    "xtdescribe", "xtlogit_re", "xtreg", "xtset", "xtsum", "xttab", "xttrans",
 ]  # fmt: skip
 
 _HOMES = {
@@ -187,6 +193,10 @@ _HOMES = {
     "models.regression": ("cloglog glm logistic logit mlogit nbreg ologit oprobit poisson probit regress"),
     "models.scales.factors": "pca factor rotate eigenvalues kmo",
     "models.scales.reliability": "cronbach reliability",
+    "models.survival.cox": "stcox",
+    "models.survival.curves": "kaplan_meier logrank",
+    "models.survival.parametric": "streg",
+    "models.survival.spells": "stset stsplit",
     "models.truncated": "truncated_counts",
     "plans.files": "load_design save_design",
     "postestimation.combinations": "lincom nlcom",
@@ -202,6 +212,7 @@ _HOMES = {
     "postestimation.pairs": "pwcompare",
     "postestimation.predictions": "predict",
     "postestimation.proportion_intervals": "proportion_intervals",
+    "postestimation.proportional_hazards": "phtest",
     "postestimation.stacked": "suest",
     "report.files": "export",
     "report.model_table": "model_table side_by_side",

@@ -59,7 +59,7 @@ _REFUSED = {
     "Use DATA LIST with BEGIN DATA.": "INPUT PROGRAM|FILE TYPE|MATRIX DATA",
     "Use LIST, SAVE or SAVE TRANSLATE.": "PRINT|WRITE",
     "Use GET DATA /TYPE=XLSX or /TYPE=TXT.": "GET TRANSLATE|GET CAPTURE",
-    "There are no survival, multilevel, clustering or time-series procedures.": "CSCOXREG|COXREG|KM"
+    "There are no multilevel, clustering or time-series procedures; for survival, use CSCOXREG.": "COXREG|KM"
     "|SURVIVAL|MIXED|GENLINMIXED|VARCOMP|CLUSTER|QUICK CLUSTER|TWOSTEP CLUSTER"
     "|DISCRIMINANT|ROC|TREE|ARIMA|CATPCA|CURVEFIT|2SLS",
 }

@@ -50,9 +50,14 @@ def test_commands_and_options_keep_their_abbreviations(release):
     for spelling, *options in lines(release / "commands.txt", "\t"):
         for words in shortest_and_longest(spelling):
             declaration, count = find(words)
-            assert count == len(words), words
+            assert count == len(words) or declaration.name == "estadd", words  # it reads its second word
             for (word,) in (typed for option in options for typed in shortest_and_longest(option)):
                 assert any(option.matches(word) for option in declaration.options), (words, word)
+
+
+def test_estadd_keeps_its_abbreviations(run, survey):
+    run("regress y x\nmatrix m = (3)\nestadd loc a b\nestadd sca c = 2\nestadd mat m = m", survey)
+    assert run('matrix n = e(m)\ndisplay "`e(a)\'" e(c) n[1, 1]').output.endswith("b23\n")
 
 
 def stored(release, command):

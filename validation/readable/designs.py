@@ -19,6 +19,10 @@ Rules = Literal["sharestat", "stata", "spss", "ordinary"]
 VARIANCE_OPTIONS = "vce robust cluster subpop"
 """The options that `sample_of` reads, and that an estimator's translation therefore ignores."""
 _LONELY = {"certainty": "certainty", "centered": "adjust", "centred": "adjust", "scaled": "average"}
+_OTHER_RULE = {
+    "adjust": "survey 4.1 centres it at zero, not at the mean",
+    "average": "survey averages over the strata of each domain, not over all",
+}
 
 
 @dataclass(frozen=True)
@@ -141,6 +145,8 @@ def build(r: Writer, declared: Declaration, kept: str | None = None) -> None:
     """Make R's ``design``, unless it is there."""
     lonely = _LONELY.get(declared.singleunit, "certainty" if declared.rules == "spss" else "fail")
     if lonely != r.state.lonely:
+        if lonely in _OTHER_RULE:
+            r.note(f"Where a stratum has one PSU, standard errors can differ: {_OTHER_RULE[lonely]}.")
         r.line(f'options(survey.lonely.psu = "{lonely}")')
     if (built := recipe(r, declared, kept)) != r.state.built:
         r.line(*built.split("\n"))

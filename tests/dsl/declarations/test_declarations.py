@@ -25,7 +25,7 @@ def collide(a, b):
 def test_no_two_commands_share_a_spelling():
     names = [(name, spelling) for spelling in spellings() for name in spelling.split("|")]
     alike = [{a, b} for (a, x), (b, y) in combinations(names, 2) if x != y and collide(a, b)]
-    assert alike == [{"SCatter", "SCAlar"}]
+    assert alike == []
     assert [find((word,))[0].name for word in ("sc", "sca", "scat")] == ["scatter", "scalar", "scatter"]
 
 

@@ -188,8 +188,8 @@ def test_add_ons(run, survey):
 
 
 def test_check_looks_inside_commands_that_run_others():
-    assert problems("xi: svy: stcox i.a*i.b\nasdoc mean x, nonsense replace\nxi: svy: logit y i.a|x") == [
-        "stcox is not supported",
+    assert problems("xi: svy: heckman i.a*i.b\nasdoc mean x, nonsense replace\nxi: svy: logit y i.a|x") == [
+        "heckman is not supported",
         "mean has no option nonsense",
     ]
 

@@ -73,6 +73,23 @@ def test_a_macro_that_depends_on_the_data_needs_a_run(sharestat, line):
     assert sharestat("translate s.share -o s.R --run", script).exit_code == 0
 
 
+@pytest.mark.parametrize(
+    ("lines", "words"),
+    [
+        ("poverty x", "sharestat their mean"),
+        ("csplan, strata(stratum) cluster(psu) singleunit(centered)\ntotal x", "centres it at zero"),
+        (
+            "csplan, strata(stratum) cluster(psu) singleunit(scaled)\nmean x, over(sex)",
+            "strata of each domain",
+        ),
+        ("destring country, replace", 'warning("Some text in country is no number'),
+    ],
+)
+def test_the_r_says_where_it_has_another_rule(sharestat, lines, words):
+    sharestat("translate s.share -o s.R", PLAN + lines)
+    assert words in Path("s.R").read_text(encoding="utf-8")
+
+
 def test_a_script_translates_without_its_data(sharestat):
     script = 'use absent\nkeep if cntry == "AT"\nsvyset psu [pw = w]\nsvy: regress y i.sex age'
     assert sharestat("translate s.share -o s.R", script).exit_code == 0

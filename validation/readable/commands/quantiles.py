@@ -101,6 +101,8 @@ def poverty(
     groups = groups_of(cmd, by, sample)
     r.hidden(in_groups(f"{{ require_no_tie({values}, {used}, {vector(percent)}); 1 }}", groups))
     r.note("Neither laeken nor survey linearises these indicators, so R gives no standard errors.")
+    r.note("Where a quantile falls between two values, as it often does with equal weights, laeken takes the")
+    r.note("higher and sharestat their mean. The threshold, rate, gap and S80/S20 then differ.")
     rows = in_groups(
         called("poverty_of", values, used, None if percent[0] == 60 else vector(percent)), groups
     )

@@ -189,5 +189,9 @@ def destring(
         read = f"suppressWarnings(as.numeric({name(variable)}))"
         unread = f'is.na({read}) & !{name(variable)} %in% c("", ".")'
         r.hidden(*[] if force else [f'if (with(d, any({unread}))) stop("some text is no number")'])
+        warning = literal(
+            f"Some text in {variable} is no number. R makes NA of it; sharestat converts nothing."
+        )
+        r.printed(*[] if force else [f"if (with(d, any({unread}))) warning({warning})"])
         r.describe(empty=r.data.drop([variable] if replace else []))
         r.assign(target, read)
