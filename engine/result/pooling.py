@@ -122,6 +122,8 @@ def _estimates(
         estimate, low, high = np.where(logged, np.exp([q, *ends]), [q, *ends])
         values = {"estimate": estimate, "se": np.where(logged, estimate * error, error)}
     t = divide(q, error)
+    if "p" in columns:  # a row that has an error but no test, as a variance has, gets none from pooling
+        t = np.where((np.isnan(rows.numbers("p")) & (se > 0)).any(axis=0), np.nan, t)
     others = {"ci_low": low, "ci_high": high, "t": t, "p": t_probability(t, pool.df)}
     others["cv"] = divide(values["se"], estimate) * (unit if cv_in_percent else 1)
     for name, power in (("deff", 1), ("deft", 2)):

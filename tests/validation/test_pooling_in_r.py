@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sharestat.engine import Design, mean, proportion, ratio, tabulate, total
+from sharestat.engine import Design, mean, proportion, ratio, tabulate, tobit, total
 from sharestat.engine.impute.declaration import declare_imputations
 from sharestat.engine.result.rubin import pooled_wald
 
@@ -33,6 +33,13 @@ def test_estimates(stacked, agrees):
         ratio(stacked, "y", "x"),
         proportion(stacked, "educ", over="sex", percent=True, deff=True),
     )
+
+
+def test_a_pooled_variance_has_no_test(stacked, agrees):
+    result = tobit(stacked, "y", "age", lower=25)
+    for name in ("t", "p"):
+        assert np.isnan(result.values[name]).tolist() == [False, False, True]
+    agrees(result)
 
 
 @pytest.mark.parametrize("share", ["cell", "row", "column", "count"])

@@ -109,7 +109,8 @@ pooled_estimate <- function(each, scale, level, df, stata) {
     row <- list(estimate = exp(pool$estimate), se = exp(pool$estimate) * error)
     ends <- exp(ends)
   }
-  t <- if (isTRUE(error > 0)) pool$estimate / error else NA
+  untested <- "p" %in% names(each) && any(is.na(each[["p"]]) & se > 0, na.rm = TRUE)
+  t <- if (isTRUE(error > 0) && !untested) pool$estimate / error else NA
   effect <- function(effects) {
     simple <- mean(ifelse(se == 0, 0, se^2 / effects))
     if (isTRUE(simple == 0)) mean(effects) else error^2 / simple
