@@ -19,6 +19,8 @@ from sharestat.engine.result.rubin import combine, pooled_f, pooled_wald, total_
 _COUNTS = ("n", "n_subpop", "strata", "psus")
 _FIT = ("ll", "ll_0", "r2_p", "deviance", "pearson", "mss", "rss")
 """Measures of fit whose mean over imputations means little."""
+_SIDE_TESTS = ("chi2_c", "p_c", "F_f", "p_f")
+"""Tests that a model's effects are zero. A mean of their p-values is no p-value."""
 _TEST = ("F", "df1", "df2")
 _ONE = "There is one imputation, so standard errors leave out the uncertainty of imputing and are too small."
 
@@ -143,7 +145,8 @@ def _shown(first: Result, values: Mapping[str, Any]) -> tuple[str, ...]:
 
 
 def _stats(results: Sequence[Result], stata: bool) -> dict[str, float | str]:
-    stats: dict[str, Any] = {name: value for name, value in results[0].stats.items() if name not in _FIT}
+    dropped = (*_FIT, *_SIDE_TESTS)
+    stats: dict[str, Any] = {name: value for name, value in results[0].stats.items() if name not in dropped}
     numbers = {
         name: np.array([result.stats.get(name, np.nan) for result in results], dtype=float)
         for name, value in stats.items()

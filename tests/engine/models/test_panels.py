@@ -34,6 +34,13 @@ def test_lags_go_by_time_in_any_order_of_rows(waves):
     assert predict(ours).notna().sum() == len(joined)
 
 
+@pytest.mark.parametrize(("model", "name"), [("xtreg y x, fe", "p_f"), ("mixed y x || id:", "p_c")])
+def test_p_values_are_not_averaged_over_imputations(run, waves, model, name):
+    stacked = pd.concat([waves.assign(m=m, x=waves.x + m * waves.job, row=range(len(waves))) for m in (1, 2)])
+    run(f"mi declare, imputation(m) id(row)\nxtset id wave, delta(2)\n{model}", stacked)
+    assert name in run.last.imputations[0].stats and name not in run.last.stats
+
+
 def test_lags_stay_within_each_imputation(run, waves):
     stacked = pd.concat([waves.assign(m=m, x=waves.x + m * waves.job, row=range(len(waves))) for m in (1, 2)])
     run("mi declare, imputation(m) id(row)\nxtset id wave, delta(2)\nxtreg y L.x, fe\npredict xb", stacked)
