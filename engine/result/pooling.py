@@ -162,6 +162,10 @@ def _stats(results: Sequence[Result], stata: bool) -> dict[str, float | str]:
         stats |= test
     elif all(name in numbers for name in _TEST):
         stats |= pooled_f(*(numbers[name] for name in _TEST))
+    elif {"chi2", "df1", "p"} <= numbers.keys() and np.isfinite(numbers["p"]).all():
+        k = numbers["df1"]
+        del stats["chi2"]
+        stats |= pooled_f(divide(numbers["chi2"], k), k, np.full(len(k), np.inf))
     return stats
 
 

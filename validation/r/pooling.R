@@ -165,7 +165,12 @@ pool_stats <- function(results, stata) {
   }, simplify = FALSE)
   if ("p" %in% names(stats)) stats$p <- NA
   is_model <- !is.null(results[[1]][["wald"]]) && all(c("df1", "p") %in% names(stats))
-  if (!is_model && !all(c("F", "df1", "df2") %in% names(stats))) return(stats)
+  if (!is_model && !all(c("F", "df1", "df2") %in% names(stats))) {
+    if (!anyNA(c(each("chi2"), each("df1"), each("p")))) {
+      stats[names(NO_TEST)] <- pooled_f(each("chi2") / each("df1"), each("df1"), Inf)
+    }
+    return(stats)
+  }
   wald <- function(name) lapply(results, function(x) x[["wald"]][[name]])
   stats[names(NO_TEST)] <- if (!is_model) {
     pooled_f(each("F"), each("df1"), each("df2"))

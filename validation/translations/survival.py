@@ -10,6 +10,7 @@ from sharestat.engine.result.result import Result
 from sharestat.validation.registry import ITERATIVE, translates
 from sharestat.validation.rscript import Code, RScript, call
 from sharestat.validation.translations.models import model_code, translates_model
+from sharestat.validation.translations.postestimation import translates_step
 
 
 def _declared(r: RScript, design: Design) -> dict[str, Any]:
@@ -37,7 +38,7 @@ def streg(r: RScript, design: Design, predictors: Any, distribution: str, time: 
     return call("fit_durations", *described)
 
 
-@translates(phtest, tolerance=ITERATIVE)
+@translates_step(phtest)
 def proportional_hazards(r: RScript, result: Result, time: str) -> Code:
     assert result.call is not None
     given = {

@@ -158,6 +158,12 @@ def _fit(session: Session, cmd: Command, model: Callable[..., Result], options: 
     return fit_model(session, cmd, model, options)
 
 
+def _returned(test: Result) -> dict[str, Any]:
+    """A χ² test's r(). Pooled over imputations, it is an F test."""
+    names = {"chi2": "chi2", "df": "df1", "F": "F", "df_r": "df2", "p": "p"}
+    return {name: test.stats[own] for name, own in names.items() if own in test.stats}
+
+
 def _shape(*options: Option) -> dict[str, Any]:
     return model_shape(*options, _NOHR, _NOSHOW, ITERATE) | {"arguments": optional(TERMS)}
 
@@ -232,7 +238,7 @@ def sts_test(session: Session, cmd: Command, **options: Any) -> Result:
     """With sampling weights or a survey design, use stcox with the groups as a factor."""
     design = design_for(session, with_declared_weight(session, cmd))
     result = curves.logrank(design, cmd.arguments, strata=options.get("strata", ()))
-    session.returned = {"chi2": result.stats["chi2"], "df": result.stats["df1"]}
+    session.returned = _returned(result)
     return result
 
 
@@ -252,5 +258,5 @@ def estat_phtest(session: Session, _cmd: Command, **options: bool) -> Result:
         raise ShareError("two functions of time are given", "Give log or rank.", "rank")
     time: Any = "log" if "log" in options else "rank" if "rank" in options else "identity"
     result = phtest(session.last_estimates(), time=time)
-    session.returned = {"chi2": result.stats["chi2"], "df": result.stats["df1"], "p": result.stats["p"]}
+    session.returned = _returned(result)
     return result

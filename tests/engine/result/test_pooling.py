@@ -84,3 +84,14 @@ def test_pooled_tests_keep_their_size():
         from_statistics = pooled_f((q**2).mean(axis=1), np.full(5, 3), np.full(5, np.inf))
         rejected.append([pooled_wald(q, [np.eye(3)] * 5, np.inf)["p"] < 0.05, from_statistics["p"] < 0.05])
     assert np.mean(rejected, axis=0) == pytest.approx([0.05, 0.05], abs=0.02)
+
+
+def test_a_chi_squared_test_is_pooled(run, survey):
+    copies = [survey.assign(m=m, id=range(len(survey)), t=survey.age + m * survey.sex) for m in (1, 2, 3)]
+    run("mi declare, imputation(m) id(id)\nstset t, failure(poor)\nsts test sex", pd.concat(copies))
+    chi2 = np.array([own.stats["chi2"] for own in run.last.imputations])
+    r = 4 / 3 * np.sqrt(chi2).var(ddof=1)
+    assert run.last.stats["F"] == pytest.approx(max(chi2.mean() - 2 * r, 0) / (1 + r))
+    assert run.last.stats["df2"] == pytest.approx(2 * (1 + 1 / r) ** 2)
+    assert 0 < run.last.stats["p"] <= 1 and "chi2" not in run.last.stats
+    assert 0 < run("stcox x\nestat phtest").session.returned["p"] <= 1
