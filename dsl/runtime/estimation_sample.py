@@ -8,6 +8,8 @@ import numpy as np
 from sharestat.engine.base.arrays import Bools, Floats
 from sharestat.engine.base.errors import ShareError
 from sharestat.engine.data.dataset import HIDDEN, Dataset
+from sharestat.engine.design.imputations import members
+from sharestat.engine.postestimation.inference import design_of
 from sharestat.engine.postestimation.names import as_estimated
 from sharestat.engine.result.result import Result
 
@@ -52,6 +54,13 @@ def _numbering(data: Dataset) -> str | None:
 
 def _used(result: Result) -> Bools | None:
     """Under Stata's conventions, as in e(N), the rows outside a subpopulation count."""
+    if result.imputations and (design := design_of(result)) and (stacked := design.plan.imputations):
+        used = np.zeros(len(design.data), dtype=bool)
+        for rows, own in zip(members(design.data, stacked).values(), result.imputations, strict=True):
+            if (part := _used(own)) is None or len(part) != len(used[rows]):
+                return None
+            used[rows] = part
+        return used
     joint = result.joint
     if sample := getattr(getattr(joint and joint.model, "problem", None), "sample", None):
         whole = sample.design.conventions.incomplete_rows == "leave" and sample.design.domain is not None

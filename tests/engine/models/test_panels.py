@@ -26,6 +26,15 @@ def waves():
     return frame.sample(frac=1, random_state=2)
 
 
+def test_each_imputation_has_its_own_sample_and_effects(run, waves):
+    stacked = pd.concat([waves.assign(m=m, x=waves.x + m * waves.job, row=range(len(waves))) for m in (1, 2)])
+    script = "xtset id wave, delta(2)\nxtreg y x if x < 25, fe\npredict u, u\ngenerate used = e(sample)"
+    pooled = run(f"mi declare, imputation(m) id(row)\n{script}", stacked).frame
+    assert pooled.used.tolist() == (pooled.x < 25).tolist()
+    alone = run(script, stacked[stacked.m == 2]).frame
+    np.testing.assert_allclose(pooled.u[pooled.m == 2], alone.u)
+
+
 def test_lags_go_by_time_in_any_order_of_rows(waves):
     earlier = waves.assign(wave=waves.wave + 2)[["id", "wave", "x", "y"]]
     joined = waves.merge(earlier, on=["id", "wave"], suffixes=("", "0")).eval("dy = y - y0")
