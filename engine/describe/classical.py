@@ -94,7 +94,7 @@ def correlation_table(title: str, names: Sequence[str], n: Floats, r: Floats, ad
         [names[a] for a in i.tolist()],
         {"estimate": r, "n": n, "p": adjusted(p, len(names) * (len(names) - 1) / 2, adjust)},
         {"variable": [names[a] for a in i.tolist()], "with": [names[b] for b in j.tolist()]},
-        layout=Layout(("estimate",), {"estimate": "Correlation"}, "with", decimals=4),
+        layout=Layout(("estimate",), {"estimate": "Correlation", "n": "n"}, "with", decimals=4),
     )
 
 

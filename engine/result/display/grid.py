@@ -262,7 +262,7 @@ def _two_way(result: Result, shown: list[str]) -> Grid:
     keys = {
         "se": "(standard error)",
         "ci_low": f"[{result.layout.level:g}% interval]",
-        "n": "unweighted n",
+        "n": result.layout.headers.get("n", "unweighted n").lower(),
     } | ends
     key = (
         ", ".join(keys.get(name) or heading(result, name).lower() for name in texts)

@@ -24,6 +24,11 @@ def test_examples_run_and_fit_the_page(run, name):
     assert max(len(line) for line in run.output.splitlines()) <= 80
 
 
+def test_a_weighted_count_is_not_called_unweighted(run, survey):
+    run("pwcorr x age [fweight=sex], obs", survey)
+    assert f"n={survey.sex.sum():,}" in run.output and "Key: correlation, n" in run.output
+
+
 def test_odds_ratios_leave_the_coefficients_alone(run, survey):
     run(PLAN + LABELS + "logit poor i.educ x, nolog\nlogit, or\nlincom 2.educ, or", survey)
     plain, odds, combined = run.results
