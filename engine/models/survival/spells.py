@@ -20,7 +20,7 @@ from sharestat.engine.terms.encoding import Rows
 
 SPELL = ("_t0", "_t", "_d")
 ID, TIME, FAILURE = "_dta[st_id]", "_dta[st_bt]", "_dta[st_bd]"
-SCALE = "_dta[st_bs]"
+SCALE, ORIGIN = "_dta[st_bs]", "_dta[st_o]"
 
 
 def stset(
@@ -107,6 +107,8 @@ def declare_spells(
     columns = {name: np.where(used, own, np.nan) for name, own in zip(SPELL, spell, strict=True)}
     marks = {k: v for k, v in data.characteristics.items() if not k.startswith("_dta[st_")}
     marks |= {TIME: time, SCALE: repr(float(scale))} | ({ID: id} if id else {})
+    if zero[used].any():
+        marks[ORIGIN], columns["_origin"] = "_origin", zero
     return replace(data.assign({"_st": used * 1.0, **columns}), characteristics=marks), lost
 
 
@@ -138,8 +140,9 @@ def stsplit(data: Dataset | pd.DataFrame, name: str, at: Sequence[float]) -> Dat
     # The declared variables follow, so that declaring the pieces again gives the same spells.
     time, failure = data.characteristics.get(TIME), data.characteristics.get(FAILURE)
     if time and time in data:
-        back = (end[row] - ends) * float(data.characteristics.get(SCALE, 1))
-        columns.setdefault(time, data.numeric(time)[row] - np.where(last, 0, back))
+        zero = data.numeric("_origin")[row] if data.characteristics.get(ORIGIN) == "_origin" else 0
+        cut = zero + ends * float(data.characteristics.get(SCALE, 1))
+        columns.setdefault(time, np.where(last, data.numeric(time)[row], cut))
     if failure and failure in data:
         columns.setdefault(failure, np.where(last, data.numeric(failure)[row], np.nan))
     return data.take(row).assign(columns)
