@@ -66,6 +66,7 @@ def kaplan_meier(
         labels=labels_of(data, names),
         notes=(*sample.notes, *notes),
         layout=Layout(headers=headers, terms=False),
+        scale="proportion",
     )
 
 

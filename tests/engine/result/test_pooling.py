@@ -31,6 +31,12 @@ def test_identical_imputations_give_the_complete_data_s_numbers(survey):
     assert pooled.stats == pytest.approx(one.stats)
 
 
+def test_a_pooled_survivor_function_s_interval_stays_below_1(run):
+    copies = [pd.DataFrame({"m": m, "id": range(30), "t": np.arange(30) + m}) for m in (1, 2)]
+    run("mi declare, imputation(m) id(id)\nstset t\nsts list, at(2)", pd.concat(copies))
+    assert run.last.values["estimate"][0] == pytest.approx(0.95) and run.last.values["ci_high"][0] < 1
+
+
 def test_the_original_data_are_not_pooled(survey):
     copies = [survey.assign(x=survey.x + shift) for shift in (100, 0, 1)]
     result = mean(stacked(copies, start=0), "x")
