@@ -43,7 +43,7 @@ def logit_interval(p: Floats, se: Floats, df: Any, level: float) -> tuple[Floats
 def t_probability(t: Any, df: Any) -> Floats:
     """The two-sided p-value of a t statistic."""
     if (pairs := np.broadcast(t, df)).size <= _MANY:
-        tails = [f_probability(float(value) * float(value), 1, float(own)) for value, own in pairs]  # type: ignore[arg-type]
+        tails = [f_probability(float(value) * float(value), 1, float(own)) for value, own in pairs]
         return np.reshape(tails, pairs.shape)[()]
     from scipy.special import stdtr
 

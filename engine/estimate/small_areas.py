@@ -180,7 +180,7 @@ def _require_estimable(x: Floats, encoding: Encoding) -> None:
         raise ShareError(cause, "Use fewer predictors.")
     scaled = np.nan_to_num(divide(x, np.linalg.norm(x, axis=0)))[:, ::-1]
     order = [0, *range(x.shape[1] - 1, 0, -1)]  # the constant, and then the terms as they were given
-    if len(dependent := np.flatnonzero(np.abs(np.linalg.qr(scaled[:, order], mode="r").diagonal()) < 1e-9)):
+    if len(dependent := np.flatnonzero(np.abs(np.linalg.qr(scaled[:, order]).R.diagonal()) < 1e-9)):
         name = encoding.columns[dependent[0] - 1].name
         raise ShareError(
             f"{name} is a combination of the other predictors", "Leave it out.", name, kind="singular"

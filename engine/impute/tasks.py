@@ -145,7 +145,7 @@ class Table:
     def _bracketed(self, step: Visit) -> Bools:
         if not step.brackets:
             return np.zeros(self.size, dtype=bool)
-        return np.isfinite(brackets(self.values, step.brackets, step.name)[0]).any(axis=0)
+        return np.asarray(np.isfinite(brackets(self.values, step.brackets, step.name)[0]).any(axis=0))
 
     def _prepare(self, step: Visit) -> None:
         """What comes before both parts of a variable."""

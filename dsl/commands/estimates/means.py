@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 from sharestat.dsl.commands.estimates.appearance import DISPLAY_OPTIONS, displayed, without_display
 from sharestat.dsl.commands.estimates.estimation import ESTIMATE_OPTIONS, ESTIMATION, PERIOD_OPTIONS, estimate
@@ -24,7 +24,7 @@ from sharestat.engine.base.errors import ShareError
 from sharestat.engine.estimate import means, tables
 from sharestat.engine.estimate.standardised import standardised
 from sharestat.engine.postestimation.names import as_estimated
-from sharestat.engine.postestimation.proportion_intervals import proportion_intervals
+from sharestat.engine.postestimation.proportion_intervals import Method, proportion_intervals
 from sharestat.engine.postestimation.table_figures import with_t_tests
 from sharestat.engine.result.result import Result
 from sharestat.engine.syntax.source import Text
@@ -143,7 +143,7 @@ def proportion(session: Session, cmd: Command, *, citype: str = "logit", **optio
     result = _of_terms(session, cmd, tables.proportion, without_display(options), proportions=True)
     if citype != "logit":
         _refuse_over_periods(cmd, "citype")
-        result = proportion_intervals(result, citype.replace("normal", "wald"))
+        result = proportion_intervals(result, cast("Method", citype.replace("normal", "wald")))
     return displayed(result, cmd)
 
 

@@ -21,7 +21,7 @@ _WIDTHS = {"eisced": 2, "eduyrs": 2, "hinctnta": 2, "wkhtot": 3, "polintr": 1, "
 def _coded(name: str, column: Column) -> Column:
     """Missing answers as 6, 7, 8 and 9, or 66 to 99, or 666 to 999."""
     ones = int("1" * _WIDTHS.get(name, 2))
-    labels = {
+    labels: dict[float | str, str] = {
         float((5 + (name_tag(key) or 0)) * ones) if isinstance(key, str) else key: text
         for key, text in column.meta.value_labels.items()
     }
