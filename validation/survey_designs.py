@@ -70,7 +70,7 @@ def from_survey(design: Any) -> Design:
         session.environment[".given"] = design
     except (TypeError, ValueError):
         raise ShareError(*_REFUSALS["other"]) from None
-    about = session.run("described(.given)")
+    about = session.run("design_described(.given)")
     if "refused" in about:
         raise ShareError(*_REFUSALS[about["refused"][0]])
     columns = dict(about["variables"] or {})

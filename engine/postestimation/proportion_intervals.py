@@ -33,6 +33,6 @@ def proportion_intervals(result: Result, method: Method) -> Result:
         size = divide(np.where((p > 0) & (p < 1), p * (1 - p), np.nan), se**2)
         if result.call.arguments["design"].conventions.variance == "design":
             size = size * (z / critical_value(level, df)) ** 2
-        low, high = binomial_interval(method, p, size, level)
+        low, high = np.where(np.isnan(size), np.nan, binomial_interval(method, p, size, level))
     values = {**result.values, "ci_low": low * unit, "ci_high": high * unit}
     return replace(result, values=values).noting(f"{METHODS[method]} intervals.")

@@ -1,7 +1,7 @@
 # What validate adds to the readable translation: counts and statistics that are compared but not printed.
 
 used_rows <- function(design) which(c(as.matrix(weights(design, "sampling"))) != 0)
-level_columns <- function(rows) setdiff(names(rows)[seq_len(match("estimate", names(rows)) - 1)], "term")
+grouping_columns <- function(rows) setdiff(names(rows)[seq_len(match("estimate", names(rows)) - 1)], "term")
 as_keys <- function(frame) do.call(paste, c(lapply(frame, as.character), sep = "\r"))
 unfactored <- function(rows) if (!is.null(rows)) list2DF(lapply(rows, function(x) if (is.factor(x)) as.character(x) else c(x)))
 
@@ -20,7 +20,7 @@ has_doubtful_psu <- function(design) {
 }
 
 with_counts <- function(rows, domain, percent, rules) {
-  levels <- intersect(level_columns(rows), names(domain$variables))
+  levels <- intersect(grouping_columns(rows), names(domain$variables))
   data <- domain$variables[used_rows(domain), levels, drop = FALSE]
   if (is.null(rows[["n"]])) {
     rows$n <- if (length(levels)) tabulate(match(as_keys(data), as_keys(rows[levels])), nrow(rows))[

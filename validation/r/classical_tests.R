@@ -11,7 +11,7 @@ tested <- function(base, ...) {
   list(i = i, w = if (counts_cases(base)) w else w / mean(w), whole = whole, repeated = if (whole) rep(i, w))
 }
 
-sorted_levels <- function(g) sort(unique(g), method = "radix")
+sorted_groups <- function(g) sort(unique(g), method = "radix")
 
 case_ranks <- function(x, w) {
   place <- match(x, sort(unique(x)))
@@ -34,7 +34,7 @@ twice_the_tail <- function(ranks, size, total) {
 
 check_rank_sums <- function(base, x, groups, term, by, two, exact = FALSE) {
   own <- tested(base, x, groups)
-  levels <- sorted_levels(groups[own$i])
+  levels <- sorted_groups(groups[own$i])
   g <- factor(match(groups, levels))
   ranks <- case_ranks(x[own$i], own$w)
   n <- c(rowsum(own$w, g[own$i]))
@@ -122,7 +122,7 @@ range_tail <- function(q, k, df) {
 
 check_oneway <- function(base, x, groups, term, by, other, comparisons, welch, level) {
   own <- tested(base, x, groups)
-  levels <- sorted_levels(groups[own$i])
+  levels <- sorted_groups(groups[own$i])
   every <- factor(match(groups, levels))
   g <- every[own$i]
   fit <- between_and_within(x[own$i], g, own$w)
@@ -172,7 +172,7 @@ check_oneway <- function(base, x, groups, term, by, other, comparisons, welch, l
 
 check_robvar <- function(base, x, groups, term, by) {
   own <- tested(base, x, groups)
-  levels <- sorted_levels(groups[own$i])
+  levels <- sorted_groups(groups[own$i])
   g <- factor(match(groups[own$i], levels))
   x <- x[own$i]
   rows <- group_rows(base, x, g, own$w, term, 95)
@@ -247,7 +247,7 @@ check_ci_proportions <- function(base, variables, terms, method, level) {
 
 check_prtest <- function(base, x, y, terms, null, groups, by, level) {
   known <- function(v, also = TRUE) v[which(base$rows & !is.na(v) & also)]
-  levels <- if (!is.null(by)) sorted_levels(known(groups, !is.na(x)))
+  levels <- if (!is.null(by)) sorted_groups(known(groups, !is.na(x)))
   samples <- if (!is.null(by)) lapply(levels, function(own) known(x, groups == own)) else lapply(c(list(x), y), known)
   n <- lengths(samples)
   p <- vapply(samples, mean, 0)

@@ -10,7 +10,7 @@ for_user <- function(plan, variables, domain) {
 }
 
 # All that sharestat needs of a survey design, or in `refused` the kind of design that it cannot take.
-described <- function(design) {
+design_described <- function(design) {
   replicated <- inherits(design, "svyrep.design")
   if (!replicated && (!inherits(design, "survey.design2") || is.null(design$variables))) return(list(refused = "other"))
   if (!replicated && length(design$postStrata)) return(list(refused = "calibrated"))

@@ -1,7 +1,7 @@
 # Tests of groups, correlations and binomial intervals under a design.
 
 # The weighted means of y in the groups that have rows, with their influence values on the sample's rows.
-group_means <- function(sample, y) {
+design_group_means <- function(sample, y) {
   members <- which(sample$rows)
   w <- weights_of(sample$design)[members]
   groups <- Filter(function(group) length(group$members), sample$groups)
@@ -15,7 +15,7 @@ as_f <- function(test) if (is.null(test$chi2)) test else list(F = test$chi2 / te
 
 check_equal_means <- function(sample, variable, term, level) {
   checked <- check_means(sample, variable, term, level, deff = FALSE)
-  own <- group_means(sample, sample$data[[variable]][sample$rows])
+  own <- design_group_means(sample, sample$data[[variable]][sample$rows])
   V <- design_covariance(sample, own$members, own$u, own$evaluate)
   alone <- vapply(own$groups, function(group) in_one_psu(sample, group$members), NA) & diag(V) == 0
   V[which(alone), ] <- NA
@@ -31,7 +31,7 @@ check_rank_test <- function(sample, variable, term) {
   counted <- which(w != 0)
   counted <- counted[order(y[counted])]
   score <- replace(numeric(length(y)), counted, ave(cumsum(w[counted]) - w[counted] / 2, match(y[counted], y))) / sum(w)
-  own <- group_means(sample, score)
+  own <- design_group_means(sample, score)
   k <- length(own$groups) - 1
   df <- df_of(sample)
   slopes <- diff(diag(k + 1))

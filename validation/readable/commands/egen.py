@@ -59,8 +59,8 @@ def egen(r: Writer, cmd: Command, *, by: Sequence[str] = (), **options: Any) -> 
         else:
             value, rows = Value(f"group_number({known}, {', '.join(map(name, names))})"), None
     elif function == "cut" and "at" in options:
-        ends, source = options.pop("at"), name(argument.expand(r.data)[0])
-        place = f"cut({source}, {vector(ends)}, labels = FALSE, right = FALSE)"
+        ends, variable = options.pop("at"), name(argument.expand(r.data)[0])
+        place = f"cut({variable}, {vector(ends)}, labels = FALSE, right = FALSE)"
         value = Value(
             f"{place} - 1"
             if options.pop("icodes", False) or "label" in cmd.keywords
