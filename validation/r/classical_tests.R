@@ -192,8 +192,10 @@ check_anova <- function(base, data, outcome, labels, terms, sequential) {
   data$w <- own$w
   old <- options(contrasts = c("contr.sum", "contr.sum"))
   on.exit(options(old))
-  fit <- lm(terms(reformulate(labels, outcome), keep.order = TRUE), data, weights = w)
+  # R codes an interaction by the terms before it, so these go first unless the order is what is tested.
+  fit <- lm(terms(reformulate(labels, outcome), keep.order = sequential), data, weights = w)
   each <- attr(terms(fit), "term.labels")
+  if (!sequential) each <- each[rank(attr(terms(reformulate(labels), keep.order = TRUE), "order"), ties.method = "first")]
   if (sequential) {
     table <- anova(fit)[each, ]
     squares <- replace(table[["Sum Sq"]], is.na(table$Df), 0)

@@ -74,7 +74,8 @@ def mean(
     )
     joint = estimate(covmat="TRUE") if by else "fit"
     naming = partial(_mean_named, variables, by)
-    r.change(fitted=Fitted(sample, sample.df(), naming, joint, tolerance=_tolerance(sample)))
+    if not (by and sample.declared.masked):  # svyby then fails, or takes the groups for independent
+        r.change(fitted=Fitted(sample, sample.df(), naming, joint, tolerance=_tolerance(sample)))
     r.table(
         rows if null is None else f"tested({rows}, {literal(null)})",
         by={f"survey::{function}": ("estimate", "se", "deff")},

@@ -180,6 +180,8 @@ def ordered(r: Writer, cmd: Command, *, level: float | None = None) -> None:
     sample, outcome, terms = model_sample(r, cmd)
     if sample.rules == "ordinary" or r.state.imputation or not terms:
         raise NotInRError("an ordered model without one design and some terms")
+    if sample.declared.masked:
+        raise NotInRError("an ordered model under this kind of design")
     model = f"factor({name(outcome)}) ~ {' + '.join(terms_in_r(r, terms))}"
     method = '"probit"' if cmd.declaration.name == "oprobit" else None
     control = "list(reltol = 1e-14, maxit = 1000)"
