@@ -7,6 +7,7 @@ A model whose likelihood is a sum over rows needs nothing more. Any other overri
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from copy import copy
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Self
@@ -226,6 +227,12 @@ class Fit:
         found = self.solve(self.problem, self.problem.weights(weights), self.theta, ITERATIONS)
         return np.full(len(self.theta), np.nan) if found.failure else found.theta
 
+    def twin(self) -> Self:
+        """A copy with the same arrays, for `statistic` to hold: in a cycle they would outlive the result."""
+        other = copy(self)
+        vars(other).pop("statistic", None)
+        return other
+
     @cached_property
     def bread(self) -> Floats:
         return np.linalg.inv(self.information)
@@ -233,7 +240,7 @@ class Fit:
     @cached_property
     def statistic(self) -> Statistic:
         """θ, whose influence value is the score times the inverse information."""
-        return Statistic(self.theta, self.blocks, self.bread, evaluate=self.refit)
+        return Statistic(self.theta, self.blocks, self.bread, evaluate=self.twin().refit)
 
     @cached_property
     def variance(self) -> Variance | None:

@@ -205,7 +205,7 @@ class Within(LeastSquares):
         centre = self.problem.seen.z @ self.weights / self.weights.sum()
         blocks = [*self.blocks, self.score_block(self.fitted_effects[None])]
         return Statistic(
-            self.theta, blocks, np.vstack([self.bread, centre @ self.bread]), evaluate=self.refit
+            self.theta, blocks, np.vstack([self.bread, centre @ self.bread]), evaluate=self.twin().refit
         )
 
     def refit(self, weights: Floats) -> Floats:

@@ -94,8 +94,9 @@ class GeneralisedFit(LikelihoodFit):
 
     @cached_property
     def statistic(self) -> Statistic:
-        together = partial(refit_together, self) if can_refit_together(self) else None
-        return replace(super().statistic, from_multipliers=together)
+        plain = super().statistic
+        together = partial(refit_together, self.twin()) if can_refit_together(self) else None
+        return replace(plain, from_multipliers=together)
 
     @cached_property
     def exact(self) -> bool:

@@ -135,7 +135,7 @@ class MultilevelFit(Fit):
     @cached_property
     def statistic(self) -> Statistic:
         return Statistic(
-            self.theta, self.blocks, self._inverse @ self.solution.jacobian.T, evaluate=self.refit
+            self.theta, self.blocks, self._inverse @ self.solution.jacobian.T, evaluate=self.twin().refit
         )
 
     def refit(self, weights: Floats) -> Floats:
