@@ -15,7 +15,9 @@ import numpy as np
 from sharestat.engine.base.arrays import Array, Floats
 from sharestat.engine.base.errors import ShareError
 from sharestat.engine.data import spss_dates as dates
+from sharestat.engine.data.dataset import Dataset
 from sharestat.engine.data.spss_dates import DAY
+from sharestat.engine.transform.derived import row_percentile
 
 _FUZZ = 2.0 ** (6 - 53)
 """RND and TRUNC forgive an error in the last six bits."""
@@ -141,9 +143,8 @@ def across(name: str, least: int) -> Function:
         if name in ("min", "max"):
             found = (np.fmin if name == "min" else np.fmax).reduce(values)
         elif name == "median":
-            found = np.take_along_axis(np.sort(values, 0), np.array([(count - 1) // 2, count // 2]), 0).mean(
-                0
-            )
+            table = Dataset.of({str(number): np.atleast_1d(column) for number, column in enumerate(values)})
+            found = row_percentile(table, table.names, 50).reshape(count.shape)
         else:
             total = np.nansum(values, axis=0)
             mean = total / count

@@ -76,3 +76,27 @@ def test_tests_for_independent_rows_refuse_a_survey():
         logrank(surveyed(), "g")
     with pytest.raises(ShareError, match="does not hold"):
         phtest(stcox(surveyed(), "x"))
+
+
+def test_survival_models_after_calibration_and_with_replicates(run, agrees):
+    pd.DataFrame({"g": [1, 2, 3], "total": [250, 200, 270]}).to_csv("m.csv", index=False)
+    run("csplan, weight(w) strata(h) cluster(psu)\ncalibrate g using m.csv, generate(v)", lives())
+    models = "stcox x\nstreg x, distribution(weibull)"
+    run(f"stset t, failure(died)\n{models}\nreplicate jackknife\n{models}")
+    fits = [result for result in run.results if result.outcome]
+    assert len(fits) == 4
+    agrees(*fits)
+
+
+def test_cscoxreg_is_stcox_with_efrons_ties(run):
+    script = (
+        "CSPLAN ANALYSIS /PLAN FILE='p.csaplan' /PLANVARS ANALYSISWEIGHT=w\n"
+        "  /DESIGN STRATA=h CLUSTER=psu /ESTIMATOR TYPE=WR.\n"
+        "CSCOXREG t WITH x /PLAN FILE='p.csaplan' /VARIABLES STATUS=died(1) /PRINT PARAMETER SE."
+    )
+    people = lives().dropna()
+    found = next(result for result in run(script, people, suffix="sps").results if result.outcome)
+    design = stset(Design(people, weight="w", cluster="psu", strata="h"), "t", "died")
+    expected = stcox(design, "x", ties="efron")
+    assert found.joint.estimate == pytest.approx(expected.joint.estimate)
+    assert found.joint.covariance == pytest.approx(expected.joint.covariance)
