@@ -127,6 +127,8 @@ def procedure(
                     session.declared = _for_command(declared, inner)
                     results = results_of(session, inner)
                     results = [each for result in results for each in figures.added_to(result)]
+                if inner.declaration.name == "mlogit" and session.estimates:  # later tests quote its title
+                    session.estimates = _as_in_spss(session.estimates, inner)
                 model = session.estimates if model is None or not cmd.using else model
                 yield from (_as_in_spss(result, inner) for result in results)
             if save and model:

@@ -103,3 +103,9 @@ CSDESCRIPTIVES /PLAN FILE='p.csaplan' /JOINTPROB FILE='joint.sav' /SUMMARY VARIA
     )
     assert "Brewer" in run.output
     agrees(*run.results)
+
+
+def test_a_model_of_two_outcomes_is_called_logistic_in_its_tests_too(run, survey):
+    plan = "CSPLAN ANALYSIS /PLAN FILE='p.csaplan' /PLANVARS ANALYSISWEIGHT=w /DESIGN /ESTIMATOR TYPE=WR.\n"
+    run(plan + "CSLOGISTIC poor BY sex WITH x /PLAN FILE='p.csaplan'.", survey, suffix="sps")
+    assert "Tests of effects after: Logistic regression of poor" in run.output
